@@ -1,0 +1,1 @@
+"""Example benches, which `scm-lab init` copies."""

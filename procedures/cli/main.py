@@ -1,0 +1,58 @@
+"""The entry point of `scm-lab`."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from scm_lab import __version__
+from scm_lab.procedures.cli.output import DebugFlag
+
+_COMMANDS = {
+    "Start": ("demo", "init"),
+    "At the bench": ("check", "calibrate", "measure", "run", "retune", "replay", "report"),
+    "On files": ("assemble", "stability", "match", "design", "verify", "convert"),
+    "Without hardware": ("simulate",),
+}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"scm-lab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Measure an N-port with a two-port VNA, match all its ports at once, and verify the result.
+
+    Exit codes: 0 done or passed; 1 a limit failed or no usable match; 2 bad input;
+    3 instrument fault.
+    """
+
+
+for _panel, _names in _COMMANDS.items():
+    for _name in _names:
+        if find_spec(f"{__package__}.{_name}"):
+            _module = import_module(f"{__package__}.{_name}")
+            app.command(_name, rich_help_panel=_panel)(_module.command)
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        # A redirected stream on Windows has no Γ or Ω; that must not end a run.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app(prog_name="scm-lab")

@@ -1,0 +1,127 @@
+"""What all commands share: `--json`, `--debug`, warnings, progress, errors and exit codes."""
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scm_lab.errors import ScmLabError, ScmLabWarning
+from scm_lab.storage import jsonable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+DebugFlag = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
+
+INTERRUPTED = 130
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Return a console that prints users' text as it is, with no markup."""
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+class Output:
+    """Collects a command's result, and shows it as text or as one JSON object."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+        self.exit_code = 0
+        self._data: dict[str, Any] = {}
+        self._warnings: list[str] = []
+        self._error: str | None = None
+
+    def data(self, values: Mapping[str, Any]) -> None:
+        """Add keys to the JSON object. A `warnings` key is shown in text mode too."""
+        self._data.update(values)
+        self.warn(self._data.pop("warnings", ()))
+
+    def warn(self, messages: Iterable[str]) -> None:
+        """Add warnings, each once."""
+        self._warnings = list(dict.fromkeys([*self._warnings, *messages]))
+
+    def line(self, text: str = "") -> None:
+        """Print a line for people."""
+        if not self.as_json:
+            console().print(text, soft_wrap=True)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Print a table for people."""
+        if self.as_json:
+            return
+        from rich import box
+        from rich.table import Table
+
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name in header:
+            table.add_column(name, overflow="fold")
+        for row in rows:
+            table.add_row(*(str(cell) for cell in row))
+        console().print(table)
+
+    def fail(self, reason: str | None = None, exit_code: int = 1) -> None:
+        """End with a non-zero exit code once the result is shown."""
+        self._error, self.exit_code = reason, exit_code
+
+    @contextmanager
+    def progress(self, label: str) -> Iterator[Callable[[int, int], None]]:
+        """Yield a `(done, total)` callback that draws a bar when stderr is a terminal."""
+        from rich.progress import Progress
+
+        with Progress(
+            console=console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+        ) as bar:
+            task = bar.add_task(label, total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+
+    def _finish(self) -> None:
+        if self.as_json:
+            error = {"error": self._error} if self._error else {}
+            whole = {**self._data, **error, "warnings": self._warnings}
+            typer.echo(json.dumps(jsonable(whole), allow_nan=False))
+        else:
+            for message in self._warnings:
+                typer.echo(f"warning: {message}", err=True)
+        if self._error:
+            typer.echo(f"error: {self._error}", err=True)
+
+
+@contextmanager
+def command_output(as_json: bool = False, debug: bool = False) -> Iterator[Output]:
+    """Run a command's body, turning what it raises into a short message and an exit code."""
+    out = Output(as_json)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ScmLabWarning)
+        try:
+            yield out
+        except KeyboardInterrupt:
+            out.fail("interrupted", INTERRUPTED)
+        except Exception as error:
+            if debug or "--debug" in sys.argv[1:2]:
+                import traceback
+
+                traceback.print_exc()
+            out.fail(*_explain(error))
+    out.warn(str(item.message) for item in caught if issubclass(item.category, ScmLabWarning))
+    out._finish()
+    if out.exit_code:
+        raise typer.Exit(out.exit_code)
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, ScmLabError):
+        return str(error), error.exit_code
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}", 2
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer points or ports", 2
+    return f"unexpected {type(error).__name__}: {error} (--debug shows where)", 2

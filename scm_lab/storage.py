@@ -1,0 +1,80 @@
+"""Writing files so that a crash or a full disk never leaves half of one."""
+
+import csv
+import io
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from scm_lab.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def write_atomic(path: PathLike, content: str | bytes) -> Path:
+    """Write a file whole or not at all (text as UTF-8), making its folder if need be."""
+    target = Path(path)
+    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    data = content.encode("utf-8", "replace") if isinstance(content, str) else content
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with scratch.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {target}: {error.strerror or error}; check the folder and its free space"
+        ) from error
+    return target
+
+
+def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse an output file that is one of the inputs, since measured data is never lost."""
+    target = Path(output)
+    if target.exists() and any(Path(path).exists() and target.samefile(path) for path in inputs):
+        raise InputError(f"{target} is also an input and would be overwritten; choose another name")
+
+
+def jsonable(value: Any) -> Any:
+    """Return strict JSON data: a complex number is `[re, im]`, and what is not finite is null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, complex):
+        finite = math.isfinite(value.real) and math.isfinite(value.imag)
+        return [value.real, value.imag] if finite else None
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def write_json(path: PathLike, value: Any) -> Path:
+    """Write strict, indented JSON."""
+    return write_atomic(path, json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n")
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:
+    """Write a table in which text stays text: a spreadsheet runs no cell as a formula."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer)
+    writer.writerow([_cell(name) for name in header])
+    writer.writerows([_cell(value) for value in row] for row in rows)
+    return write_atomic(path, buffer.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return "" if isinstance(value, float) and math.isnan(value) else value
