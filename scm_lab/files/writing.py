@@ -1,0 +1,104 @@
+"""Writing Touchstone files that read back to the last bit."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.files.grids import power_waves
+from scm_lab.networks import describe
+from scm_lab.storage import PathLike, write_atomic
+from scm_lab.units import format_frequency
+
+_PAIRS_PER_LINE = 4
+
+
+def write_network(network: skrf.Network, path: PathLike) -> Path:
+    """Write a network as Touchstone, whole or not at all, and return the path.
+
+    The file is version 1 unless its name ends in `.ts` or the ports differ in reference.
+    """
+    target, ports = Path(path), network.nports
+    _check(network, target)
+    z0 = network.z0
+    s = power_waves(network.s, z0, network.s_def)
+    per_point = bool(z0.imag.any() or (z0 != z0[0]).any())
+    reference = np.full(ports, 50.0) if per_point else z0[0].real
+    version_2 = target.suffix.lower() == ".ts" or (reference != reference[0]).any()
+    lines = list(_comments(network.comments or ""))
+    if per_point:
+        lines.append("! S-parameter uses the power definition")
+        warnings.warn(
+            f"{target}: Touchstone has no complex or frequency-dependent reference, so it is in "
+            "`Port Impedance` comments, which many programs ignore; for those, use "
+            "`scm-lab convert --z0 50`",
+            ScmLabWarning,
+            stacklevel=2,
+        )
+    if version_2:
+        lines.append("[Version] 2.0")
+    lines.append(f"# Hz S RI R {_plain(reference[0])}")
+    if version_2:
+        lines.append(f"[Number of Ports] {ports}")
+        if ports == 2:
+            lines.append("[Two-Port Data Order] 21_12")
+        lines.append(f"[Number of Frequencies] {len(s)}")
+        lines.append("[Reference] " + " ".join(map(_plain, reference)))
+        lines.append("[Network Data]")
+    lines.extend(_points(network.f, s, z0 if per_point else None))
+    if version_2:
+        lines.append("[End]")
+    return write_atomic(target, "\n".join([*lines, ""]))
+
+
+def _check(network: skrf.Network, target: Path) -> None:
+    name, suffix = describe(network), f".s{network.nports}p"
+    if target.suffix.lower() not in (suffix, ".snp", ".ts"):
+        raise InputError(
+            f"cannot write {target}: the Touchstone file of a {network.nports}-port "
+            f"ends in {suffix} or .ts"
+        )
+    axis = network.f
+    if not (len(axis) and np.isfinite(axis).all() and axis[0] >= 0 and (np.diff(axis) > 0).all()):
+        raise InputError(f"cannot write {target}: {name} needs frequencies that rise")
+    finite = np.isfinite(network.s).all(axis=(1, 2))
+    if not finite.all():
+        raise InputError(
+            f"cannot write {target}: {name} has no finite value at "
+            f"{format_frequency(axis[~finite][0])}; leave that point out"
+        )
+    if not (np.isfinite(network.z0).all() and (network.z0.real > 0).all()):
+        raise InputError(f"cannot write {target}: {name} needs references above zero ohm")
+
+
+def _comments(text: str) -> Iterator[str]:
+    for line in text.strip().splitlines():
+        line = re.sub(r"[\x00-\x1f\x7f]", " ", line).strip()
+        # scikit-rf takes comments that start with "! Gamma" or "! Port impedance" for data.
+        gap = "  " if line.lower().startswith(("gamma", "port impedance")) else " "
+        yield f"!{gap}{line}".rstrip()
+
+
+def _plain(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+def _points(frequency_hz: FloatArray, s: ComplexArray, z0: ComplexArray | None) -> Iterator[str]:
+    ports = s.shape[-1]
+    if ports == 2:
+        s, widths = s.mT, [4]
+    else:
+        starts = range(0, ports, _PAIRS_PER_LINE)
+        widths = [min(_PAIRS_PER_LINE, ports - start) for start in starts] * ports
+    template = "%r " + "\n  ".join(" ".join(["%r %r"] * width) for width in widths)
+    columns = [frequency_hz[:, None], np.ascontiguousarray(s).reshape(len(s), -1).view(float)]
+    if z0 is not None:
+        template += "\n! Port Impedance" + " %r %r" * ports
+        columns.append(np.ascontiguousarray(z0).view(float))
+    for row in np.hstack(columns):
+        yield template % tuple(row.tolist())
