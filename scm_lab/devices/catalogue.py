@@ -1,0 +1,66 @@
+"""The built-in devices by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+import skrf
+from numpy.typing import ArrayLike
+
+from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.devices.balun import balun
+from scm_lab.devices.circuits import REFERENCE_OHM
+from scm_lab.errors import InputError
+from scm_lab.networks import make_network
+
+
+@dataclass(frozen=True)
+class _Model:
+    scattering: Callable[[FloatArray], ComplexArray]
+    sweep: tuple[float, float, int]
+    description: str
+
+
+_MODELS = {
+    "balun": _Model(
+        balun, (3e9, 7e9, 801), "Model of a Marchand balun, equal to the paper's Table III at 5 GHz"
+    ),
+}
+
+DEVICES: Mapping[str, str] = MappingProxyType(
+    {name: model.description for name, model in _MODELS.items()}
+)
+"""What each built-in device is, by name."""
+
+
+def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Network:
+    """Return a model of one of the paper's examples, on 50 Ω and labelled as simulated.
+
+    It is computed at `frequency_hz`, or by default over the band for which it was made.
+    """
+    if name not in _MODELS:
+        raise InputError(f"{name!r} is not a built-in device; there are {', '.join(_MODELS)}")
+    model = _MODELS[name]
+    axis = np.linspace(*model.sweep) if frequency_hz is None else _checked_axis(frequency_hz)
+    return make_network(
+        axis,
+        model.scattering(axis),
+        REFERENCE_OHM,
+        name=name,
+        comments=f"{model.description} (doi 10.1109/TMTT.2024.3372332)",
+        simulated=True,
+    )
+
+
+def _checked_axis(frequency_hz: ArrayLike) -> FloatArray:
+    refusal = InputError("a built-in device needs frequencies in hertz that are above 0 and rise")
+    try:
+        axis = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+    except (TypeError, ValueError):
+        raise refusal from None
+    if axis.ndim != 1 or not axis.size or not np.isfinite(axis).all():
+        raise refusal
+    if axis[0] <= 0 or (np.diff(axis) <= 0).any():
+        raise refusal
+    return axis
