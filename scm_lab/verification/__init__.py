@@ -1,0 +1,22 @@
+"""Judging a matched device against limits, for people and for automation."""
+
+from scm_lab.verification.assertion import assert_matched
+from scm_lab.verification.batch import verify_units
+from scm_lab.verification.comparison import verify
+from scm_lab.verification.detuning import detuning_hz
+from scm_lab.verification.export import write_junit, write_table
+from scm_lab.verification.results import Batch, PortResult, TransmissionResult, Unit, Verification
+
+__all__ = [
+    "Batch",
+    "PortResult",
+    "TransmissionResult",
+    "Unit",
+    "Verification",
+    "assert_matched",
+    "detuning_hz",
+    "verify",
+    "verify_units",
+    "write_junit",
+    "write_table",
+]

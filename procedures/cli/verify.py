@@ -1,0 +1,157 @@
+"""`scm-lab verify`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scm_lab.errors import InputError
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.storage import refuse_overwrite
+from scm_lab.units import parse_db, parse_ports
+
+if TYPE_CHECKING:
+    from scm_lab.verification import Batch, Verification
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def command(
+    before: Annotated[Path, typer.Argument(help="The device before matching.")],
+    after: Annotated[Path, typer.Argument(help="The matched device, or a folder of them.")],
+    at: Annotated[str | None, _option("F", "The design frequency, such as 5GHz.")] = None,
+    limit: Annotated[
+        list[str] | None,
+        _option("[PORT=]DB", "Highest reflectance: -15dB (the default), or 2=-20dB for port 2."),
+    ] = None,
+    band: Annotated[str | None, _option("F1:F2", "Judge the worst level in this band.")] = None,
+    transmission: Annotated[
+        list[str] | None, _option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB for S21.")
+    ] = None,
+    predicted: Annotated[Path | None, _option("FILE", "The design's prediction.")] = None,
+    regrid: Annotated[
+        bool, typer.Option("--regrid", help="Accept different frequency points and references.")
+    ] = False,
+    csv: Annotated[Path | None, _option("FILE", "Write the results as CSV.")] = None,
+    junit: Annotated[Path | None, _option("FILE", "Write the results as JUnit XML.")] = None,
+    report: Annotated[Path | None, _option("FILE", "Write an HTML report.")] = None,
+    as_json: JsonFlag = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Compare a device before and after matching, and pass or fail it against limits.
+
+    --limit and --transmission can be repeated. The exit code is 1 if a limit is missed.
+    """
+    with command_output(as_json, debug) as out:
+        from scm_lab.files import read_network
+        from scm_lab.verification import verify, verify_units, write_junit, write_table
+        from scm_lab.verification.batch import unit_files
+
+        inputs = [before, *(unit_files(after)[0] if after.is_dir() else [after])]
+        outputs = [path for path in (csv, junit, report) if path]
+        _check_outputs(outputs, inputs + ([predicted] if predicted else []))
+        unmatched = read_network(before)
+        options: dict[str, Any] = {
+            "limit_db": _port_limits(limit or [], unmatched.nports),
+            "band_hz": band,
+            "transmission_db": _path_limits(transmission or []),
+            "predicted": read_network(predicted) if predicted else None,
+            "regrid": regrid,
+        }
+        result: Verification | Batch
+        if after.is_dir():
+            with out.progress("Verifying") as progress:
+                result = verify_units(unmatched, after, at, progress=progress, **options)
+            _show_batch(out, result)
+            if report:
+                from scm_lab.procedures.report import write_batch_report
+
+                write_batch_report(report, result, setup=[("Before", str(before))])
+        else:
+            matched = read_network(after)
+            result = verify(unmatched, matched, at, **options)
+            show_verification(out, result)
+            if report:
+                from scm_lab.procedures.report import write_report
+
+                files = {"Before": before, "After": after, "Predicted": predicted}
+                write_report(
+                    report,
+                    title=result.name,
+                    before=unmatched,
+                    after=matched,
+                    predicted=options["predicted"],
+                    verification=result,
+                    setup=[(role, str(path)) for role, path in files.items() if path],
+                )
+        if csv:
+            write_table(result, csv)
+        if junit:
+            write_junit(result, junit)
+        for path in outputs:
+            out.line(f"Wrote {path}")
+        out.data(result.to_json())
+        if not result.passed:
+            out.fail()
+
+
+def show_verification(out: Output, verification: "Verification") -> None:
+    """Print the levels, the detuning and the verdict."""
+    from scm_lab.verification.wording import format_detuning, level_table
+
+    out.table(*level_table(verification, verification.results))
+    out.line()
+    out.line(f"Detuning: {format_detuning(verification.detuning_hz, verification.frequency_hz)}")
+    _show_verdict(out, verification)
+
+
+def _show_batch(out: Output, batch: "Batch") -> None:
+    from scm_lab.verification.wording import unit_table
+
+    out.table(*unit_table(batch))
+    out.line()
+    _show_verdict(out, batch)
+
+
+def _show_verdict(out: Output, result: "Verification | Batch") -> None:
+    from scm_lab.networks import SIMULATED
+    from scm_lab.verification.wording import VERDICTS, summary
+
+    label = f" ({SIMULATED})" if result.simulated else ""
+    out.line(f"{VERDICTS[result.passed]}{label}: {summary(result)}")
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("--csv, --junit and --report each need a file of their own")
+    for path in outputs:
+        refuse_overwrite(path, inputs)
+
+
+def _port_limits(words: list[str], ports: int) -> dict[int, float]:
+    """Read `-15dB` and `2,3=-20dB`; the limit of a named port wins whatever the order."""
+    general = {parse_db(word) for word in words if "=" not in word}
+    if len(general) > 1:
+        raise InputError("--limit is given twice for all ports; name a port like --limit 2=-20dB")
+    named: dict[int, float] = {}
+    for names, level in (word.split("=", 1) for word in words if "=" in word):
+        for port in parse_ports(names):
+            if named.setdefault(port, parse_db(level)) != parse_db(level):
+                raise InputError(f"--limit is given twice for port {port}; keep one")
+    return {port: level for level in general for port in range(1, ports + 1)} | named
+
+
+def _path_limits(words: list[str]) -> dict[tuple[int, int], float]:
+    limits: dict[tuple[int, int], float] = {}
+    for word in words:
+        names, _, level = word.partition("=")
+        if not level or names.count(",") != 1:
+            raise InputError(
+                f"{word!r} is not a transmission limit; for S21 write it like 2,1=-5dB"
+            )
+        to_port, from_port = parse_ports(names)
+        if limits.setdefault((to_port, from_port), parse_db(level)) != parse_db(level):
+            raise InputError(f"--transmission is given twice for {names}; keep one")
+    return limits

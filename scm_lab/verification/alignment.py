@@ -1,0 +1,50 @@
+"""Making sure that two networks can be compared."""
+
+import numpy as np
+import skrf
+
+from scm_lab.arrays import ComplexArray
+from scm_lab.errors import InputError
+from scm_lab.networks import describe, describe_sweep, interpolate, same_grid
+
+
+def comparable(
+    network: skrf.Network, before: skrf.Network, *, regrid: bool, any_grid: bool = False
+) -> tuple[skrf.Network, list[str]]:
+    """Return `network` in the reference impedances of `before`, and what was done to it.
+
+    It keeps its own frequency points: moving it to a coarser grid could hide a peak.
+    """
+    name, other = describe(network), describe(before)
+    if network.nports != before.nports:
+        raise InputError(
+            f"{name} has {network.nports} ports but {other} has {before.nports}; "
+            "compare two measurements of the same device"
+        )
+    notes = []
+    if not any_grid and not same_grid(network.f, before.f):
+        found = (
+            f"{name} ({describe_sweep(network.f)}) and {other} ({describe_sweep(before.f)}) "
+            "have different frequency points"
+        )
+        if not regrid:
+            raise InputError(f"{found}; use --regrid to compare them anyway")
+        notes.append(f"{found}; each is read at its own points")
+    z0 = interpolate(before.f, before.z0, np.clip(network.f, before.f[0], before.f[-1]), other)
+    if not np.allclose(network.z0, z0, rtol=1e-9, atol=0):
+        found = f"{name} is referred to {describe_reference(network.z0)}"
+        wanted = describe_reference(z0)
+        if not regrid:
+            raise InputError(f"{found} but {other} to {wanted}; use --regrid to convert it")
+        notes.append(f"{found}; it was converted to the {wanted} of {other}")
+        source, network = network, network.copy()
+        network.renormalize(z0, s_def="power")
+        network.comments, network.params = source.comments, source.params
+    return network, notes
+
+
+def describe_reference(z0: ComplexArray) -> str:
+    """Return reference impedances (F, N) in words, such as `50 Ω` or `50, 100, 100 Ω`."""
+    words = [f"{value.real:g}" if value.imag == 0 else f"{value:g}" for value in z0[0]]
+    shown = words[:1] if len(set(words)) == 1 else words[:10] + ["…"] * (len(words) > 10)
+    return f"{', '.join(shown)} Ω" + ("" if np.all(z0 == z0[0]) else " at the first point")
