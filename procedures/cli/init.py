@@ -1,0 +1,32 @@
+"""`scm-lab init`: write a config to edit."""
+
+from typing import Annotated
+
+import typer
+
+from scm_lab.procedures.cli.output import DebugFlag, command_output
+
+
+def command(
+    file: Annotated[str, typer.Argument(help="The new file.")] = "bench.toml",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="The example to start from; --list names them.")
+    ] = "balun",
+    list_examples: Annotated[
+        bool, typer.Option("--list", help="List the examples and write nothing.")
+    ] = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Write a commented config to edit. An existing file is never replaced."""
+    with command_output(False, debug) as out:
+        from scm_lab.procedures.config import EXAMPLES, write_example
+
+        if list_examples:
+            out.table(["Example", "Shows"], EXAMPLES.items())
+            return
+        name = example.strip().lower().removesuffix(".toml")
+        path = str(write_example(file, name))
+        quoted = f'"{path}"' if " " in path else path
+        out.line(f"Wrote {path}: {EXAMPLES[name]}.")
+        out.line(f"Edit it, test it with `scm-lab check {quoted}`, then measure and match with")
+        out.line(f"`scm-lab run {quoted} --out DIR`.")

@@ -1,0 +1,138 @@
+"""Checks that the tables of a config agree with each other."""
+
+from collections.abc import Collection, Iterable
+
+from scm_lab.devices import DEVICES, builtin_device
+from scm_lab.networks import SAME_FREQUENCY
+from scm_lab.procedures.config import values
+from scm_lab.procedures.config.model import Config
+from scm_lab.procedures.config.problems import Key, suggestion
+from scm_lab.units import format_frequency
+
+
+def check_agreement(config: Config) -> None:
+    """Raise `InputError` at the first value that contradicts another."""
+    _check_frequencies(config)
+    _check_power(config)
+    _check_ports(config)
+    _check_calibrations(config)
+    _check_steps(config)
+    _check_simulation(config)
+
+
+def _check_frequencies(config: Config) -> None:
+    start, stop = config.sweep.start_hz, config.sweep.stop_hz
+    wanted: dict[Key, Iterable[float]] = {
+        ("match", "at"): [config.match.at_hz] if config.match else [],
+        ("design", "band"): config.design.band_hz or [],
+        ("verify", "band"): config.verify.band_hz or [],
+    }
+    for key, frequencies in wanted.items():
+        for hertz in frequencies:
+            if not start * (1 - SAME_FREQUENCY) <= hertz <= stop * (1 + SAME_FREQUENCY):
+                raise config.error(
+                    key,
+                    f"{format_frequency(hertz)} is outside the sweep ({format_frequency(start)} to "
+                    f"{format_frequency(stop)}); change it or widen the sweep",
+                )
+
+
+def _check_power(config: Config) -> None:
+    power, most = config.sweep.power_dbm, config.instrument.max_power_dbm
+    if power is not None and most is not None and power > most:
+        raise config.error(
+            ("sweep", "power"),
+            f"{power:g} dBm is above instrument.max_power, which is {most:g} dBm; lower the power",
+        )
+
+
+def _require_ports(config: Config, key: Key, ports: Iterable[int]) -> None:
+    if (highest := max(ports, default=1)) > config.dut.ports:
+        raise config.error(
+            key, f"the device has no port {highest}, since dut.ports is {config.dut.ports}"
+        )
+
+
+def _require_every_port(config: Config, key: Key, ports: Collection[int]) -> None:
+    _require_ports(config, key, ports)
+    if missing := set(range(1, config.dut.ports + 1)) - set(ports):
+        raise config.error(key, f"has nothing for port {min(missing)}; give a value for every port")
+
+
+def _check_ports(config: Config) -> None:
+    dut, verify = config.dut, config.verify
+    if isinstance(dut.load, dict):
+        _require_every_port(config, ("dut", "load"), dut.load)
+    if dut.sides is not None:
+        _require_every_port(config, ("dut", "sides"), dut.sides)
+    _require_ports(config, ("dut", "balanced"), dut.balanced or ())
+    _require_ports(config, ("verify", "port_limits"), verify.port_limits)
+    _require_ports(config, ("verify", "transmission"), map(max, verify.transmission))
+    if config.match and config.match.algorithm == "two-port" and dut.ports != 2:
+        raise config.error(
+            ("match", "algorithm"), f'"two-port" cannot match {dut.ports} ports; use "g"'
+        )
+
+
+def _check_calibrations(config: Config) -> None:
+    makers: dict[object, str] = {}
+    for name, entry in config.calibration.items():
+        try:
+            values.text(name)
+        except ValueError as error:
+            raise config.error(("calibration",), f"the name {name[:60]!r} {error}") from None
+        if entry.file and entry.method:
+            first = makers.setdefault(config.resolve(entry.file), name)
+            if first != name:
+                raise config.error(
+                    ("calibration", name, "file"),
+                    f'calibration "{first}" makes this file too; give each its own',
+                )
+
+
+def _check_steps(config: Config) -> None:
+    for index, step in enumerate(config.steps):
+        _require_ports(config, ("step", index, "ports"), step.ports)
+        if step.calibration is not None and step.calibration not in config.calibration:
+            hint = f"add a [calibration.{step.calibration}] table"
+            if config.calibration:
+                hint = suggestion(step.calibration, config.calibration)
+            raise config.error(
+                ("step", index, "calibration"),
+                f'"{step.calibration}" is not a calibration of this config; {hint}',
+            )
+        if step.switch and config.switch is None:
+            raise config.error(
+                ("step", index, "switch"), "there is no switch; add [switch] with its address"
+            )
+        if config.switch and not step.switch:
+            raise config.error(
+                ("step", index),
+                'names no path, so the switch could be anywhere; add switch = "..."',
+            )
+    if config.switch and not config.steps:
+        raise config.error(("switch",), "no step uses it; add a [[step]] for each path")
+
+
+def _check_simulation(config: Config) -> None:
+    if config.switch and (config.switch.address == "sim:") != config.simulated:
+        raise config.error(
+            ("switch", "address"),
+            'the switch and the VNA must both be real or both be simulated ("sim:")',
+        )
+    if not config.simulated and "simulation" in config.model_fields_set:
+        raise config.error(
+            ("simulation",),
+            f'goes only with a sim: address, not with "{config.instrument.address}"; '
+            "remove this table to use a real VNA",
+        )
+    simulation = config.simulation
+    if isinstance(simulation.load, tuple):
+        _require_every_port(config, ("simulation", "load"), range(1, len(simulation.load) + 1))
+    if "dut" in simulation.model_fields_set and simulation.dut in DEVICES:
+        ports = builtin_device(simulation.dut, config.sweep.start_hz).nports
+        if ports != config.dut.ports:
+            raise config.error(
+                ("simulation", "dut"),
+                f'"{simulation.dut}" has {ports} ports, but dut.ports is {config.dut.ports}',
+            )

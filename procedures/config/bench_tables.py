@@ -1,0 +1,228 @@
+"""The tables that describe the bench: instruments, sweep, device, calibrations and steps."""
+
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator as Read
+from pydantic import Field, model_validator
+
+from scm_lab import units
+from scm_lab.devices import DEVICES
+from scm_lab.files.limits import MAX_POINTS
+from scm_lab.procedures.config import values
+from scm_lab.procedures.config.problems import ConfigProblem, suggestion
+from scm_lab.procedures.config.table import Table
+
+SIMULATED_MODELS = ("pna", "ena", "znb", "cmt", "librevna", "nanovna")
+SIDES = ("north", "east", "south", "west")
+"""The sides of a chip, clockwise."""
+
+_STANDARDS = ("short", "open", "load", "thru", "line", "reflect")
+_COEFFICIENTS = (
+    "c0",
+    "c1",
+    "c2",
+    "c3",
+    "l0",
+    "l1",
+    "l2",
+    "l3",
+    "resistance",
+    "delay",
+    "loss",
+    "z0",
+)
+
+
+def _vna_address(value: Any) -> str:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError(
+            "is empty; fill in your VNA's VISA address, in the form "
+            '"TCPIP::<host>::5025::SOCKET", or "sim:pna" for the simulated bench'
+        )
+    address = values.text(value)
+    if not address.lower().startswith("sim:"):
+        return address
+    model = address[4:].strip().lower()
+    if model not in SIMULATED_MODELS:
+        addresses = [f"sim:{name}" for name in SIMULATED_MODELS]
+        raise ValueError(f'"{address}" is no simulated VNA; choose from {", ".join(addresses)}')
+    return f"sim:{model}"
+
+
+def _switch_address(value: Any) -> str:
+    address = values.text(value)
+    return "sim:" if address.lower().startswith("sim:") else address
+
+
+def _idle_loads(value: Any) -> str | dict[int, str]:
+    if isinstance(value, dict | list):
+        one = partial(values.idle_load, shared=False)
+        return values.per_port(one, '{ 1 = "open", 2 = "0.1@30" }')(value)
+    return values.idle_load(value, shared=True)
+
+
+def _true_loads(value: Any) -> complex | tuple[complex, ...]:
+    if not isinstance(value, dict | list):
+        return values.reflection(value)
+    loads = values.per_port(values.reflection, '["0.1@30", "open"]')(value)
+    if missing := set(range(1, max(loads, default=1) + 1)) - set(loads):
+        raise ValueError(f"has no load for port {min(missing)}; give one for every port")
+    return tuple(loads[port] for port in sorted(loads))
+
+
+def _simulated_device(value: Any) -> str:
+    name = values.text(value)
+    if name.lower() in DEVICES:
+        return name.lower()
+    if not any(mark in name for mark in "./\\"):
+        raise ValueError(
+            f'"{name}" is no built-in device or file like "dut.s3p"; {suggestion(name, DEVICES)}'
+        )
+    return name
+
+
+def _standard(value: Any) -> str | dict[str, float]:
+    if not isinstance(value, dict):
+        return values.text(value)
+    written = values.table(values.choice(*_COEFFICIENTS), lambda item: item, "")(value)
+    readers = {"delay": units.parse_duration, "c0": _farads, "l0": _henries}
+    coefficients = {}
+    for name, item in written.items():
+        try:
+            coefficients[name] = readers.get(name, values.number)(item)
+        except ValueError as error:
+            raise ValueError(f"{name} {error}") from None
+    return coefficients
+
+
+def _farads(value: Any) -> float:
+    return units.parse_capacitance(value) if isinstance(value, str) else values.number(value)
+
+
+def _henries(value: Any) -> float:
+    return units.parse_inductance(value) if isinstance(value, str) else values.number(value)
+
+
+_side = values.choice(*SIDES, top="north", right="east", bottom="south", left="west")
+_Text = Annotated[str | None, Read(values.text)]
+_Flag = Annotated[bool, Read(values.flag)]
+_Power = Annotated[float | None, Read(units.parse_power)]
+
+
+class Instrument(Table):
+    """`[instrument]`: how to reach the VNA, and what it may do."""
+
+    address: Annotated[str, Read(_vna_address)]
+    timeout_s: Annotated[float, Read(values.positive(units.parse_duration))] = Field(
+        10.0, alias="timeout"
+    )
+    driver: _Text = None
+    visa_library: Annotated[str, Read(values.text)] = "@py"
+    max_power_dbm: _Power = Field(None, alias="max_power")
+    retries: Annotated[int, Read(values.whole(0, 100))] = 2
+    rf_off_between_steps: _Flag = False
+    ports: Annotated[int | None, Read(values.whole(2, values.MAX_PORTS))] = None
+
+
+class Sweep(Table):
+    """`[sweep]`: the stimulus. What is left out stays as it is on the VNA."""
+
+    start_hz: Annotated[float, Read(values.frequency)] = Field(alias="start")
+    stop_hz: Annotated[float, Read(values.frequency)] = Field(alias="stop")
+    points: Annotated[int, Read(values.whole(2, MAX_POINTS))]
+    if_bandwidth_hz: Annotated[float | None, Read(units.parse_frequency)] = Field(
+        None, alias="if_bandwidth"
+    )
+    power_dbm: _Power = Field(None, alias="power")
+    averages: Annotated[int, Read(values.whole(1, 65_536))] = 1
+    spacing: Annotated[
+        Literal["linear", "log"],
+        Read(values.choice("linear", "log", lin="linear", logarithmic="log")),
+    ] = "linear"
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.stop_hz <= self.start_hz:
+            start, stop = map(units.format_frequency, (self.start_hz, self.stop_hz))
+            raise ConfigProblem(("stop",), f"{stop} must be above start, which is {start}")
+        return self
+
+
+class Dut(Table):
+    """`[dut]`: the device under test."""
+
+    name: Annotated[str, Read(values.prose)] = "device"
+    ports: Annotated[int, Read(values.port)]
+    load: Annotated[str | dict[int, str], Read(_idle_loads)] = "ideal"
+    passive: _Flag = False
+    reciprocal: _Flag = False
+    sides: Annotated[
+        dict[int, str] | None, Read(values.per_port(_side, '["north", "east", "west"]'))
+    ] = None
+    balanced: Annotated[tuple[int, int] | None, Read(values.pair)] = None
+
+
+class CalibrationEntry(Table):
+    """`[calibration.NAME]`: one that is stored on the VNA, or a file that is applied here."""
+
+    recall: Annotated[str | None, Read(values.instrument_text)] = None
+    file: _Text = None
+    method: Annotated[str | None, Read(values.choice("solt", "solr", "trl", "one-path"))] = None
+    kit: Annotated[
+        dict[str, str | dict[str, float]],
+        Read(values.table(values.choice(*_STANDARDS), _standard, '{ open = "open.s1p" }')),
+    ] = Field(default_factory=dict)
+    switch_terms: _Flag = True
+    position: _Text = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.recall is None) == (self.file is None):
+            found = "neither recall nor file" if self.file is None else "both recall and file"
+            raise ConfigProblem(
+                (),
+                f'has {found}; give recall = "NAME" for a calibration on the VNA, '
+                'or file = "NAME.cal" for one that is applied here',
+            )
+        for key in ("method", "kit", "switch_terms"):
+            if key in self.model_fields_set and self.file is None:
+                raise ConfigProblem((key,), "goes with file, not with recall; remove one of them")
+            if key in self.model_fields_set and self.method is None:
+                raise ConfigProblem((key,), "is used only to make the file; add a method")
+        return self
+
+
+class StepEntry(Table):
+    """`[[step]]`: one connection of the device."""
+
+    ports: Annotated[tuple[int, ...], Read(values.ports)]
+    calibration: _Text = None
+    switch: Annotated[str | None, Read(values.instrument_text)] = None
+    note: Annotated[str | None, Read(values.prose)] = None
+
+
+class SwitchEntry(Table):
+    """`[switch]`: how to reach the switch that the steps set."""
+
+    address: Annotated[str, Read(_switch_address)]
+    style: Annotated[
+        Literal["scpi", "mini-circuits"],
+        Read(values.choice("scpi", "mini-circuits", minicircuits="mini-circuits")),
+    ] = "scpi"
+
+
+class Simulation(Table):
+    """`[simulation]`: the truth behind a `sim:` address."""
+
+    dut: Annotated[str, Read(_simulated_device)] = "balun"
+    load: Annotated[Any, Read(_true_loads)] = 0j
+    """One reflection coefficient for all ports, or a tuple with one for each."""
+    noise_db: Annotated[float | None, Read(values.noise_db)] = Field(None, alias="noise")
+    seed: Annotated[int, Read(values.seed)] = 0
+    tolerance: Annotated[float, Read(units.parse_fraction)] = 0.01
+    vna_ports: Annotated[int, Read(values.whole(2, values.MAX_PORTS))] = 2
+    calibrations: Annotated[
+        dict[str, str],
+        Read(values.table(values.instrument_text, values.text, '{ MY_CAL = "aligned" }')),
+    ] = Field(default_factory=dict)

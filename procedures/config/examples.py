@@ -1,0 +1,41 @@
+"""The commented example configs that ship with the package."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+from types import MappingProxyType
+
+from scm_lab.errors import InputError
+from scm_lab.procedures.config.problems import suggestion
+from scm_lab.storage import PathLike, write_atomic
+
+EXAMPLES: Mapping[str, str] = MappingProxyType(
+    {
+        "balun": "the paper's balun under its two calibrations (simulated)",
+        "array3": "three patches at 100 GHz on a probe station, matched by stubs (simulated)",
+        "array10": "ten patches at 100 GHz, in 45 steps (simulated)",
+        "paraphase": "an active paraphase amplifier at 1 GHz (simulated)",
+        "host-calibration": "the balun, with SOLT and SOLR made on this computer (simulated)",
+        "switch": "the balun behind a switch, with no operator (simulated)",
+        "nanovna": "a one-way VNA, with each pair taken in both directions (simulated)",
+        "minimal": "a real VNA, whose address you fill in",
+    }
+)
+"""What each example shows, by name."""
+
+
+def example_text(name: str) -> str:
+    """Return the text of an example config."""
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example {name!r}; {suggestion(name, EXAMPLES)}")
+    return files("scm_lab.configs").joinpath(f"{name}.toml").read_text(encoding="utf-8")
+
+
+def write_example(path: PathLike, name: str = "balun") -> Path:
+    """Write an example config to a new file. An existing file is refused, never replaced."""
+    text, target = example_text(name), Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder; name a file, such as {target / 'bench.toml'}")
+    if target.exists() or target.is_symlink():
+        raise InputError(f"{target} exists and was left as it is; choose another name")
+    return write_atomic(target, text)

@@ -1,0 +1,177 @@
+"""The whole config, and the files that it names."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr
+
+from scm_lab.devices import DEVICES
+from scm_lab.errors import InputError
+from scm_lab.procedures.config.bench_tables import (
+    CalibrationEntry,
+    Dut,
+    Instrument,
+    Simulation,
+    StepEntry,
+    Sweep,
+    SwitchEntry,
+)
+from scm_lab.procedures.config.job_tables import Checks, DesignEntry, MatchEntry, VerifyEntry
+from scm_lab.procedures.config.problems import Key, key_name
+from scm_lab.procedures.config.syntax import line_of
+from scm_lab.procedures.config.table import Table
+from scm_lab.procedures.config.values import is_load_file
+
+ALIGNED, RIGHT_ANGLE = "aligned", "right_angle"
+_STORED_POSITIONS = {"PROBES_ALIGNED": ALIGNED, "PROBES_90": RIGHT_ANGLE}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a config came from."""
+
+    text: str = ""
+    folder: Path = Path()
+    source: str = "the config"
+    copies: Mapping[str, Path] = field(default_factory=dict)
+
+    def error(self, key: Key, cause: str) -> InputError:
+        """Return an error that names the file, the line and the key."""
+        line = line_of(self.text, key)
+        place = f"{self.source}, line {line}" if line else self.source
+        return InputError(f"{place}: {key_name(key)}: {cause}" if key else f"{place}: {cause}")
+
+
+class Config(Table):
+    """A checked config, in SI units. Make one with `load_config` or `parse_config`.
+
+    Paths stay as they were written; `resolve` finds them.
+    """
+
+    instrument: Instrument
+    sweep: Sweep
+    dut: Dut
+    calibration: dict[str, CalibrationEntry] = Field(default_factory=dict)
+    steps: tuple[StepEntry, ...] = Field((), alias="step")
+    switch: SwitchEntry | None = None
+    match: MatchEntry | None = None
+    design: DesignEntry = Field(default_factory=DesignEntry)
+    verify: VerifyEntry = Field(default_factory=VerifyEntry)
+    checks: Checks = Field(default_factory=Checks)
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    _origin: Origin = PrivateAttr(Origin())
+
+    @property
+    def text(self) -> str:
+        """The file as it was read."""
+        return self._origin.text
+
+    @property
+    def folder(self) -> Path:
+        """The folder that relative paths start from."""
+        return self._origin.folder
+
+    @property
+    def source(self) -> str:
+        """What messages call this config."""
+        return self._origin.source
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the address starts the simulated bench."""
+        return self.instrument.address.startswith("sim:")
+
+    def error(self, key: Key, cause: str) -> InputError:
+        """Return an error that names the file, the line and a key such as `("match", "at")`."""
+        return self._origin.error(key, cause)
+
+    def resolve(self, name: str) -> Path:
+        """Return where a file or folder is, given its name as the config writes it."""
+        if name in self._origin.copies:
+            return self._origin.copies[name]
+        # Unlike Path's, this expanduser leaves a name such as "~old.cal" alone.
+        return self.folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
+
+    def files(self) -> tuple[str, ...]:
+        """Return every file and folder that the config names, as written.
+
+        A calibration file with a `method` is among them, though it may have yet to be made.
+        """
+        return tuple(dict.fromkeys(name for _, name in self._named_files()))
+
+    def require_files(self) -> None:
+        """Refuse a file or folder that is missing and that a run would not make."""
+        to_make = {entry.file for entry in self.calibration.values() if entry.method}
+        for key, name in self._named_files():
+            if name not in to_make and not os.path.exists(self.resolve(name)):  # noqa: PTH110
+                raise self.error(
+                    key,
+                    f'"{name}" does not exist (looked for {self.resolve(name)}); '
+                    "paths start from the config's folder",
+                )
+
+    def with_files(self, copies: Mapping[str, Path]) -> Self:
+        """Return this config with some of its files, named as written, found elsewhere."""
+        moved = {name: Path(path) for name, path in copies.items()}
+        config = self.model_copy()
+        config._origin = replace(self._origin, copies={**self._origin.copies, **moved})
+        return config
+
+    def idle_load(self) -> str | Path | dict[int, str | Path]:
+        """Return `dut.load` with each file as a path."""
+
+        def found(load: str) -> str | Path:
+            return self.resolve(load) if is_load_file(load) else load
+
+        if isinstance(self.dut.load, str):
+            return found(self.dut.load)
+        return {port: found(load) for port, load in self.dut.load.items()}
+
+    def limits_db(self) -> dict[int, float]:
+        """Return the limit on reflectance of every port."""
+        ports = range(1, self.dut.ports + 1)
+        return dict.fromkeys(ports, self.verify.limit_db) | self.verify.port_limits
+
+    def design_options(self) -> dict[str, Any]:
+        """Return `[design]` as keyword arguments of `scm_lab.design`."""
+        options = {name: value for name, value in self.design if value is not None}
+        if self.design.library:
+            options["library"] = self.resolve(self.design.library)
+        return options
+
+    def position(self, calibration: str | None) -> str:
+        """Return where the probes or cables are when a calibration holds."""
+        if calibration is None:
+            return ALIGNED
+        if stated := self.stated_position(calibration):
+            return stated
+        switched = any(step.switch and step.calibration == calibration for step in self.steps)
+        return calibration if switched else ALIGNED
+
+    def stated_position(self, calibration: str) -> str | None:
+        """Return a calibration's position if its `position`, name or `recall` tells it."""
+        entry = self.calibration[calibration]
+        if entry.position or calibration in (ALIGNED, RIGHT_ANGLE):
+            return entry.position or calibration
+        stored = PureWindowsPath(entry.recall or "").stem
+        return (_STORED_POSITIONS | self.simulation.calibrations).get(stored)
+
+    def _named_files(self) -> Iterator[tuple[Key, str]]:
+        loads = self.dut.load
+        for load in [loads] if isinstance(loads, str) else loads.values():
+            if is_load_file(load):
+                yield ("dut", "load"), load
+        for name, entry in self.calibration.items():
+            if entry.file:
+                yield ("calibration", name, "file"), entry.file
+            for standard, definition in entry.kit.items():
+                if isinstance(definition, str):
+                    yield ("calibration", name, "kit", standard), definition
+        if self.design.library:
+            yield ("design", "library"), self.design.library
+        if self.simulation.dut not in DEVICES:
+            yield ("simulation", "dut"), self.simulation.dut

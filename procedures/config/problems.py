@@ -1,0 +1,46 @@
+"""What is wrong with a config, and what the user probably meant."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+Key = tuple[str | int, ...]
+"""The way to a value, such as `("sweep", "points")` or `("step", 0, "ports")`."""
+
+_MOST_CHOICES_SHOWN = 12
+
+
+class ConfigProblem(ValueError):
+    """A fault at one key. The reader adds the file and the line."""
+
+    def __init__(self, key: Key, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def key_name(key: Key) -> str:
+    """Return a key as users see it: `sweep.points`, or `step 1, ports`."""
+    if len(key) > 1 and key[0] == "step" and isinstance(key[1], int):
+        return ", ".join([f"step {key[1] + 1}", *map(str, key[2:3])])
+    return ".".join(str(part)[:60] for part in key)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """Return the choice that `word` is most likely a misspelling of."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    lower = word[:60].lower()
+    close = get_close_matches(lower, by_lower, n=1, cutoff=0.65)
+    close += [
+        choice
+        for choice in by_lower
+        if lower.startswith(f"{choice}_") or (len(lower) > 1 and choice.startswith(lower))
+    ]
+    return by_lower[close[0]] if close else None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Return the end of a message: the nearest choice, or else the choices."""
+    names = list(choices)
+    if guess := nearest(word, names):
+        return f'did you mean "{guess}"?'
+    more = ", ..." if len(names) > _MOST_CHOICES_SHOWN else ""
+    return f"choose from {', '.join(names[:_MOST_CHOICES_SHOWN])}{more}"
