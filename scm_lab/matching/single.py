@@ -1,0 +1,184 @@
+"""The simultaneous conjugate match at one frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import skrf
+from numpy.typing import ArrayLike
+
+from scm_lab.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.matching.algorithms import TOLERANCE, Method
+from scm_lab.matching.balance import Balance, balance
+from scm_lab.matching.judging import attempt, cost_warnings, explain_failure, stability_warnings
+from scm_lab.matching.ports import Pairs, PortPlan, plan_ports
+from scm_lab.networks import is_simulated, sample_at
+from scm_lab.stability.sweeps import in_power_waves
+from scm_lab.stability.verdict import Stability, assess, quick_verdict
+from scm_lab.storage import jsonable
+from scm_lab.units import parse_frequency
+
+_BALUN_CMRR_DB = 6.0
+_AWAY = "a negative epsilon drives the reflectances toward 1, away from the match"
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Matching networks for one frequency, and what they do to the device.
+
+    Everything is in power waves, referred to `z0`. A balanced pair is one port. Without a usable
+    match `converged` is false, `reason` says why, and `gamma`, `networks` and `matched` are NaN.
+    """
+
+    frequency_hz: float
+    algorithm: str
+    converged: bool
+    reason: str | None
+    iterations: int
+    labels: tuple[str, ...]
+    """Each port's name: "1", or "2-3" for the differential mode of a pair."""
+    z0: ComplexArray
+    gamma: ComplexArray
+    """(N,) the reflectance that each network shows to the device."""
+    networks: ComplexArray
+    """(N, 2, 2) lossless two-ports, first port outward; a thru where a port is left alone."""
+    before: ComplexArray
+    matched: ComplexArray
+    reflectances: ComplexArray
+    """(iterations + 1, ports being matched) each Sᵢᵢ at the start and after every step."""
+    stability: Stability
+    """Of `before`, with a frequency axis of one point."""
+    balance_before: Balance | None
+    balance_after: Balance | None
+    simulated: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def history(self) -> FloatArray:
+        """The largest |Sᵢᵢ| at the start and after every step."""
+        return np.abs(self.reflectances).max(axis=1)
+
+    @property
+    def impedance_ohm(self) -> ComplexArray:
+        """The impedance (N,) that each network shows to the device."""
+        with np.errstate(invalid="ignore"):
+            return (self.z0 + self.gamma * self.z0.conj()) / (1 - self.gamma)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return strict JSON data, with null in place of what a failed match does not have."""
+        found = {
+            "gamma": self.gamma,
+            "impedance_ohm": self.impedance_ohm,
+            "networks": self.networks,
+            "matched": self.matched,
+            "matched_db": to_db(self.matched),
+        }
+        balances = {"before": self.balance_before, "after": self.balance_after}
+        data = {
+            "frequency_hz": self.frequency_hz,
+            "algorithm": self.algorithm,
+            "converged": self.converged,
+            "reason": self.reason,
+            "iterations": self.iterations,
+            "labels": self.labels,
+            "z0": self.z0,
+            **(found if np.isfinite(self.gamma).all() else dict.fromkeys(found)),
+            "before": self.before,
+            "before_db": to_db(self.before),
+            "history": self.history,
+            "stability": self.stability.to_json(),
+            "balance": self.balance_before
+            and {when: item and item.to_json() for when, item in balances.items()},
+            "simulated": self.simulated,
+            "warnings": self.warnings,
+        }
+        return dict(jsonable(data))
+
+
+def match(
+    network: skrf.Network,
+    at: float | str,
+    *,
+    algorithm: str = "g",
+    ports: Sequence[int] | None = None,
+    balanced: Pairs | None = None,
+    z0: ArrayLike | None = None,
+    epsilon: float | None = None,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+) -> Match:
+    """Find the lossless networks that match all ports of `network` at once at the frequency `at`.
+
+    algorithm: "g", "s", "a", "newton", "brute" or "two-port".
+    ports: match only these, counted from 1, and leave the others on their reference.
+    balanced: a pair such as (2, 3), or several, each matched as one differential port.
+    z0: the impedance to match to, one for all ports or one for each; a pair is one port.
+    epsilon: AlgG's step, 0.1 by default. A negative one drives the reflectances toward 1;
+        the result then holds where that ended, and `converged` is false.
+    tolerance: the largest |Sᵢᵢ| that counts as matched.
+    """
+    method = Method(algorithm, tolerance, max_iterations, epsilon)
+    network = in_power_waves(network)
+    plan = plan_ports(network.nports, ports, balanced, z0)
+    sample, simulated = sample_at(network, parse_frequency(at)), is_simulated(network)
+    modal, references = plan.view(sample.s[None], sample.z0[None])
+    count, axis = len(plan.members), np.array([sample.frequency_hz])
+    before, block = modal[0, :count, :count], plan.block(modal)
+
+    stability = assess(axis, before[None], simulated=simulated)
+    verdict = quick_verdict(block) if plan.partial else stability.verdict
+    found = attempt(method, plan, modal, verdict)
+    away = epsilon is not None and epsilon < 0
+    converged = bool(found.usable[0]) and not away
+    networks, matched = found.networks[0, :count], found.matched[0, :count, :count]
+
+    reason, warnings = None, [*sample.warnings, *stability.warnings]
+    if converged:
+        warnings += stability_warnings(stability)
+        if plan.pairs and stability.verdict[0] == "stable":
+            whole = assess(axis, modal)
+            if whole.verdict[0] != "marginal":
+                warnings += stability_warnings(whole, "with its common mode, the device")
+        warnings += cost_warnings(before, matched, networks[:, 1, 1], plan.labels)
+    elif away:
+        reason = _AWAY
+    else:
+        reason = explain_failure(method, block[0], str(verdict[0]), found)
+        networks, matched = np.full_like(networks, np.nan), np.full_like(matched, np.nan)
+
+    balances = _balances(plan, modal[0], found.matched[0] if converged else None)
+    assert found.solution.path is not None
+    return Match(
+        frequency_hz=sample.frequency_hz,
+        algorithm=algorithm,
+        converged=converged,
+        reason=reason,
+        iterations=int(found.solution.iterations[0]),
+        labels=plan.labels,
+        z0=references[0].copy(),
+        gamma=networks[:, 1, 1].copy(),
+        networks=networks,
+        before=before,
+        matched=matched,
+        reflectances=found.solution.path,
+        stability=stability,
+        balance_before=balances[0],
+        balance_after=balances[1],
+        simulated=simulated,
+        warnings=tuple(warnings),
+    )
+
+
+def _balances(
+    plan: PortPlan, before: ComplexArray, after: ComplexArray | None
+) -> tuple[Balance | None, Balance | None]:
+    """Describe the first balanced pair, or ports 2 and 3 of a three-port that acts as a balun."""
+    singles = [member[0] for member in plan.members if len(member) == 1]
+    if not singles or not (plan.pairs or len(singles) == 3):
+        return None, None
+    source, pair = singles[0], plan.pairs[0] if plan.pairs else (2, 3)
+    first = balance(plan.single_ended(before), source, pair)
+    if not plan.pairs and first.cmrr_db < _BALUN_CMRR_DB:
+        return None, None
+    return first, None if after is None else balance(plan.single_ended(after), source, pair)

@@ -1,0 +1,191 @@
+"""Whether any passive loads can make a device oscillate, with a certificate either way."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import skrf
+from numpy.typing import NDArray
+
+from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, to_db
+from scm_lab.networks import is_simulated, sample_at
+from scm_lab.stability.lower_bound import best_phases
+from scm_lab.stability.sweeps import Progress, chunks, in_power_waves, runs
+from scm_lab.stability.upper_bound import best_scaling
+from scm_lab.storage import jsonable
+from scm_lab.units import parse_frequency
+
+MARGIN = 1e-3
+"""A μ this close to 1 is "marginal": rounding or noise decides which side it falls on."""
+
+MEASUREMENT_ERROR = 0.05
+"""A VNA's residual error can lift the σmax of a passive device about this far above 1."""
+
+VERDICT_TYPE = "U9"
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class VerdictRange:
+    """Neighbouring points of a sweep that share a verdict, and their largest upper bound on μ."""
+
+    verdict: str
+    start_hz: float
+    stop_hz: float
+    points: int
+    mu_upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """Geometrical unconditional stability. Every array has a frequency axis, if only of one point.
+
+    μ is the structured singular value: the device is stable when μ is BELOW 1. It is not the
+    two-port "μ factor", which is above 1 when stable.
+    """
+
+    frequency_hz: FloatArray
+    verdict: NDArray[np.str_]
+    """(F,) "stable", "marginal", "unstable" or "undecided"."""
+    mu_upper: FloatArray
+    mu_lower: FloatArray
+    scaling: FloatArray
+    """(F, N) the diagonal of a D with σmax(D S D⁻¹) = `mu_upper`."""
+    unstable_loads: ComplexArray
+    """(F, N) passive reflectances with det(1 − S Γ) = 0; NaN unless the verdict is "unstable"."""
+    sigma_max: FloatArray
+    row_bound: FloatArray
+    """(F,) the paper's bound 1, the largest Σⱼ|SᵢⱼSⱼᵢ|. Below 1 is necessary, not sufficient."""
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def passive(self) -> BoolArray:
+        """Whether σmax ≤ 1 at each point."""
+        return self.sigma_max <= 1 + _ROUNDING
+
+    def ranges(self) -> tuple[VerdictRange, ...]:
+        """Return the frequency ranges of each verdict, in the order of the sweep."""
+        return tuple(
+            VerdictRange(
+                verdict=str(self.verdict[run.start]),
+                start_hz=float(self.frequency_hz[run.start]),
+                stop_hz=float(self.frequency_hz[run.stop - 1]),
+                points=run.stop - run.start,
+                mu_upper=float(self.mu_upper[run].max()),
+            )
+            for run in runs(self.verdict)
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Return strict JSON data. A single frequency has no frequency axis here."""
+        unstable = self.verdict == "unstable"
+        columns = {
+            "frequency_hz": self.frequency_hz,
+            "verdict": self.verdict,
+            "passive": self.passive,
+            "sigma_max": self.sigma_max,
+            "row_bound": self.row_bound,
+            "mu_upper": self.mu_upper,
+            "mu_lower": self.mu_lower,
+            "scaling": self.scaling,
+            "unstable_loads": [
+                loads if shown else None
+                for loads, shown in zip(self.unstable_loads, unstable, strict=True)
+            ],
+        }
+        single = len(self.verdict) == 1
+        data = {name: values[0] if single else values for name, values in columns.items()}
+        ranges = [vars(item) for item in self.ranges()]
+        return dict(
+            jsonable(
+                data | {"ranges": ranges, "simulated": self.simulated, "warnings": self.warnings}
+            )
+        )
+
+
+def check_stability(
+    network: skrf.Network, at: float | str | None = None, *, progress: Progress | None = None
+) -> Stability:
+    """Bound μ from both sides at every point of a network, or at the one frequency `at`."""
+    network = in_power_waves(network)
+    simulated = is_simulated(network)
+    if at is None:
+        return assess(network.f, network.s, simulated=simulated, progress=progress)
+    sample = sample_at(network, parse_frequency(at))
+    frequency_hz = np.array([sample.frequency_hz])
+    return assess(
+        frequency_hz, sample.s[None], simulated=simulated, notes=sample.warnings, progress=progress
+    )
+
+
+def assess(
+    frequency_hz: FloatArray,
+    s: ComplexArray,
+    *,
+    simulated: bool = False,
+    notes: tuple[str, ...] = (),
+    progress: Progress | None = None,
+) -> Stability:
+    """Return the stability of `s` (F, N, N). A point that is not finite is "undecided"."""
+    points, ports = s.shape[:2]
+    upper, lower, sigma, row_bound = np.full((4, points), np.nan)
+    scaling = np.full((points, ports), np.nan)
+    loads = np.full((points, ports), np.nan, dtype=complex)
+    for part in chunks(points, ports, progress):
+        rows = part.start + np.flatnonzero(np.isfinite(s[part]).all(axis=(1, 2)))
+        block = s[rows]
+        scaled = best_scaling(block)
+        phases, eigenvalue = best_phases(block, scaled)
+        sigma[rows] = np.linalg.svdvals(block)[:, 0]
+        improved = scaled.singular[:, 0] < sigma[rows]
+        upper[rows] = np.where(improved, scaled.singular[:, 0], sigma[rows])
+        scaling[rows] = np.where(improved[:, None], scaled.scaling, 1.0)
+        lower[rows] = np.minimum(np.abs(eigenvalue), upper[rows])
+        row_bound[rows] = np.abs(block * block.mT).sum(axis=2).max(axis=1)
+        beyond = np.abs(eigenvalue) > 1
+        loads[rows[beyond]] = phases[beyond] / eigenvalue[beyond, None]
+    verdict = _verdict(lower, upper)
+    loads[verdict != "unstable"] = np.nan
+    warnings = (*notes, *_doubts(verdict, sigma))
+    return Stability(
+        frequency_hz, verdict, upper, lower, scaling, loads, sigma, row_bound, simulated, warnings
+    )
+
+
+def quick_verdict(s: ComplexArray) -> NDArray[np.str_]:
+    """Return the verdicts alone for finite `s` (F, N, N), bounding μ no closer than they need."""
+    verdict = np.full(len(s), "stable", dtype=VERDICT_TYPE)
+    slack = (1 - MARGIN) ** 2 * np.eye(s.shape[-1]) - s.conj().mT @ s
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(slack)
+        return verdict
+    rows = np.flatnonzero(np.linalg.eigvalsh(slack)[:, 0] <= 0)
+    scaled = best_scaling(s[rows], enough=1 - MARGIN)
+    upper = scaled.singular[:, 0]
+    open_ = upper >= 1 - MARGIN
+    if open_.any():
+        lower = np.abs(best_phases(s[rows[open_]], scaled.select(open_))[1])
+        verdict[rows[open_]] = _verdict(lower, upper[open_])
+    return verdict
+
+
+def _verdict(lower: FloatArray, upper: FloatArray) -> NDArray[np.str_]:
+    marginal = (lower >= 1 - MARGIN) & (upper <= 1 + MARGIN)
+    cases = [marginal, upper < 1, lower > 1]
+    return np.select(cases, ["marginal", "stable", "unstable"], "undecided").astype(VERDICT_TYPE)
+
+
+def _doubts(verdict: NDArray[np.str_], sigma: FloatArray) -> list[str]:
+    messages = []
+    if missing := int(np.isnan(sigma).sum()):
+        messages.append(f"{missing} of {len(sigma)} points have no finite value and are undecided")
+    barely = (verdict != "stable") & (sigma > 1 + _ROUNDING) & (sigma < 1 + MEASUREMENT_ERROR)
+    if barely.any():
+        where = f" at {barely.sum()} of {len(sigma)} points" if len(sigma) > 1 else ""
+        messages.append(
+            f"the data shows a gain of only {float(to_db(sigma[barely].max())):.2g} dB{where}; "
+            "if the device is passive, measurement error or rounding is the likely cause"
+        )
+    return messages
