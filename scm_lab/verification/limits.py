@@ -64,9 +64,8 @@ def _band(band: Band) -> tuple[float, float]:
         return parse_band(band)
     edges = [parse_frequency(edge) for edge in band]
     if len(edges) != 2 or edges[0] >= edges[1]:
-        raise InputError(
-            f"a band is a lower and a higher frequency, not {', '.join(map(format_frequency, edges))}"
-        )
+        found = ", ".join(map(format_frequency, edges))
+        raise InputError(f"a band is a lower and a higher frequency, not {found}")
     return edges[0], edges[1]
 
 

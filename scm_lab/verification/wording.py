@@ -54,7 +54,7 @@ def level_table(verification: Verification, results: Sequence[Result]) -> Table:
         [
             item.parameter,
             *map(format_level, (item.before_db, item.predicted_db, item.after_db)),
-            _limit(item),
+            format_limit(item),
             format_level(item.margin_db, "+"),
             format_frequency(item.worst_hz) if verification.band_hz else "",
             VERDICTS[item.passed],
@@ -92,7 +92,8 @@ def _tightest(verification: Verification) -> str:
     return next(item.parameter for item in verification.results if item.margin_db == margin)
 
 
-def _limit(result: Result) -> str:
+def format_limit(result: Result) -> str:
+    """Return a limit with its sense, such as `max -15`."""
     if result.limit_db is None:
         return ""
     return f"{'max' if isinstance(result, PortResult) else 'min'} {result.limit_db:g}"
