@@ -1,0 +1,32 @@
+"""One driver for each family of VNA, and the choice among them."""
+
+from collections.abc import Callable
+from importlib.metadata import entry_points
+
+from scm_lab.instruments.drivers.cmt import CopperMountain
+from scm_lab.instruments.drivers.ena import Ena
+from scm_lab.instruments.drivers.librevna import LibreVna
+from scm_lab.instruments.drivers.nanovna import NanoVna
+from scm_lab.instruments.drivers.pna import Pna
+from scm_lab.instruments.drivers.znb import RohdeSchwarz
+from scm_lab.instruments.vna import Vna
+
+ENTRY_POINT_GROUP = "scm_lab.drivers"
+BUILT_IN: tuple[type[Vna], ...] = (Pna, Ena, RohdeSchwarz, CopperMountain, LibreVna, NanoVna)
+
+
+def available_drivers(warn: Callable[[str], None]) -> dict[str, type[Vna]]:
+    """Return the drivers by name. Other packages' come first, so they can take over a model."""
+    drivers: dict[str, type[Vna]] = {}
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            driver = entry.load()
+            if not issubclass(driver, Vna):
+                raise TypeError("it is not a subclass of scm_lab.instruments.Vna")
+        except Exception as error:  # A broken plug-in must not take the other drivers with it.
+            warn(f'the driver "{entry.name}" ({entry.value}) was left out: {error}')
+        else:
+            drivers[entry.name] = driver
+    for driver in BUILT_IN:
+        drivers.setdefault(driver.family, driver)
+    return drivers

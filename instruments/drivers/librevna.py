@@ -1,0 +1,189 @@
+"""LibreVNA, through the SCPI server of LibreVNA-GUI 1.6 or later."""
+
+import re
+
+import numpy as np
+
+from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.errors import InputError, InstrumentError
+from scm_lab.instruments.faults import LinkFault, Rejected
+from scm_lab.instruments.replies import as_trace, parse_flag, parse_number, parse_values
+from scm_lab.instruments.scpi import RECALL_S, spellings
+from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.vna import Vna
+
+_ERROR_BITS = 0b0011_1100  # Query, device, execution and command error, in *ESR?.
+_POINTS = re.compile(rb"\[[^\[\],]+,[^\[\],]+,[^\[\],]+\]")
+
+
+class LibreVna(Vna):
+    """Its own command tree, text data, and a status bit in place of an error queue."""
+
+    family = "librevna"
+    _calibration_dropped = False
+
+    @classmethod
+    def accepts(cls, identity: Identity) -> bool:
+        return identity.vendor == "LibreVNA"
+
+    def _number(self, query: str) -> float:
+        return parse_number(self.link.query(query))
+
+    def _failed(self) -> bool:
+        return bool(round(self._number("*ESR?")) & _ERROR_BITS)
+
+    def _check(self, doing: str) -> None:
+        if self._failed():
+            raise Rejected(
+                f"LibreVNA-GUI reported an error while {doing}; see its log, and repeat the command"
+            )
+
+    def _begin(self) -> None:
+        version = re.search(r"(\d+)\.(\d+)", self.identity.firmware)
+        if version and (int(version[1]), int(version[2])) < (1, 6):
+            raise InstrumentError(f"LibreVNA-GUI is {self.identity.firmware}; install 1.6 or later")
+        self._failed()
+        if self.identity.serial.lower() == "not connected":
+            self.link.write("DEV:CONN")
+            self.identity = self._identify(self.link)
+            if self.identity.serial.lower() == "not connected":
+                raise InstrumentError("LibreVNA-GUI finds no device; check its USB cable")
+        self.link.write("DEV:MODE VNA")
+        self._check("entering VNA mode")
+
+    def _read_limits(self) -> Limits:
+        return Limits(max_points=65_535)
+
+    def _recall(self, name: str) -> None:
+        self._load(name)
+        self._calibration_dropped = False
+
+    def _load(self, name: str) -> None:
+        # The GUI drops backslashes, and Windows takes slashes as well.
+        for path in spellings(name.replace("\\", "/"), ".cal"):
+            quoted = f'"{path}"' if " " in path else path
+            if parse_flag(self.link.query(f"VNA:CAL:LOAD? {quoted}", busy_s=RECALL_S)):
+                self._check(f'loading "{name}"')
+                return
+        self._failed()
+        raise self._unknown_calibration(name, None, "give its path on the PC that runs the GUI")
+
+    def _write_settings(self, settings: SweepSettings) -> None:
+        self.link.write("VNA:ACQ:STOP")
+        if settings.power_dbm is not None:
+            self.link.write(f"VNA:STIM:LVL {settings.power_dbm:.15g}")
+        elif self.max_power_dbm is not None:
+            self._limit_power(self.max_power_dbm)  # A new setting may start a sweep.
+        edges = [f"VNA:FREQ:START {settings.start_hz:.0f}", f"VNA:FREQ:STOP {settings.stop_hz:.0f}"]
+        if settings.start_hz >= self._number("VNA:FREQ:STOP?"):
+            edges.reverse()
+        self.link.write(
+            *edges,
+            f"VNA:SWEEPTYPE {settings.spacing[:3].upper()}",
+            f"VNA:ACQ:POINTS {settings.points}",
+            f"VNA:ACQ:AVG {settings.averages}",
+        )
+        if settings.if_bandwidth_hz is not None:
+            self.link.write(f"VNA:ACQ:IFBW {max(settings.if_bandwidth_hz, 1):.0f}")
+        self.link.write("VNA:ACQ:STOP")
+        self._check("its sweep was set")
+
+    def _read_settings(self) -> SweepSettings:
+        kind = self.link.query("VNA:SWEEPTYPE?")
+        if kind not in ("LIN", "LOG"):
+            raise self.link.garbled(kind)
+        return self._as_settings(
+            self._number("VNA:FREQ:START?"),
+            self._number("VNA:FREQ:STOP?"),
+            round(self._number("VNA:ACQ:POINTS?")),
+            self._number("VNA:ACQ:IFBW?"),
+            self._number("VNA:STIM:LVL?"),
+            round(self._number("VNA:ACQ:AVG?")),
+            "log" if kind == "LOG" else "linear",
+        )
+
+    def _active_calibration(self) -> str | None:
+        kind = self.link.query("VNA:CAL:ACTIVE?")
+        if not re.fullmatch(r"(?i)none|[a-z]+_\d+", kind):
+            raise self.link.garbled(kind)
+        return None if kind.lower() == "none" else kind
+
+    def _read_correction(self) -> Correction:
+        self._tidy()
+        if self._active_calibration() is None:
+            return Correction(False, False)
+        return Correction(True, None, self._recalled)
+
+    def _limit_power(self, most_dbm: float) -> None:
+        if (power := self._number("VNA:STIM:LVL?")) > most_dbm:
+            self.link.write("VNA:ACQ:STOP", f"VNA:STIM:LVL {most_dbm:.15g}", "VNA:ACQ:STOP")
+            self._confirm_lowered(power, self._number("VNA:STIM:LVL?"), most_dbm)
+
+    def _switch_off(self) -> None:
+        self.link.write("VNA:ACQ:STOP")
+        self._check("stopping")
+
+    def _measure(
+        self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
+    ) -> tuple[FloatArray, ComplexArray]:
+        self._tidy()
+        self._prepare_calibration(ports, raw)
+        parameters = [f"S{receiver}{source}" for receiver in ports for source in ports]
+        self._define(parameters)
+        # SINGLE does not restart a sweep that is under way, whatever the guide says.
+        self.link.write("VNA:ACQ:STOP", "VNA:ACQ:SINGLE TRUE")
+        self._wait_for_sweep(self._expect_sweep(settings, 2))
+        self._check("sweeping")
+        axes, traces = zip(*(self._read_trace(p, settings.points) for p in parameters), strict=True)
+        if any(not np.array_equal(axis, axes[0]) for axis in axes):
+            raise LinkFault("the traces of one sweep have different frequencies")
+        self._check("its data was read")
+        self._tidy()
+        return axes[0], np.stack(traces, axis=1).reshape(-1, len(ports), len(ports))
+
+    def _prepare_calibration(self, ports: tuple[int, ...], raw: bool) -> None:
+        kind = self._active_calibration()
+        if kind is None:
+            return
+        if not raw:
+            if not all(str(port) in kind.rpartition("_")[2] for port in ports):
+                raise InputError(
+                    f"the LibreVNA's calibration {kind} does not cover all of ports {ports}; "
+                    "use a full calibration of the ports that are measured"
+                )
+        elif self._recalled is None:
+            raise InputError(
+                "raw data needs the LibreVNA's calibration off, and switching it off remotely "
+                "would erase it; disable it in the GUI, or recall it from its file first"
+            )
+        else:
+            self._calibration_dropped = True
+            self.link.write("VNA:CAL:RESET")
+
+    def _tidy(self) -> None:
+        if self._calibration_dropped and self._recalled is not None:
+            self._recall(self._recalled)
+
+    def _define(self, parameters: list[str]) -> None:
+        defined = self.link.query("VNA:TRAC:LIST?").split(",")
+        for parameter in parameters:
+            if parameter not in defined:
+                self.link.write(f"VNA:TRAC:NEW {parameter}")
+            # A trace's name says nothing about what it shows.
+            self.link.write(f"VNA:TRAC:PARAM {parameter} {parameter}")
+        self._check("its traces were set up")
+
+    def _wait_for_sweep(self, busy_s: float) -> None:
+        reply = self.link.query("*OPC?", busy_s=busy_s)
+        if reply != "1":
+            raise self.link.garbled(reply)
+        if not parse_flag(self.link.query("VNA:ACQ:FIN?")):
+            raise LinkFault("the sweep was stopped before it finished")
+
+    def _read_trace(self, parameter: str, points: int) -> tuple[FloatArray, ComplexArray]:
+        self.link.write(f"VNA:TRAC:DATA? {parameter}")
+        reply = self.link.read().strip()
+        if _POINTS.sub(b"", reply) != b"," * (points - 1):
+            raise self.link.garbled(reply)
+        table = parse_values(reply.translate(None, b"[]"), 3 * points).reshape(points, 3)
+        return table[:, 0], as_trace(table[:, 1:].ravel())

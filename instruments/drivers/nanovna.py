@@ -1,0 +1,213 @@
+"""NanoVNA-H and -H4, through the shell on their USB serial port."""
+
+import math
+import re
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.errors import InputError
+from scm_lab.instruments.faults import LinkFault, Rejected
+from scm_lab.instruments.link import Link
+from scm_lab.instruments.replies import as_trace, parse_values
+from scm_lab.instruments.settings import Correction, Identity, SweepSettings
+from scm_lab.instruments.vna import Vna
+
+PROMPT = "ch>"
+_FREQUENCY_S11_S21 = 7
+_UNCORRECTED = 8
+_ORIGINAL_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
+_MAX_DIVIDER = 511
+_MAX_FREQUENCY_HZ = 2**32 - 1  # A larger number would wrap around in the firmware.
+_POINT_S = 0.01
+
+
+class NanoVna(Vna):
+    """One-way, with linear scans of limited length only.
+
+    Longer and logarithmic sweeps are put together from several scans, and averaged here.
+    """
+
+    family = "nanovna"
+    one_way = True
+    _plan: SweepSettings | None = None
+    _original_bandwidth_hz: float | None = None
+    _correction_suspended = False
+
+    @classmethod
+    def accepts(cls, identity: Identity) -> bool:
+        return identity.vendor == "NanoVNA"
+
+    @classmethod
+    def _identify(cls, link: Link) -> Identity:
+        link.write_ending, link.read_ending = "\r", f"{PROMPT} ".encode()
+        link.write("")  # Ends whatever was left on the command line.
+        firmware = " ".join(_ask(link, "version"))
+        info = _ask(link, "info")
+        board = re.search(r"NanoVNA[^\n]*", "\n".join(info))
+        model = board[0].strip() if board else "NanoVNA"
+        serial = "SIMULATED" if any("SIMULATED" in line for line in info) else ""
+        return Identity("NanoVNA", model, serial, firmware, f"NanoVNA,{model},{serial},{firmware}")
+
+    def _find_again(self) -> None:
+        if (found := self._identify(self.link)) != self.identity:
+            raise LinkFault(f"{found.text[:80]!r} answers in place of {self.identity.text!r}")
+
+    def _begin(self) -> None:
+        if self.max_power_dbm is not None:
+            self._limit_power(self.max_power_dbm)
+
+    def _limit_power(self, most_dbm: float) -> None:
+        raise InputError(
+            "a NanoVNA has no power setting in dBm, so max_power cannot be enforced; "
+            "protect the device with an attenuator and remove max_power"
+        )
+
+    def _command(self, command: str) -> None:
+        if lines := _ask(self.link, command):
+            raise self._complaint(command, lines)
+
+    def _complaint(self, command: str, lines: list[str]) -> Exception:
+        if not re.fullmatch(r"[A-Za-z][ -~]*", lines[0]):
+            return self.link.garbled(lines[0])
+        return Rejected(f'the NanoVNA answered "{command}" with the error "{lines[0][:80]}"')
+
+    def _recall(self, name: str) -> None:
+        slots = 7 if self._is_h4 else 5
+        if name not in map(str, range(slots)):
+            raise self._unknown_calibration(name, None, f"name a slot from 0 to {slots - 1}")
+        if lines := _ask(self.link, f"recall {name}"):
+            if "default load" in lines[0]:
+                raise self._unknown_calibration(name, None, "that slot is empty")
+            raise self._complaint(f"recall {name}", lines)
+        self._correction_suspended = False
+        self._recalled_sweep = self._screen_sweep()
+
+    def _screen_sweep(self) -> SweepSettings | None:
+        found = re.fullmatch(r"(\d+) (\d+) (\d+)", " ".join(_ask(self.link, "sweep")))
+        try:
+            return SweepSettings(float(found[1]), float(found[2]), int(found[3])) if found else None
+        except InputError:
+            return None
+
+    @property
+    def _is_h4(self) -> bool:
+        return bool(re.search(r"H ?4", self.identity.model))
+
+    def _divider(self) -> tuple[int, float] | None:
+        """Return the bandwidth's divider and hertz; the original firmware has no divider."""
+        reply = " ".join(_ask(self.link, "bandwidth"))
+        if found := re.search(r"(\d+) \((\d+) ?Hz\)", reply):
+            return int(found[1]), float(found[2])
+        if not re.match(r"usage|bandwidth\?", reply):
+            raise self.link.garbled(reply)
+        return None
+
+    def _write_settings(self, settings: SweepSettings) -> None:
+        start_hz, stop_hz = round(settings.start_hz), round(settings.stop_hz)
+        plan = replace(settings, start_hz=float(start_hz), stop_hz=float(stop_hz), power_dbm=None)
+        if stop_hz > _MAX_FREQUENCY_HZ or np.any(np.diff(np.rint(plan.frequencies())) < 1):
+            raise InputError(
+                "a NanoVNA needs a sweep below 4.29 GHz, with points 1 Hz apart or more"
+            )
+        if settings.power_dbm is not None:
+            self._warn("a NanoVNA has no power setting in dBm; its level was left as it is")
+        if (wanted_hz := settings.if_bandwidth_hz) is not None:
+            if divider := self._divider():
+                # The hertz are rounded down; the undivided bandwidth is whole kilohertz.
+                widest_hz = 1000 * math.ceil((divider[0] + 1) * divider[1] / 1000)
+                count = min(max(round(widest_hz / wanted_hz) - 1, 0), _MAX_DIVIDER)
+                self._command(f"bandwidth {count}")
+            else:
+                nearest = min(_ORIGINAL_BANDWIDTHS_HZ, key=lambda hz: abs(math.log(hz / wanted_hz)))
+                self._command(f"bandwidth {nearest}")
+                self._original_bandwidth_hz = float(nearest)
+        self._plan = plan
+
+    def _read_settings(self) -> SweepSettings:
+        plan = self._plan or self._screen_sweep()
+        if plan is None:
+            raise InputError("the NanoVNA does not tell its sweep; configure one first")
+        divider = self._divider()
+        return replace(plan, if_bandwidth_hz=divider[1] if divider else self._original_bandwidth_hz)
+
+    def _correction_is_on(self) -> bool:
+        words = " ".join(_ask(self.link, "cal"))
+        if not re.fullmatch(r"[A-Za-z' ]*", words):
+            raise self.link.garbled(words)
+        return "cal'ed" in words
+
+    def _read_correction(self) -> Correction:
+        self._tidy()
+        if not self._correction_is_on():
+            return Correction(False, False)
+        return Correction(True, self._differs_from_recalled_sweep(), self._recalled)
+
+    def _switch_off(self) -> None:
+        """Do nothing: the shell has no such command, and a scan leaves the sweep paused."""
+
+    def _tidy(self) -> None:
+        if self._correction_suspended:
+            self._command("cal on")
+            self._correction_suspended = False
+
+    def _measure(
+        self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
+    ) -> tuple[FloatArray, ComplexArray]:
+        self._tidy()
+        mask = _FREQUENCY_S11_S21
+        if raw and self._divider():
+            mask |= _UNCORRECTED
+        elif raw and self._correction_is_on():  # The original firmware ignores that bit.
+            self._correction_suspended = True
+            self._command("cal off")
+        nominal = np.rint(settings.frequencies())
+        point_s = 2 / (settings.if_bandwidth_hz or min(_ORIGINAL_BANDWIDTHS_HZ)) + _POINT_S
+        axis = np.empty(settings.points)
+        s = np.zeros((settings.points, 2, 2), complex)
+        for part in self._segments(settings):
+            scans = [self._scan(nominal[part], mask, point_s) for _ in range(settings.averages)]
+            axis[part] = scans[0][0]
+            s[part, :, 0] = np.mean([values for _, values in scans], axis=0)
+        self._tidy()
+        return axis, s[:, : len(ports), : len(ports)]
+
+    def _segments(self, settings: SweepSettings) -> list[slice]:
+        points = settings.points
+        if settings.spacing == "log" and points > 1:
+            # Any two frequencies make a linear scan.
+            starts = (min(start, points - 2) for start in range(0, points, 2))
+            return [slice(start, start + 2) for start in starts]
+        count = math.ceil(points / (401 if self._is_h4 else 101))
+        return [slice(*edges) for edges in pairwise(points * k // count for k in range(count + 1))]
+
+    def _scan(
+        self, nominal: FloatArray, mask: int, point_s: float
+    ) -> tuple[FloatArray, ComplexArray]:
+        """Return the frequencies (F,), and S11 and S21 (F, 2)."""
+        count = len(nominal)
+        command = f"scan {nominal[0]:.0f} {nominal[-1]:.0f} {count} {mask}"
+        lines = _ask(self.link, command, busy_s=1.5 * count * point_s)
+        if len(lines) == 1 and not lines[0][0].isdigit():
+            raise self._complaint(command, lines)
+        rows = [line.split() for line in lines]
+        if len(rows) != count or any(len(row) != 5 for row in rows):
+            raise LinkFault(f"the reply to {command!r} is not {count} rows of five numbers")
+        text = ",".join(word for row in rows for word in row)
+        table = parse_values(text.encode("latin-1"), 5 * count).reshape(count, 5)
+        if not np.allclose(table[:, 0], nominal, rtol=1e-6, atol=2):
+            raise LinkFault(f"the reply to {command!r} has other frequencies")
+        return table[:, 0], as_trace(table[:, 1:].ravel()).reshape(count, 2)
+
+
+def _ask(link: Link, command: str, *, busy_s: float = 0.0) -> list[str]:
+    """Return a command's output. The shell echoes it first, which tells its reply from others."""
+    link.write(command)
+    reply = link.skip_to(lambda text: _lines(text)[:1] == [command], busy_s=busy_s)
+    return _lines(reply)[1:]
+
+
+def _lines(text: str) -> list[str]:
+    return [line.strip() for line in text.splitlines() if line.strip()]

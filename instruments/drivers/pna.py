@@ -1,0 +1,107 @@
+"""Keysight PNA, E5080 and Streamline."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import skrf
+
+from scm_lab.arrays import FloatArray
+from scm_lab.instruments.replies import parse_flag, parse_list, parse_string, parse_values
+from scm_lab.instruments.scpi import RECALL_S, ScpiVna, trace_name
+from scm_lab.instruments.settings import Correction, Identity, Limits
+
+_VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
+_MODELS = re.compile(r"N52\d\d|E83[56]\d|E880\d|N338\d|E508\d|[MP]9[348]\d\d|P50\d\d")
+_INDICATORS = ("NONE", "MAST", "INT", "DELT", "INV")
+
+
+class Pna(ScpiVna):
+    """Named measurements, selected one at a time; calibrations are Cal Sets."""
+
+    family = "pna"
+    _hold = ("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM")
+    _power_coupling = "SOUR1:POW:COUP"
+
+    @classmethod
+    def accepts(cls, identity: Identity) -> bool:
+        return bool(_VENDORS.search(identity.vendor) and _MODELS.match(identity.model))
+
+    def switch_terms(self) -> skrf.Network:
+        measure = partial(self._measure_switch_terms, "a2/b2,1", "a1/b1,2")
+        return self._acquire(measure, "switch terms")
+
+    def _count_ports(self) -> int:
+        return round(self._try_number("SYST:CAP:HARD:PORT:COUN?") or 2)
+
+    def _read_limits(self) -> Limits:
+        low, high = map(self._try_number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
+        return Limits(low, high, 100_003)
+
+    def _list_calibrations(self) -> list[str]:
+        reply = self._try_text("CSET:CAT?") or self.link.query("SENS:CORR:CSET:CAT? NAME")
+        return parse_list(reply)
+
+    def _recall(self, name: str) -> None:
+        if name not in (known := self._list_calibrations()):
+            raise self._unknown_calibration(name, known)
+        # 1 adopts the Cal Set's own sweep; 0 fails if the present one lies outside it.
+        self.link.write(*self._hold, f'SENS1:CORR:CSET:ACT "{name}",1')
+        self._wait(RECALL_S)
+        self._check(f'recalling "{name}"')
+
+    def _read_correction(self) -> Correction:
+        name = parse_string(self.link.query("SENS1:CORR:CSET:ACT? NAME"))
+        active = None if name.lower() == "no calset selected" else name or None
+        if not parse_flag(self.link.query("SENS1:CORR?")):
+            return Correction(False, False, active)
+        self._define(["S11"])
+        self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
+        indicator = self._indicator()
+        self._check("its correction was read")
+        if indicator == "DELT":
+            self._warn("the power or IF bandwidth differs from that of the VNA's calibration")
+        return Correction(indicator not in ("NONE", "INV"), indicator == "INT", active)
+
+    def _indicator(self) -> str:
+        reply = self.link.query("CALC1:CORR:IND?")
+        for indicator in _INDICATORS:
+            if reply.strip('"').upper().startswith(indicator):
+                return indicator
+        raise self.link.garbled(reply)
+
+    def _is_corrected(self) -> bool:
+        return self._indicator() not in ("NONE", "INV")
+
+    def _parameter(self, receiver: int, source: int) -> str:
+        return f"S{receiver}{'_' if max(receiver, source) > 9 else ''}{source}"
+
+    def _choose_format(self) -> None:
+        self.link.write("FORM REAL,64", "FORM:BORD SWAP")
+
+    def _define(self, parameters: Sequence[str]) -> None:
+        # Measurements of our own, since the user's may carry smoothing, gating or trace maths.
+        defined = parse_list(self.link.query("CALC1:PAR:CAT:EXT?"))
+        for parameter in parameters:
+            if trace_name(parameter) not in defined:
+                self.link.write(f"CALC1:PAR:EXT '{trace_name(parameter)}','{parameter}'")
+
+    def _trigger(self, averages: int, busy_s: float) -> None:
+        if averages > 1:
+            self.link.write(f"SENS1:SWE:GRO:COUN {averages}", "SENS1:SWE:MODE GRO")
+        else:
+            self.link.write("SENS1:SWE:MODE SING")
+        self._wait(busy_s)
+
+    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
+        self.link.write(f"CALC1:PAR:SEL '{trace_name(parameter)}'")
+        return f"CALC1:DATA? {'RDATA' if raw else 'SDATA'}"
+
+    def _read_axis(self, points: int) -> FloatArray:
+        # No one axis query is documented for every model and firmware.
+        reply = self._try_query("CALC1:X?")
+        if reply is None and (number := self._try_number("CALC1:PAR:MNUM?")):
+            reply = self._try_query(f"CALC1:MEAS{number:.0f}:X?")
+        if reply is None:
+            return self._values('CALC1:DATA:SNP:PORTS? "1,2"', 9 * points)[:points]
+        return parse_values(reply, points)

@@ -1,0 +1,164 @@
+"""RF switches, set and read back over VISA."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Self
+
+from scm_lab.errors import InputError, InstrumentError
+from scm_lab.instruments.link import Link, make_link
+from scm_lab.instruments.replies import parse_flag
+from scm_lab.instruments.transcript import Player, Recorder
+
+Relays = dict[str, int]
+
+
+class Switch(ABC):
+    """A switch box, as `connect_switch` returns it."""
+
+    def __init__(self, link: Link, known_paths: Iterable[str] = ()) -> None:
+        self.link = link
+        self._known: set[str] = {relay for path in known_paths for relay in self._parse(path)}
+
+    def select(self, path: str) -> None:
+        """Set a path, and confirm it by reading the switch back."""
+        wanted = self._parse(path)
+        self._known |= wanted.keys()
+        wrong = self.link.attempt(lambda: self._set(wanted), self._begin)
+        if wrong:
+            raise InstrumentError(
+                f'the switch at {self.link.address} did not take path "{path}": {wrong}; '
+                "check that it has these relays and that they work"
+            )
+
+    def take_warnings(self) -> list[str]:
+        """Return the warnings since the last call."""
+        return self.link.take_warnings()
+
+    def close(self) -> None:
+        """Disconnect, leaving the relays as they are."""
+        self.link.wire.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def _parse(self, path: str) -> Relays:
+        """Return the state that a path gives each relay that it names."""
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Make sure that a new connection is answered."""
+
+    @abstractmethod
+    def _set(self, wanted: Relays) -> str:
+        """Set the relays, and return in words what reads back otherwise."""
+
+
+class ScpiSwitch(Switch):
+    """`101,203` closes those channels, after opening the others of every known path."""
+
+    def _parse(self, path: str) -> Relays:
+        channels = [word.strip() for word in path.split(",")]
+        if not all(re.fullmatch(r"[0-9]{1,6}", channel) for channel in channels):
+            raise InputError(f"{path[:60]!r} is not a switch path; list channels, like 101,203")
+        return dict.fromkeys(channels, 1)
+
+    def _begin(self) -> None:
+        self.link.write("*IDN?")
+        self.link.skip_to(lambda reply: "," in reply and reply[:1].isalpha())
+
+    def _set(self, wanted: Relays) -> str:
+        # Break before make, so that two paths are never joined.
+        others = sorted(self._known - wanted.keys())
+        if others:
+            self.link.write(f"ROUT:OPEN (@{','.join(others)})")
+        self.link.write(f"ROUT:CLOS (@{','.join(wanted)})")
+        # The read-back may give the commanded state before the relays have moved.
+        if not parse_flag(self.link.query("*OPC?")):
+            raise self.link.garbled("0")
+        channels = [*wanted, *others]
+        reply = self.link.query(f"ROUT:CLOS? (@{','.join(channels)})")
+        states = [parse_flag(word.strip()) for word in reply.split(",")]
+        if len(states) != len(channels):
+            raise self.link.garbled(reply)
+        return ", ".join(
+            f"{channel} is {'closed' if closed else 'open'}"
+            for channel, closed in zip(channels, states, strict=True)
+            if closed != (channel in wanted)
+        )
+
+
+class MiniCircuitsSwitch(Switch):
+    """`A=1,B=0` sets SPDT switches; `P=5` sets all of a box's switches from one byte."""
+
+    def _parse(self, path: str) -> Relays:
+        words = "".join(path.upper().split()).split(",")
+        relays = {word[0]: int(word[2:]) for word in words if re.fullmatch("[A-H]=[01]", word)}
+        if len(relays) == len(words):
+            return relays
+        if len(words) == 1 and re.fullmatch("P=[0-9]{1,3}", words[0]) and int(words[0][2:]) < 256:
+            return {"P": int(words[0][2:])}
+        raise InputError(
+            f"{path[:60]!r} is not a switch path; write it like A=1,B=0, or like P=5 (0 to 255)"
+        )
+
+    def _begin(self) -> None:
+        self.link.write_ending = "\r\n"
+        self._read_state()
+
+    def _ask(self, command: str) -> int:
+        self.link.write(command)
+        # Skips the greeting and blank lines.
+        return int(self.link.skip_to(lambda reply: bool(re.fullmatch("[0-9]{1,3}", reply))))
+
+    def _read_state(self) -> int:
+        return self._ask("SWPORT?")
+
+    def _set(self, wanted: Relays) -> str:
+        for relay, state in wanted.items():
+            if (status := self._ask(f"SET{relay}={state}")) != 1:
+                return f"it answered SET{relay}={state} with status {status}"
+        mask = self._read_state()
+        found = {r: mask if r == "P" else mask >> (ord(r) - ord("A")) & 1 for r in wanted}
+        return ", ".join(f"{r} is {found[r]}" for r in wanted if found[r] != wanted[r])
+
+
+_STYLES: dict[str, type[Switch]] = {"scpi": ScpiSwitch, "mini-circuits": MiniCircuitsSwitch}
+
+
+def connect_switch(
+    address: str,
+    *,
+    style: str = "scpi",
+    known_paths: Iterable[str] = (),
+    timeout_s: float = 10.0,
+    visa_library: str = "@py",
+    retries: int = 2,
+    transcript: Recorder | Player | None = None,
+) -> Switch:
+    """Return the switch at a VISA address, for use in a `with` statement.
+
+    `known_paths` are all the paths in use. They are checked at once, and tell a SCPI switch
+    which channels to open when it leaves one.
+    """
+    if style not in _STYLES:
+        raise InputError(f"there is no switch style {style!r}; choose from {', '.join(_STYLES)}")
+    link = make_link(
+        address,
+        "switch",
+        timeout_s=timeout_s,
+        retries=retries,
+        visa_library=visa_library,
+        transcript=transcript,
+    )
+    switch = _STYLES[style](link, known_paths)
+    try:
+        link.attempt(switch._begin)
+    except BaseException:
+        switch.close()
+        raise
+    return switch

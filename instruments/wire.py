@@ -1,0 +1,231 @@
+"""Messages over VISA: the only module that touches pyvisa, and the home of its workarounds."""
+
+import contextlib
+import socket
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import pyvisa
+from pyvisa.constants import ResourceAttribute, StatusCode
+
+from scm_lab.errors import InputError, InstrumentError
+from scm_lab.instruments.faults import LinkFault, Silence
+
+MAX_REPLY_BYTES = 1 << 27
+_CHUNK_BYTES = 1 << 20
+
+_VENDOR_VISA = 'or install a vendor\'s VISA and set visa_library = "@ivi"'
+_BACK_ENDS = {
+    "ASRL": 'serial ports need pyserial: pip install "scm-lab[serial]"',
+    "USB": f'USB needs PyUSB and libusb: pip install "pyvisa-py[usb-full]", {_VENDOR_VISA}',
+    "GPIB": f"GPIB needs the adapter's driver and pip install gpib-ctypes, {_VENDOR_VISA}",
+}
+
+
+class Wire(Protocol):
+    """Carries messages. Every failure that reopening may cure is a `LinkFault`."""
+
+    def open(self) -> None:
+        """Connect, dropping any earlier connection."""
+
+    def send(self, message: str) -> None:
+        """Send a message that already has its ending."""
+
+    def receive(self, ending: bytes, wait_s: float) -> bytes:
+        """Return a reply without its ending; a block keeps its header.
+
+        `wait_s` is how long the reply may take to begin.
+        """
+
+    def pause(self, duration_s: float) -> None:
+        """Let time pass."""
+
+    def begin_closing(self) -> bool:
+        """Tell whether there is an instrument to make safe before `close`."""
+
+    def close(self) -> None:
+        """Disconnect. Never fails."""
+
+
+class _WatchedSocket(socket.socket):
+    """Reports a closed peer, on which pyvisa-py would spin until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        data = super().recv(size, flags)
+        if not data:
+            raise ConnectionResetError("closed by the instrument")
+        return data
+
+
+class VisaWire:
+    """A `Wire` to any VISA address. `timeout_s` bounds opening, and each gap within a reply."""
+
+    def __init__(self, address: str, visa_library: str, timeout_s: float) -> None:
+        try:
+            parsed = pyvisa.rname.parse_resource_name(address)
+            self._interface, kind = parsed.interface_type.upper(), parsed.resource_class
+        except ValueError:
+            if visa_library == "@py":
+                raise InputError(
+                    f"{address[:80]!r} is not a VISA address; write it like "
+                    "TCPIP::192.168.0.5::5025::SOCKET, ASRL3::INSTR or sim:pna"
+                ) from None
+            self._interface, kind = "", "INSTR"  # A vendor's VISA also knows aliases.
+        self._address, self._library, self._timeout_s = address, visa_library, timeout_s
+        self._is_socket = kind == "SOCKET"
+        # Sockets and serial ports are bare streams; the other buses mark the end of a message.
+        self._is_stream = self._is_socket or self._interface == "ASRL"
+        self._resource: Any = None
+        self._was_open = False
+        self._after_block = False
+
+    def open(self) -> None:
+        self.close()
+        manager = self._manager()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                self._resource = manager.open_resource(
+                    self._address, open_timeout=_milliseconds(self._timeout_s)
+                )
+        except Exception as error:  # pyvisa-py raises bare Exception too.
+            raise self._explain(error) from error
+        with self._faults():
+            if self._is_socket:
+                self._tune_socket()
+            elif not self._is_stream and self._was_open:
+                # These buses keep an unread reply across connections, until a device clear.
+                with contextlib.suppress(pyvisa.VisaIOError, NotImplementedError):
+                    self._resource.clear()
+        self._was_open, self._after_block = True, False
+
+    def send(self, message: str) -> None:
+        with self._faults():
+            self._resource.timeout = _milliseconds(self._timeout_s)
+            self._resource.write_raw(message.encode("ascii"))
+
+    def receive(self, ending: bytes, wait_s: float) -> bytes:
+        with self._faults():
+            if not self._is_stream:
+                return self._receive_message(wait_s)
+            first = self._read_first(wait_s)
+            # A block's ending is skipped here, not awaited, since some instruments send none.
+            for leftover in (b"\r", b"\n") if self._after_block else ():
+                if first == leftover:
+                    first = self._read_first(wait_s)
+            self._after_block = first == b"#" and ending == b"\n"
+            if self._after_block:
+                return self._receive_block()
+            # A shell echoes at once and works afterwards, so its wait applies to the rest too.
+            return self._read_until(first, ending, max(wait_s, self._timeout_s))
+
+    def pause(self, duration_s: float) -> None:
+        time.sleep(duration_s)
+
+    def begin_closing(self) -> bool:
+        return True
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with contextlib.suppress(Exception):
+                resource.close()
+
+    def _manager(self) -> pyvisa.ResourceManager:
+        try:
+            # Never closed: pyvisa shares it with every other instrument in the process.
+            return pyvisa.ResourceManager(self._library)
+        except (ValueError, OSError, pyvisa.Error) as error:
+            raise InstrumentError(
+                f"cannot load the VISA library {self._library!r} ({_brief(error)}); "
+                'install it, or set visa_library = "@py"'
+            ) from error
+
+    def _explain(self, error: Exception) -> InstrumentError:
+        missing = any(
+            word in str(error) for word in ("install", "No backend", "No class", "No module")
+        )
+        if missing and self._interface in _BACK_ENDS:
+            return InstrumentError(f"cannot open {self._address}: {_BACK_ENDS[self._interface]}")
+        return LinkFault(f"cannot open the link ({_brief(error)})")
+
+    def _tune_socket(self) -> None:
+        """Switch off Nagle's algorithm, which delays a query after a write by 40 ms."""
+        session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+        if isinstance(getattr(session, "interface", None), socket.socket):
+            # pyvisa-py's own setter for this attribute is miswired.
+            session.interface = _WatchedSocket(fileno=session.interface.detach())
+            session.interface.setblocking(True)
+            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            session.max_recv_size = _CHUNK_BYTES
+        else:
+            with contextlib.suppress(pyvisa.VisaIOError):
+                self._resource.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
+
+    @contextlib.contextmanager
+    def _faults(self) -> Iterator[None]:
+        if self._resource is None:
+            raise LinkFault("the link is closed")
+        try:
+            yield
+        except LinkFault:
+            raise
+        except Exception as error:  # Each back end has exceptions of its own.
+            if _is_timeout(error):
+                raise LinkFault("the transfer stopped part-way") from error
+            raise LinkFault(f"the link failed ({_brief(error)})") from error
+
+    def _read(self, count: int) -> bytes:
+        """Read up to `count` bytes; fewer at the termination character or the message's end."""
+        return bytes(self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True))
+
+    def _read_first(self, wait_s: float, count: int = 1) -> bytes:
+        self._resource.timeout = _milliseconds(wait_s)
+        try:
+            first = self._read(count)
+        except Exception as error:
+            if _is_timeout(error):
+                raise Silence(f"no reply within {wait_s:.3g} s") from error
+            raise
+        self._resource.timeout = _milliseconds(self._timeout_s)
+        return first
+
+    def _read_until(self, first: bytes, ending: bytes, gap_s: float) -> bytes:
+        self._resource.timeout = _milliseconds(gap_s)
+        self._resource.read_termination = ending[-1:].decode()
+        reply = bytearray(first)
+        deadline = time.monotonic() + gap_s
+        while not reply.endswith(ending):
+            # An honest reply, however long, comes faster than a 9600 baud line would bring it.
+            if len(reply) > MAX_REPLY_BYTES or time.monotonic() > deadline + len(reply) / 900:
+                raise LinkFault("the reply does not end")
+            reply += self._read(_CHUNK_BYTES)
+        return bytes(reply[: -len(ending)])
+
+    def _receive_block(self) -> bytes:
+        self._resource.read_termination = None
+        width = self._read(1)
+        digits = self._resource.read_bytes(int(width)) if width in b"123456789" else b""
+        if not digits.isdigit() or int(digits) > MAX_REPLY_BYTES:
+            raise LinkFault(f"a block has the unusable header {b'#' + width + digits!r}")
+        return b"#" + width + digits + self._resource.read_bytes(int(digits), _CHUNK_BYTES)
+
+    def _receive_message(self, wait_s: float) -> bytes:
+        reply = self._read_first(wait_s, MAX_REPLY_BYTES)
+        return reply if reply.startswith(b"#") else reply.removesuffix(b"\n")
+
+
+def _milliseconds(duration_s: float) -> int:
+    return min(max(1, round(duration_s * 1000)), 2**31)
+
+
+def _is_timeout(error: Exception) -> bool:
+    code = getattr(error, "error_code", None)
+    return code == StatusCode.error_timeout or isinstance(error, TimeoutError)
+
+
+def _brief(error: Exception) -> str:
+    text = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return " ".join(text.split())[:120]
