@@ -1,0 +1,16 @@
+"""Calibration on the host: solving for a VNA's error terms, storing them and applying them."""
+
+from scm_lab.calibration.kit import Kit, read_kit
+from scm_lab.calibration.methods import calibrate, required_standards
+from scm_lab.calibration.model import Calibration, read_calibration
+from scm_lab.calibration.pairs import correct_pairs
+
+__all__ = [
+    "Calibration",
+    "Kit",
+    "calibrate",
+    "correct_pairs",
+    "read_calibration",
+    "read_kit",
+    "required_standards",
+]

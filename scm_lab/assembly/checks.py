@@ -1,0 +1,143 @@
+"""Checks for wrong connections, on all the sweeps of a device or on those made so far."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scm_lab.arrays import FloatArray, to_db
+from scm_lab.assembly.disagreements import explain_disagreements, held
+from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
+from scm_lab.assembly.loads import Load, Loads, resolve_loads
+from scm_lab.assembly.sweeps import Pairs, Sweep, count_ports, gather, spell
+from scm_lab.calibration import correct_pairs
+
+# The checks judge shares of the sweep, for which this many points are plenty.
+_MAX_POINTS = 101
+_NEARLY_ALL = 0.9
+
+
+def check_sweeps(
+    pairs: Pairs,
+    *,
+    ports: int | None = None,
+    load: Load = "ideal",
+    passive: bool = False,
+    reciprocal: bool = False,
+    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+) -> tuple[Finding, ...]:
+    """Return the likely mistakes in any set of corrected sweeps, given in measuring order.
+
+    A new sweep can expose an earlier one, so a finding need not be about the newest.
+    """
+    if not pairs:
+        return ()
+    count = count_ports(pairs, ports)
+    merged, _ = correct_pairs(pairs, {})
+    if not merged:
+        return ()
+    sweeps, frequency_hz, z0 = gather(merged, count)
+    loads = resolve_loads(load, frequency_hz, z0)
+    return find_mistakes(sweeps, loads, passive, reciprocal, thresholds)
+
+
+def find_mistakes(
+    sweeps: Sequence[Sweep], loads: Loads, passive: bool, reciprocal: bool, limits: Thresholds
+) -> tuple[Finding, ...]:
+    """Run every check. A sweep with a plain fault is kept out of the comparisons."""
+    total = len(loads.gamma)
+    points = np.linspace(0, total - 1, min(total, _MAX_POINTS)).round().astype(int)
+    sweeps, loads = [sweep.at(points) for sweep in sweeps], loads.at(points)
+    findings = _in_the_air(sweeps, limits)
+    sound = [sweep for sweep in sweeps if all(sweep.ports not in f.pairs for f in findings)]
+    findings += explain_disagreements(sound, loads, limits)
+    sound = [sweep for sweep in sound if all(sweep.ports not in f.pairs for f in findings)]
+    findings += _not_moved(sweeps, sound, limits)
+    for sweep in sweeps:
+        if passive:
+            findings += _gain(sweep, limits)
+        if reciprocal:
+            findings += _non_reciprocal(sweep, limits)
+    return tuple(findings)
+
+
+def _transmission(sweep: Sweep, end: int) -> FloatArray:
+    both = np.maximum(np.abs(sweep.s[:, end, :]), np.abs(sweep.s[:, :, end]))
+    return np.delete(both, end, axis=1).max(axis=1)
+
+
+def _in_the_air(sweeps: Sequence[Sweep], limits: Thresholds) -> list[Finding]:
+    lifted, working = [], set()
+    for sweep in sweeps:
+        for end, port in enumerate(sweep.ports if len(sweep.ports) > 1 else ()):
+            reflection = sweep.s[:, end, end]
+            if reflection[0].real < 0:
+                continue
+            if np.mean(np.abs(reflection) > limits.open_reflection) < _NEARLY_ALL:
+                continue
+            if np.mean(_transmission(sweep, end) < limits.open_transmission) >= _NEARLY_ALL:
+                lifted.append((sweep, end, port))
+            else:
+                working.add(port)
+    # A port that transmits in another sweep while looking open is simply a high impedance.
+    return [
+        Finding(
+            "open",
+            f"{sweep}: VNA port {end + 1} sees an open and no transmission; the probe or cable "
+            f"for port {port} looks to be in the air",
+            (sweep.ports,),
+        )
+        for sweep, end, port in lifted
+        if port not in working
+    ]
+
+
+def _not_moved(
+    sweeps: Sequence[Sweep], sound: Sequence[Sweep], limits: Thresholds
+) -> list[Finding]:
+    """Find a copy of the previous sweep before any repeated reflection can expose it.
+
+    Symmetry makes true copies too. So nothing is said if the sweep's own ports look alike, if
+    it hardly transmits, or if other sweeps confirm what the moved ports reflect.
+    """
+    findings = []
+    for previous, sweep in zip(sweeps, sweeps[1:], strict=False):
+        if sweep not in sound or previous not in sound or previous.s.shape != sweep.s.shape:
+            continue
+        if len(sweep.ports) < 2:
+            continue
+        difference = np.abs(sweep.s - previous.s).max(axis=(1, 2))
+        if np.median(difference) >= limits.duplicate:
+            continue
+        reflections = np.diagonal(sweep.s, axis1=1, axis2=2)
+        unlike = held(np.abs(reflections - reflections[:, :1]).max(axis=1), limits) > limits.repeat
+        transmits = np.median(_transmission(sweep, 0)) > 10 * limits.duplicate
+        elsewhere = {port for other in sound if other is not sweep for port in other.ports}
+        if unlike and transmits and not elsewhere.issuperset(sweep.ports):
+            message = (
+                f"{sweep} is the same as {previous}: the connection looks unchanged, still on "
+                f"ports {spell(previous.ports)} (unless the device is that symmetric)"
+            )
+            findings.append(Finding("not-moved", message, (sweep.ports, previous.ports)))
+    return findings
+
+
+def _gain(sweep: Sweep, limits: Thresholds) -> list[Finding]:
+    gain = held(np.linalg.norm(sweep.s, 2, axis=(1, 2)), limits)
+    if gain <= 1 + limits.gain:
+        return []
+    message = (
+        f"{sweep} shows {to_db(gain):.1f} dB of gain in a device declared passive; "
+        "the calibration looks wrong for this connection, or has drifted"
+    )
+    return [Finding("gain", message, (sweep.ports,))]
+
+
+def _non_reciprocal(sweep: Sweep, limits: Thresholds) -> list[Finding]:
+    difference = held(np.abs(sweep.s - sweep.s.swapaxes(1, 2)).max(axis=(1, 2)), limits)
+    if difference <= limits.reciprocity:
+        return []
+    message = (
+        f"{sweep}: the two directions differ by {difference:.2g} in a device declared "
+        "reciprocal; the calibration looks wrong for this connection, or a contact moved"
+    )
+    return [Finding("non-reciprocal", message, (sweep.ports,))]

@@ -1,0 +1,64 @@
+"""What the connection checks report, and the thresholds at which they do."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from scm_lab.errors import InputError
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """When a check speaks up. All are plain magnitudes, not decibels."""
+
+    repeat: float = 0.03
+    """How far two readings of one port may differ, besides what the loads explain."""
+    assumed_load: float = 0.12
+    """How far a load may be from `ideal`, `open`, `short` or the one that `fit` finds."""
+    known_load: float = 0.03
+    """How far a load may be from its value, its file or what `fit-each` finds."""
+    share: float = 0.25
+    """The part of the sweep over which a threshold must be passed."""
+    duplicate: float = 0.003
+    """Two successive sweeps that differ by less are one connection. Zero turns this off."""
+    open_reflection: float = 0.9
+    """A probe in the air reflects more than this ..."""
+    open_transmission: float = 0.01
+    """... and transmits less than this. Zero turns this off."""
+    gain: float = 0.05
+    """How far above 1 the largest singular value of a passive device may be."""
+    reciprocity: float = 0.05
+    """How far Sij and Sji of a reciprocal device may differ."""
+    fit_error: float = 0.05
+    """A fitted load with a larger standard error is not used."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, int | float) or not 0 <= value < math.inf:
+                raise InputError(
+                    f"threshold {field.name} is {value!r}; give a magnitude of zero or more, "
+                    f"like {field.default}"
+                )
+        if not 0 < self.share <= 1:
+            raise InputError(f"threshold share is {self.share}; it must be above 0 and at most 1")
+
+
+DEFAULT_THRESHOLDS = Thresholds()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A likely mistake at the bench.
+
+    `kind` is `swapped`, `wrong-port`, `not-moved`, `open`, `disagreement`, `gain` or
+    `non-reciprocal`. `pairs` are the sweeps to measure again, the likeliest first.
+    """
+
+    kind: str
+    message: str
+    pairs: tuple[tuple[int, ...], ...]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the finding as JSON data."""
+        return {"kind": self.kind, "message": self.message, "pairs": [*map(list, self.pairs)]}

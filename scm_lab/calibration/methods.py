@@ -1,0 +1,207 @@
+"""SOLT, unknown-thru, TRL and one-path calibration, on scikit-rf's solvers."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import skrf
+from skrf import calibration as solvers
+
+from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.calibration.kit import Kit, define
+from scm_lab.calibration.model import METHODS, Calibration
+from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
+from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
+from scm_lab.errors import InputError
+from scm_lab.networks import describe_sweep, is_simulated, make_network
+
+_EIGHT_TERM = ("solr", "trl")
+_LINE_MARGIN_DEG = 20.0
+
+
+def required_standards(method: str) -> tuple[str, ...]:
+    """Return the standards to connect. `solr` and `trl` also use `switch-terms`, if given."""
+    if method not in METHODS:
+        raise InputError(f"unknown calibration method {method!r}; use {', '.join(METHODS)}")
+    return ("thru", "reflect", "line") if method == "trl" else ("short", "open", "load", "thru")
+
+
+def calibrate(
+    method: str, measured: Mapping[str, skrf.Network], *, kit: Kit | None = None
+) -> Calibration:
+    """Solve for the error terms from raw sweeps of the standards.
+
+    `measured` holds `required_standards(method)`, each reflect standard on both VNA ports at
+    once. Its `switch-terms` is a two-port with a2/b2 (forward) in S21 and a1/b1 in S12. `kit`
+    defines the standards that are not ideal.
+    """
+    names, kit = required_standards(method), kit or {}
+    _check_names(method, measured, kit)
+    notes: list[str] = []
+    if SWITCH_TERMS in measured and method not in _EIGHT_TERM:
+        notes.append(f"{method} needs no switch terms; they were not used")
+        measured = {name: measured[name] for name in names}
+    elif SWITCH_TERMS not in measured and method in _EIGHT_TERM:
+        notes.append(
+            f"{method} was solved without switch terms, which is right only if the raw sweeps are "
+            "already free of them; otherwise give switch-terms, or use solt"
+        )
+    check_measured(measured, one_way=method == "one-path")
+    frequency_hz, z0 = measured["thru"].f, float(measured["thru"].z0[0, 0].real)
+    raw = {name: network.s * np.ones((2, 2)) for name, network in measured.items()}
+    ideal = {}
+    for name in names:
+        ideal[name], new = define(name, kit.get(name), frequency_hz, z0)
+        notes += new
+    try:
+        # scikit-rf's warnings are about things that are checked and reported here.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            if method == "trl":
+                terms = _trl(frequency_hz, raw, ideal, kit, notes)
+            elif method == "solr":
+                terms = _unknown_thru(frequency_hz, raw, ideal, kit, notes)
+            else:
+                terms = _known_thru(frequency_hz, raw, ideal, method)
+    except np.linalg.LinAlgError:
+        terms = np.full((len(frequency_hz), 2, len(TERMS)), np.nan)
+    notes += _check_terms(frequency_hz, terms)
+    simulated = is_simulated(*measured.values())
+    return Calibration(method, frequency_hz.copy(), terms, z0, simulated, tuple(notes))
+
+
+def _check_names(method: str, measured: Mapping[str, skrf.Network], kit: Kit) -> None:
+    names = required_standards(method)
+    needs = f"{method} takes {', '.join(names)}"
+    if extra := [name for name in measured if name not in (*names, SWITCH_TERMS)]:
+        raise InputError(f"{extra[0]!r} is not one of the standards: {needs}")
+    if missing := [name for name in names if name not in measured]:
+        raise InputError(f"no sweep of the {' or the '.join(missing)} is given: {needs}")
+    # One kit may serve several methods.
+    known = {name for each in METHODS for name in required_standards(each)}
+    if extra := [name for name in kit if name not in known]:
+        raise InputError(f"the kit names {extra[0]!r}, which is no standard: {needs}")
+
+
+def _networks(frequency_hz: FloatArray, *matrices: ComplexArray) -> list[skrf.Network]:
+    return [make_network(frequency_hz, s) for s in matrices]
+
+
+def _known_thru(
+    frequency_hz: FloatArray,
+    raw: dict[str, ComplexArray],
+    ideal: dict[str, ComplexArray],
+    method: str,
+) -> ComplexArray:
+    solver = solvers.TwoPortOnePath if method == "one-path" else solvers.SOLT
+    found = solver(
+        _networks(frequency_hz, *(raw[name] for name in ideal)),
+        _networks(frequency_hz, *ideal.values()),
+        n_thrus=1,
+    ).coefs
+    return np.moveaxis(np.array([[found[f"{d} {t}"] for t in TERMS] for d in DIRECTIONS]), -1, 0)
+
+
+def _eight_term(
+    solver: type,
+    frequency_hz: FloatArray,
+    raw: dict[str, ComplexArray],
+    ideal: dict[str, ComplexArray],
+    **options: bool,
+) -> ComplexArray:
+    """Solve, and fold the switch terms into load match and transmission tracking."""
+    switch = raw.get(SWITCH_TERMS, np.zeros_like(raw["thru"]))
+    ends = switch[:, 1, 0], switch[:, 0, 1]
+    found = solver(
+        _networks(frequency_hz, *(raw[name] for name in ideal)),
+        _networks(frequency_hz, *ideal.values()),
+        switch_terms=_networks(frequency_hz, *(end[:, None, None] for end in ends)),
+        **options,
+    ).coefs
+    boxes = [[found[f"{direction} {term}"] for term in TERMS[:3]] for direction in DIRECTIONS]
+    rows = []
+    for near, scale in enumerate((found["k"], 1 / found["k"])):
+        directivity, match, tracking = boxes[1 - near]
+        echo = tracking / (1 - directivity * ends[near])
+        rows.append([*boxes[near], match + echo * ends[near], echo * scale])
+    return np.moveaxis(np.array(rows), -1, 0)
+
+
+def _unknown_thru(
+    frequency_hz: FloatArray,
+    raw: dict[str, ComplexArray],
+    ideal: dict[str, ComplexArray],
+    kit: Kit,
+    notes: list[str],
+) -> ComplexArray:
+    """Solve SOLR, which leaves the sign of every transmission open.
+
+    The thru's phase, less the kit's estimate, must be smooth and lead back to zero at DC.
+    """
+    terms = _eight_term(solvers.UnknownThru, frequency_hz, raw, ideal)
+    excess = correct_two_port(terms, raw["thru"])[:, 1, 0] / ideal["thru"][:, 1, 0]
+    if not np.isfinite(excess).all():
+        return terms
+    phase = np.unwrap(np.angle(excess), period=np.pi)
+    sure = False
+    # A narrow sweep says too little about the way back to DC.
+    if frequency_hz[-1] - frequency_hz[0] > 0.05 * frequency_hz[-1]:
+        at_dc = np.polynomial.Polynomial.fit(frequency_hz, phase, 1)(0.0)
+        turns = np.rint(at_dc / np.pi)
+        sure = abs(at_dc - turns * np.pi) < np.pi / 4
+        phase -= np.pi * turns * sure
+    if not sure and "thru" not in kit:
+        notes.append(
+            "the thru was taken to be shorter than a quarter wave at the first frequency; if it "
+            "is longer, give its rough delay in the kit, or transmissions may have the wrong sign"
+        )
+    terms[:, :, -1] *= np.where((excess * np.exp(-1j * phase)).real < 0, -1, 1)[:, None]
+    return terms
+
+
+def _trl(
+    frequency_hz: FloatArray,
+    raw: dict[str, ComplexArray],
+    ideal: dict[str, ComplexArray],
+    kit: Kit,
+    notes: list[str],
+) -> ComplexArray:
+    """Solve TRL at the middle of the thru, then move the planes to the ends of the kit's thru."""
+    passage = ideal["thru"][:, 1, 0, None, None]
+    centred = {name: s / passage for name, s in ideal.items()}
+    centred["thru"] = np.broadcast_to([[0, 1], [1, 0]], raw["thru"].shape)
+    if np.allclose(raw["line"], raw["thru"], rtol=0, atol=0.02 * np.abs(raw["thru"]).max()):
+        raise InputError("the line reads like the thru; it must be 20° to 160° longer")
+    terms = _eight_term(solvers.TRL, frequency_hz, raw, centred, estimate_line="line" not in kit)
+    line = correct_two_port(terms, raw["line"])[:, 1, 0]
+    blind = np.abs(np.sin(np.angle(line))) < np.sin(np.radians(_LINE_MARGIN_DEG))
+    if blind.any():
+        notes.append(
+            f"the line is within {_LINE_MARGIN_DEG:g}° of the thru, or of half a wave more, at "
+            f"{_where(frequency_hz, blind)}; TRL is unreliable there"
+        )
+    if "reflect" not in kit:
+        notes.append(
+            "the reflect was taken to be a short; if it is an open, say so in the kit (c0 = 0), "
+            "or every reflection has the wrong sign"
+        )
+    terms[:, :, 1:] /= passage
+    return terms
+
+
+def _check_terms(frequency_hz: FloatArray, terms: ComplexArray) -> list[str]:
+    remedy = "check that each sweep is of the standard that it is named for"
+    unsolved = ~(np.isfinite(terms).all(axis=(1, 2)) & terms[:, :, [2, 4]].all(axis=(1, 2)))
+    if unsolved.any():
+        raise InputError(
+            f"the standards give no solution at {_where(frequency_hz, unsolved)}; {remedy}"
+        )
+    active = np.abs(terms[:, :, [1, 3]]).max(axis=(1, 2)) >= 1
+    message = "the standards give a VNA port that reflects more than it receives at"
+    if active.mean() > 0.5:
+        raise InputError(f"{message} {_where(frequency_hz, active)}; {remedy}")
+    return [f"{message} {_where(frequency_hz, active)}; distrust those"] if active.any() else []
+
+
+def _where(frequency_hz: FloatArray, chosen: BoolArray) -> str:
+    return f"some points ({describe_sweep(frequency_hz[chosen])})"

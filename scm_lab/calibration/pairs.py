@@ -1,0 +1,54 @@
+"""Correcting the sweeps of an N-port measurement, and merging the one-way ones."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+import skrf
+
+from scm_lab.calibration.model import Calibration, correct, merge
+from scm_lab.errors import InputError
+from scm_lab.files import to_common_grid
+from scm_lab.networks import describe, is_one_way
+
+Key = TypeVar("Key", bound=tuple[int, ...])
+
+
+def correct_pairs(
+    pairs: Mapping[Key, skrf.Network],
+    calibrations: Mapping[Key, Calibration | None],
+    *,
+    regrid: bool = False,
+) -> tuple[dict[tuple[int, ...], skrf.Network], tuple[str, ...]]:
+    """Return the sweeps as corrected two-way networks, in the order completed, and warnings.
+
+    A sweep with no calibration is taken as corrected already. The one-way sweeps (i, j) and
+    (j, i) become one network under the key of the first; one whose reverse is not there is left
+    out.
+    """
+    done: dict[tuple[int, ...], skrf.Network] = {}
+    waiting: dict[tuple[int, ...], tuple[skrf.Network, Calibration | None]] = {}
+    notes: list[str] = []
+    for ports, network in pairs.items():
+        calibration = calibrations.get(ports)
+        one_path = calibration is not None and calibration.one_way and network.nports == 2
+        if not (one_path or is_one_way(network)):
+            done[ports], new = correct(calibration, network) if calibration else (network, [])
+            notes += new
+        elif ports[::-1] not in waiting:
+            waiting[ports] = network, calibration
+        else:
+            forward, first = waiting.pop(ports[::-1])
+            if (first is None) != (calibration is None):
+                raise InputError(
+                    f"only one of {describe(forward)} and {describe(network)} has a calibration; "
+                    "give one for both directions or for neither"
+                )
+            # Half a two-port cannot be brought to another reference.
+            if regrid and np.allclose(network.z0, forward.z0[0, 0]):
+                (forward, network), regridded = to_common_grid([forward, network])
+                notes += regridded
+            both = (first, calibration) if first and calibration else None
+            done[ports[::-1]], new = merge(forward, network, both)
+            notes += new
+    return done, tuple(dict.fromkeys(notes))
