@@ -1,0 +1,6 @@
+"""Reports to send on: one offline HTML file each."""
+
+from scm_lab.procedures.report.batch import write_batch_report
+from scm_lab.procedures.report.document import write_report
+
+__all__ = ["write_batch_report", "write_report"]

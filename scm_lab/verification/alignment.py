@@ -3,8 +3,8 @@
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray
 from scm_lab.errors import InputError
+from scm_lab.files.grids import describe_reference, renormalize
 from scm_lab.networks import describe, describe_sweep, interpolate, same_grid
 
 
@@ -37,14 +37,5 @@ def comparable(
         if not regrid:
             raise InputError(f"{found} but {other} to {wanted}; use --regrid to convert it")
         notes.append(f"{found}; it was converted to the {wanted} of {other}")
-        source, network = network, network.copy()
-        network.renormalize(z0, s_def="power")
-        network.comments, network.params = source.comments, source.params
+        network = renormalize(network, z0)
     return network, notes
-
-
-def describe_reference(z0: ComplexArray) -> str:
-    """Return reference impedances (F, N) in words, such as `50 Ω` or `50, 100, 100 Ω`."""
-    words = [f"{value.real:g}" if value.imag == 0 else f"{value:g}" for value in z0[0]]
-    shown = words[:1] if len(set(words)) == 1 else words[:10] + ["…"] * (len(words) > 10)
-    return f"{', '.join(shown)} Ω" + ("" if np.all(z0 == z0[0]) else " at the first point")

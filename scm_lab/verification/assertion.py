@@ -5,6 +5,7 @@ import warnings
 import skrf
 
 from scm_lab.errors import ScmLabWarning
+from scm_lab.files import read_network
 from scm_lab.storage import PathLike
 from scm_lab.verification.comparison import SAME_DATA, verify
 from scm_lab.verification.limits import DEFAULT_LIMIT_DB, Band, PathLimits, PortLimits
@@ -45,8 +46,6 @@ def assert_matched(
 
 
 def _network(source: skrf.Network | PathLike) -> skrf.Network:
-    from scm_lab.files import read_network
-
     return source if isinstance(source, skrf.Network) else read_network(source)
 
 

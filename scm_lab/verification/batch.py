@@ -9,6 +9,7 @@ from pathlib import Path
 import skrf
 
 from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.files import read_network
 from scm_lab.networks import is_simulated, require_two_way
 from scm_lab.storage import PathLike
 from scm_lab.verification.alignment import comparable
@@ -109,8 +110,6 @@ def _is_result_table(path: Path) -> bool:
 def _verify_file(
     before: skrf.Network, path: Path, limits: Limits, predicted: skrf.Network | None, regrid: bool
 ) -> Unit:
-    from scm_lab.files import read_network
-
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScmLabWarning)
         try:

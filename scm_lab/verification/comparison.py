@@ -12,9 +12,9 @@ from scm_lab.networks import (
     describe,
     interpolate,
     is_simulated,
-    require_two_way,
     sample_at,
 )
+from scm_lab.stability.sweeps import in_power_waves
 from scm_lab.units import format_frequency
 from scm_lab.verification.alignment import comparable
 from scm_lab.verification.detuning import detuning_hz
@@ -56,7 +56,7 @@ def verify(
         predicted: What the design expects; shown, and used for the detuning, but never judged.
         regrid: Accept other frequency points and reference impedances than those of `before`.
     """
-    limits = make_limits(before.nports, at, limit_db, band_hz, transmission_db)
+    limits = make_limits(in_power_waves(before).nports, at, limit_db, band_hz, transmission_db)
     return judge(before, after, limits, predicted, regrid)
 
 
@@ -68,15 +68,16 @@ def judge(
     regrid: bool,
 ) -> Verification:
     """Do the work of `verify` with limits that are already checked."""
-    require_two_way(before)
-    require_two_way(after)
+    before, after = in_power_waves(before), in_power_waves(after)
     old = worst_levels(before, limits)
     after, notes = comparable(after, before, regrid=regrid)
     new = worst_levels(after, limits)
     warnings = [*notes, *_doubts(before, after, limits)]
     expected = None
     if predicted is not None:
-        predicted, notes = comparable(predicted, before, regrid=regrid, any_grid=True)
+        predicted, notes = comparable(
+            in_power_waves(predicted), before, regrid=regrid, any_grid=True
+        )
         warnings += notes
         try:
             expected = worst_levels(predicted, limits)

@@ -99,11 +99,11 @@ def test_another_reference_is_converted_only_when_asked():
     frequency = [1e9, 2e9]
     before = make_network(frequency, np.full((2, 1, 1), 0.5))
     resistor_of_75 = make_network(frequency, np.zeros((2, 1, 1)), 75, simulated=True)
-    with pytest.raises(InputError, match=r"75 Ω.*50 Ω.*--regrid"):
+    with pytest.raises(InputError, match=r"75 ohm.*50 ohm.*--regrid"):
         verify(before, resistor_of_75, 1e9)
     result = verify(before, resistor_of_75, 1e9, regrid=True)
     assert result.ports[0].after_db == pytest.approx(db(25 / 125))
-    assert result.simulated and "converted to the 50 Ω" in result.warnings[0]
+    assert result.simulated and "converted to the 50 ohm" in result.warnings[0]
     assert not resistor_of_75.s.any()
 
 

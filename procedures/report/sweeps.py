@@ -1,0 +1,175 @@
+"""The sections that plot S-parameters: reflectance, Smith charts, transmission and balance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import skrf
+
+from scm_lab.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.errors import InputError
+from scm_lab.files.grids import describe_reference
+from scm_lab.matching.balance import balance
+from scm_lab.networks import interpolate
+from scm_lab.procedures.report.page import Block, Note, Plots, Section, Table
+from scm_lab.procedures.report.plots import LIMIT, Pen, axis, smith_plot, sweep_plot
+from scm_lab.units import format_frequency
+from scm_lab.verification.results import parameter_name
+from scm_lab.verification.wording import format_level
+
+MOST_PANELS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Sweeps:
+    """The networks to plot, the latest last, and the limits to draw. Ports count from 1."""
+
+    stages: Sequence[tuple[Pen, skrf.Network]]
+    at_hz: float | None
+    band_hz: tuple[float, float] | None
+    ports: dict[int, float | None]
+    paths: dict[tuple[int, int], float | None]
+
+    def key(self, limits: Sequence[float | None] = ()) -> list[tuple[str, str, str]]:
+        """Return the key of the stages, and of the limit if there is one."""
+        limited = any(limit is not None for limit in limits)
+        return [pen.key for pen, _ in self.stages] + [LIMIT.key] * limited
+
+    def sample(self, network: skrf.Network) -> ComplexArray | None:
+        """Return S at the design frequency, if there is one and the network covers it."""
+        if self.at_hz is None:
+            return None
+        try:
+            return interpolate(network.f, network.s, self.at_hz, "")[0]
+        except InputError:
+            return None
+
+
+def reflectance_section(sweeps: Sweeps) -> Section:
+    """Return a plot of each port's reflectance against frequency."""
+    entries = {(port, port): limit for port, limit in sweeps.ports.items()}
+    blocks: list[Block] = [_level_plots(sweeps, entries)]
+    notes = []
+    if sweeps.at_hz is not None:
+        notes.append(f"The vertical line is at {format_frequency(sweeps.at_hz)}.")
+    if sweeps.band_hz is not None:
+        notes.append("The limits apply in the shaded band.")
+    count = sweeps.stages[0][1].nports
+    if len(entries) < count:
+        notes.append(f"The {len(entries)} worst of the {count} ports are plotted.")
+    if notes:
+        blocks.append(Note(" ".join(notes)))
+    return Section("Reflectance", blocks)
+
+
+def smith_section(sweeps: Sweeps) -> Section:
+    """Return a Smith chart of each port."""
+    samples = [sweeps.sample(network) for _, network in sweeps.stages]
+    plots = [
+        smith_plot(
+            f"Port {port}",
+            [
+                (pen, network.s[:, k, k], None if s is None else s[k, k])
+                for (pen, network), s in zip(sweeps.stages, samples, strict=True)
+            ],
+            columns=_columns(len(sweeps.ports), fewest=3),
+            limit_db=limit,
+        )
+        for port, limit in sweeps.ports.items()
+        for k in [port - 1]
+    ]
+    note = f"Normalised to {describe_reference(sweeps.stages[0][1].z0)}."
+    if sweeps.at_hz is not None:
+        note += f" The dots are at {format_frequency(sweeps.at_hz)}."
+    key = sweeps.key(list(sweeps.ports.values()))
+    return Section("Smith charts", [Plots(plots, key), Note(note)])
+
+
+def transmission_section(sweeps: Sweeps) -> Section:
+    """Return a plot of each main or limited path."""
+    return Section("Transmission", [_level_plots(sweeps, sweeps.paths)] if sweeps.paths else [])
+
+
+def balance_section(sweeps: Sweeps, balanced: Sequence[int] | None) -> Section:
+    """Return the imbalance of a pair, driven from the port that feeds it most strongly."""
+    first = sweeps.stages[0][1]
+    if balanced is None or first.nports < 3:
+        return Section("Balance", [])
+    others = [port for port in range(1, first.nports + 1) if port not in balanced]
+    if len(balanced) != 2 or len(others) != first.nports - 2:
+        raise InputError(f"a balanced pair is two ports from 1 to {first.nports}, not {balanced}")
+    pair = (balanced[0], balanced[1])
+    fed = np.nansum(np.abs(first.s[:, [pair[0] - 1, pair[1] - 1]]) ** 2, axis=(0, 1))
+    source = max(others, key=lambda port: fed[port - 1])
+    swept = [(pen, net.f, balance(net.s, source, pair)) for pen, net in sweeps.stages]
+    figures = {
+        "amplitude_db": ("Amplitude imbalance", "dB"),
+        "phase_deg": ("Phase error from 180°", "degrees"),
+        "cmrr_db": ("Common-mode rejection", "dB"),
+    }
+    plots = [
+        sweep_plot(
+            title,
+            [(pen, frequency, getattr(found, field)) for pen, frequency, found in swept],
+            axis(unit, hoverformat=".2f"),
+            columns=3,
+            at_hz=sweeps.at_hz,
+            band_hz=sweeps.band_hz,
+        )
+        for field, (title, unit) in figures.items()
+    ]
+    blocks: list[Block] = [
+        Note(f"Port {pair[0]} against port {pair[1]}, driven from port {source}."),
+        Plots(plots, sweeps.key()),
+    ]
+    rows = []
+    for pen, network in sweeps.stages:
+        if (s := sweeps.sample(network)) is not None:
+            found = balance(s, source, pair)
+            rows.append([pen.label, *(format_level(float(getattr(found, f))) for f in figures)])
+    if rows and sweeps.at_hz is not None:
+        header = ["Amplitude imbalance dB", "Phase error °", "Common-mode rejection dB"]
+        blocks.append(Table([f"At {format_frequency(sweeps.at_hz)}", *header], rows))
+    return Section("Balance", blocks)
+
+
+def _level_plots(sweeps: Sweeps, entries: dict[tuple[int, int], float | None]) -> Plots:
+    """Plot S-parameters in dB, all on one scale so that they can be compared by eye."""
+    curves = {
+        (to, source): [
+            (pen, network.f, to_db(network.s[:, to - 1, source - 1]))
+            for pen, network in sweeps.stages
+        ]
+        for to, source in list(entries)[:MOST_PANELS]
+    }
+    limits = [entries[entry] for entry in curves]
+    span = _level_range([level for found in curves.values() for *_, level in found], limits)
+    plots = [
+        sweep_plot(
+            f"Port {to}" if to == source else parameter_name(to, source),
+            found,
+            axis(f"|{parameter_name(to, source)}| (dB)", range=span, hoverformat=".2f"),
+            columns=_columns(len(curves), fewest=2),
+            at_hz=sweeps.at_hz,
+            band_hz=sweeps.band_hz,
+            limit=entries[to, source],
+        )
+        for (to, source), found in curves.items()
+    ]
+    return Plots(plots, sweeps.key(limits))
+
+
+def _level_range(levels: list[FloatArray], limits: list[float | None]) -> list[float]:
+    """Return a scale that holds every limit. An ideal null would flatten all else, so is cut."""
+    values = np.concatenate(levels)
+    values = values[np.isfinite(values)]
+    drawn = [limit for limit in limits if limit is not None]
+    top = max([values.max(initial=-300), *drawn])
+    bottom = min([max(values.min(initial=top), top - 48), *(limit - 5 for limit in drawn)])
+    step = 5 if top - bottom > 10 else 1
+    return [step * math.floor(bottom / step - 0.05), step * math.ceil(top / step) + step / 5]
+
+
+def _columns(count: int, fewest: int) -> int:
+    return max(fewest, 2 if count in (1, 2, 4) else 3 if count <= 9 else 4)

@@ -1,0 +1,74 @@
+import pytest
+from tuned_networks import SWEEP_HZ, tuned, unmatched
+
+from scm_lab.files import write_network
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_network(unmatched(), "before.s3p")
+    write_network(tuned(5.02e9, simulated=True), "lot/good.s3p")
+    write_network(tuned(5.2e9), "lot/bad.s3p")
+    return "before.s3p", "lot/good.s3p", "--at", "5GHz"
+
+
+def test_a_pass_is_shown_with_its_label(cli, files):
+    result = cli("verify", *files, "--limit=-15dB")
+    assert result.exit_code == 0
+    assert "Detuning: +20 MHz (+0.40%)" in result.stdout
+    assert result.stdout.splitlines()[-1].startswith("PASS (SIMULATED DATA): every limit is met")
+
+
+def test_a_fail_exits_1_and_still_writes_everything(cli, files, tmp_path):
+    limits = ["--limit", "2,3=-30dB", "--limit", "-10", "--transmission", "2,1=-5dB"]
+    outputs = ["--csv", "v.csv", "--junit", "v.xml", "--report", "v.html", "--json"]
+    result = cli("verify", *files, "--band", "4.95:5.05GHz", *limits, *outputs)
+    assert result.exit_code == 1
+    ports = [(port["limit_db"], port["passed"]) for port in result.json["ports"]]
+    assert ports == [(-10, True), (-30, False), (-30, False)]
+    assert result.json["transmissions"][0]["passed"] is True
+    assert (result.json["passed"], result.json["warnings"]) == (False, [])
+    assert (tmp_path / "v.xml").read_text("utf-8").count("<failure") == 2
+    assert "S22" in (tmp_path / "v.csv").read_text("utf-8")
+    assert "<title>FAIL (simulated): good" in (tmp_path / "v.html").read_text("utf-8")
+
+
+def test_a_folder(cli, files, tmp_path):
+    (tmp_path / "lot" / "empty.s3p").touch()
+    result = cli("verify", "before.s3p", "lot", "--at", "5GHz", "--report", "lot.html")
+    assert result.exit_code == 1
+    verdict = "1 of 3 units pass: yield 33.3%; 1 could not be used"
+    assert verdict in result.stdout
+    assert verdict in (tmp_path / "lot.html").read_text("utf-8")
+    data = cli("verify", "before.s3p", "lot", "--at", "5GHz", "--json").json
+    assert [unit["passed"] for unit in data["units"]] == [False, False, True]
+    assert data["yield"] == 1 / 3
+
+
+def test_regrid_and_prediction(cli, files):
+    write_network(tuned(frequency_hz=SWEEP_HZ[::2]), "coarse.s3p")
+    arguments = ["verify", "before.s3p", "coarse.s3p", "--at", "5GHz"]
+    assert cli(*arguments).exit_code == 2
+    data = cli(*arguments, "--regrid", "--predicted", "lot/good.s3p", "--json").json
+    assert data["passed"] and "different frequency points" in data["warnings"][0]
+    assert data["detuning_hz"] == pytest.approx(-20e6, abs=2e6)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--limit", "15dB"], "write -15dB"),
+        (["--limit", "4=-15dB"], "ports 1 to 3"),
+        (["--limit", "-15", "--limit", "-20"], "twice"),
+        (["--transmission", "-5dB"], "like 2,1=-5dB"),
+        (["--csv", "before.s3p"], "also an input"),
+        (["--report", "lot/good.s3p"], "also an input"),
+        (["--csv", "out", "--junit", "out"], "a file of their own"),
+        (["--predicted", "absent.s3p"], "absent.s3p"),
+    ],
+)
+def test_bad_input_exits_2(cli, files, options, message):
+    result = cli("verify", *files, *options)
+    assert result.exit_code == 2
+    assert message in result.stderr
