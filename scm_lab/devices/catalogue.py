@@ -9,8 +9,10 @@ import skrf
 from numpy.typing import ArrayLike
 
 from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.devices.balun import balun
 from scm_lab.devices.circuits import REFERENCE_OHM
+from scm_lab.devices.paraphase import paraphase
+from scm_lab.devices.patch_arrays import ten_patches, three_patches
+from scm_lab.devices.published import balun, table_two
 from scm_lab.errors import InputError
 from scm_lab.networks import make_network
 
@@ -25,6 +27,20 @@ class _Model:
 _MODELS = {
     "balun": _Model(
         balun, (3e9, 7e9, 801), "Model of a Marchand balun, equal to the paper's Table III at 5 GHz"
+    ),
+    "array10": _Model(
+        ten_patches, (90e9, 110e9, 401), "Model of ten patch antennas in a row, for 100 GHz"
+    ),
+    "array3": _Model(
+        three_patches, (90e9, 110e9, 401), "Model of three patches, coupled by -7.7 dB at 100 GHz"
+    ),
+    "paraphase": _Model(
+        paraphase, (0.5e9, 1.5e9, 401), "Model of a paraphase amplifier, -2.3 dB a path at 1 GHz"
+    ),
+    "table2": _Model(
+        table_two,
+        (0.5e9, 1.5e9, 401),
+        "Model of an active three-port, the paper's Table II at 1 GHz",
     ),
 }
 
@@ -48,7 +64,7 @@ def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Net
         model.scattering(axis),
         REFERENCE_OHM,
         name=name,
-        comments=f"{model.description} (doi 10.1109/TMTT.2024.3372332)",
+        comments=f"{model.description} (after doi 10.1109/TMTT.2024.3372332)",
         simulated=True,
     )
 
