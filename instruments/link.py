@@ -84,7 +84,7 @@ class Link:
         return found
 
     def attempt(self, action: Callable[[], T], restore: Callable[[], object] = lambda: None) -> T:
-        """Run `action`. After a fault, reopen, `restore` and run it again, up to `retries` times."""
+        """Run `action`; after a fault, reopen, `restore` and repeat, up to `retries` times."""
         faults: list[LinkFault] = []
         self.clue = ""
         while True:

@@ -19,7 +19,7 @@ from scm_lab.instruments.vna import Vna
 RECALL_S = 20.0
 """Allowed on top of the timeout for loading a calibration from the instrument's disk."""
 
-_PATIENCE_S = 0.3
+_PATIENCE_S = (0.3, 1.5)
 _ERROR_QUEUE_LENGTH = 128
 _ERROR = re.compile(r"([+-]?\d+)\s*(?:,\s*(.*))?", re.DOTALL)
 _OUT_OF_RANGE = -222
@@ -110,10 +110,10 @@ class ScpiVna(Vna):
         if query in self._unanswered:
             return None
         self._check("being set up")
-        for _ in range(2):
+        for patience_s in _PATIENCE_S:
             self.link.write(query)
             try:
-                return self.link.read(min(_PATIENCE_S, self.link.timeout_s))
+                return self.link.read(min(patience_s, self.link.timeout_s))
             except Silence:
                 self.link.in_step = True
             self.link.write("*IDN?")
@@ -229,8 +229,17 @@ class ScpiVna(Vna):
             self._warn("the VNA's port powers were coupled, so that max_power holds on each")
 
     def _switch_off(self) -> None:
+        # The error queue confirms it at once, where *OPC? would wait for a running sweep.
         self.link.write("OUTP 0")
-        self._wait(self._busy_s)
+        if errors := self._take_errors():
+            self._warn(f"the {self.identity.model} reported {_list_errors(errors)}")
+            self.link.write("OUTP 0")
+            self._check("switching RF off")
+
+    def _reopen_to_close(self) -> None:
+        if self._rf_off_on_close:
+            self.link.write("OUTP 0")  # Before any wait, which a second Ctrl-C could cut short.
+        super()._reopen_to_close()
 
     def _measure(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from typing import Self
 
 from scm_lab.errors import InputError, InstrumentError
-from scm_lab.instruments.link import Link, make_link
+from scm_lab.instruments.faults import Silence
+from scm_lab.instruments.link import Link, as_text, make_link
 from scm_lab.instruments.replies import parse_flag
 from scm_lab.instruments.transcript import Player, Recorder
 
 Relays = dict[str, int]
+_SETTLE_S = 0.5
 
 
 class Switch(ABC):
@@ -61,6 +63,8 @@ class Switch(ABC):
 class ScpiSwitch(Switch):
     """`101,203` closes those channels, after opening the others of every known path."""
 
+    _reports_completion = True
+
     def _parse(self, path: str) -> Relays:
         channels = [word.strip() for word in path.split(",")]
         if not all(re.fullmatch(r"[0-9]{1,6}", channel) for channel in channels):
@@ -68,8 +72,33 @@ class ScpiSwitch(Switch):
         return dict.fromkeys(channels, 1)
 
     def _begin(self) -> None:
-        self.link.write("*IDN?")
-        self.link.skip_to(lambda reply: "," in reply and reply[:1].isalpha())
+        if self.link.address.upper().startswith("ASRL"):
+            # Only a serial line can still deliver a reply from before it was reopened.
+            self.link.write("*IDN?")
+            self.link.skip_to(lambda reply: "," in reply and reply[:1].isalpha())
+        if self._known:
+            self._read_states(sorted(self._known))
+
+    def _read_states(self, channels: list[str]) -> dict[str, bool]:
+        reply = self.link.query(f"ROUT:CLOS? (@{','.join(channels)})")
+        states = [parse_flag(word.strip()) for word in reply.split(",")]
+        if len(states) != len(channels):
+            raise self.link.garbled(reply)
+        return dict(zip(channels, states, strict=True))
+
+    def _settle(self) -> None:
+        """Wait for the relays: a read-back may give the commanded state before they have moved."""
+        if not self._reports_completion:
+            self.link.wire.pause(_SETTLE_S)
+            return
+        self.link.write("*OPC?")
+        try:
+            reply = as_text(self.link.read(min(self.link.timeout_s, 4 * _SETTLE_S)))
+        except Silence:
+            self._reports_completion = False
+            raise
+        if reply.removeprefix("+") != "1":
+            raise self.link.garbled(reply)
 
     def _set(self, wanted: Relays) -> str:
         # Break before make, so that two paths are never joined.
@@ -77,17 +106,10 @@ class ScpiSwitch(Switch):
         if others:
             self.link.write(f"ROUT:OPEN (@{','.join(others)})")
         self.link.write(f"ROUT:CLOS (@{','.join(wanted)})")
-        # The read-back may give the commanded state before the relays have moved.
-        if not parse_flag(self.link.query("*OPC?")):
-            raise self.link.garbled("0")
-        channels = [*wanted, *others]
-        reply = self.link.query(f"ROUT:CLOS? (@{','.join(channels)})")
-        states = [parse_flag(word.strip()) for word in reply.split(",")]
-        if len(states) != len(channels):
-            raise self.link.garbled(reply)
+        self._settle()
         return ", ".join(
             f"{channel} is {'closed' if closed else 'open'}"
-            for channel, closed in zip(channels, states, strict=True)
+            for channel, closed in self._read_states([*wanted, *others]).items()
             if closed != (channel in wanted)
         )
 

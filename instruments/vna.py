@@ -271,10 +271,10 @@ class Vna(ABC):
             return None
         stored, now = self._recalled_sweep.frequencies(), self._actual.frequencies()
         if now[0] < stored[0] - 1 or now[-1] > stored[-1] + 1:
-            raise InputError(
-                f"the sweep ({describe_sweep(now)}) reaches beyond that of calibration "
-                f'"{self._recalled}" ({describe_sweep(stored)}), where this VNA would give wrong '
-                "data without notice; narrow the sweep or calibrate again"
+            self._warn(
+                f"the sweep ({describe_sweep(now)}) reaches beyond the one stored with calibration "
+                f'"{self._recalled}" ({describe_sweep(stored)}); outside its calibrated range this '
+                "VNA gives wrong data without notice"
             )
         return not same_grid(stored, now)
 
@@ -349,7 +349,7 @@ class Vna(ABC):
                 self._switch_off()
             self._tidy()
 
-        self.link.retries = 1
+        self.link.retries = int(self.link.in_step)  # One new connection, in either case.
         try:
             self.link.attempt(make_safe, self._reopen_to_close)
         except ScmLabError as error:

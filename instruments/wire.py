@@ -78,11 +78,13 @@ class VisaWire:
         # Sockets and serial ports are bare streams; the other buses mark the end of a message.
         self._is_stream = self._is_socket or self._interface == "ASRL"
         self._resource: Any = None
+        self._current_timeout_s: float | None = None
         self._was_open = False
         self._after_block = False
 
     def open(self) -> None:
         self.close()
+        self._current_timeout_s = None
         manager = self._manager()
         try:
             with warnings.catch_warnings():
@@ -103,7 +105,7 @@ class VisaWire:
 
     def send(self, message: str) -> None:
         with self._faults():
-            self._resource.timeout = _milliseconds(self._timeout_s)
+            self._set_timeout(self._timeout_s)
             self._resource.write_raw(message.encode("ascii"))
 
     def receive(self, ending: bytes, wait_s: float) -> bytes:
@@ -177,23 +179,28 @@ class VisaWire:
                 raise LinkFault("the transfer stopped part-way") from error
             raise LinkFault(f"the link failed ({_brief(error)})") from error
 
+    def _set_timeout(self, timeout_s: float) -> None:
+        if timeout_s != self._current_timeout_s:  # Each change reconfigures a serial port.
+            self._resource.timeout = _milliseconds(timeout_s)
+            self._current_timeout_s = timeout_s
+
     def _read(self, count: int) -> bytes:
         """Read up to `count` bytes; fewer at the termination character or the message's end."""
         return bytes(self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True))
 
     def _read_first(self, wait_s: float, count: int = 1) -> bytes:
-        self._resource.timeout = _milliseconds(wait_s)
+        self._set_timeout(wait_s)
         try:
             first = self._read(count)
         except Exception as error:
             if _is_timeout(error):
                 raise Silence(f"no reply within {wait_s:.3g} s") from error
             raise
-        self._resource.timeout = _milliseconds(self._timeout_s)
+        self._set_timeout(self._timeout_s)
         return first
 
     def _read_until(self, first: bytes, ending: bytes, gap_s: float) -> bytes:
-        self._resource.timeout = _milliseconds(gap_s)
+        self._set_timeout(gap_s)
         self._resource.read_termination = ending[-1:].decode()
         reply = bytearray(first)
         deadline = time.monotonic() + gap_s

@@ -1,5 +1,6 @@
 """LibreVNA, through the SCPI server of LibreVNA-GUI 1.6 or later."""
 
+import math
 import re
 
 import numpy as np
@@ -13,6 +14,7 @@ from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSett
 from scm_lab.instruments.vna import Vna
 
 _ERROR_BITS = 0b0011_1100  # Query, device, execution and command error, in *ESR?.
+_POLL_S = 0.02
 _POINTS = re.compile(rb"\[[^\[\],]+,[^\[\],]+,[^\[\],]+\]")
 
 
@@ -70,10 +72,15 @@ class LibreVna(Vna):
 
     def _write_settings(self, settings: SweepSettings) -> None:
         self.link.write("VNA:ACQ:STOP")
+        self._check("stopping")
         if settings.power_dbm is not None:
             self.link.write(f"VNA:STIM:LVL {settings.power_dbm:.15g}")
         elif self.max_power_dbm is not None:
             self._limit_power(self.max_power_dbm)  # A new setting may start a sweep.
+        self._check("its power was set")
+        # A power sweep would ignore that level. Should this be refused, the axis gives one away.
+        self.link.write("VNA:SWEEP FREQUENCY")
+        self._failed()
         edges = [f"VNA:FREQ:START {settings.start_hz:.0f}", f"VNA:FREQ:STOP {settings.stop_hz:.0f}"]
         if settings.start_hz >= self._number("VNA:FREQ:STOP?"):
             edges.reverse()
@@ -110,8 +117,12 @@ class LibreVna(Vna):
 
     def _read_correction(self) -> Correction:
         self._tidy()
-        if self._active_calibration() is None:
+        if (kind := self._active_calibration()) is None:
             return Correction(False, False)
+        if kind.lower().startswith("through"):
+            self._warn(
+                "the LibreVNA's calibration only normalises a thru: it corrects no reflection"
+            )
         return Correction(True, None, self._recalled)
 
     def _limit_power(self, most_dbm: float) -> None:
@@ -177,8 +188,11 @@ class LibreVna(Vna):
         reply = self.link.query("*OPC?", busy_s=busy_s)
         if reply != "1":
             raise self.link.garbled(reply)
-        if not parse_flag(self.link.query("VNA:ACQ:FIN?")):
-            raise LinkFault("the sweep was stopped before it finished")
+        for _ in range(math.ceil((self.link.timeout_s + busy_s) / _POLL_S)):
+            if parse_flag(self.link.query("VNA:ACQ:FIN?")):
+                return
+            self.link.wire.pause(_POLL_S)
+        raise LinkFault("the sweep did not finish")
 
     def _read_trace(self, parameter: str, points: int) -> tuple[FloatArray, ComplexArray]:
         self.link.write(f"VNA:TRAC:DATA? {parameter}")

@@ -112,6 +112,8 @@ class NanoVna(Vna):
             raise InputError(
                 "a NanoVNA needs a sweep below 4.29 GHz, with points 1 Hz apart or more"
             )
+        if settings.points < 2:
+            raise InputError("a NanoVNA needs a sweep of two points or more")
         if settings.power_dbm is not None:
             self._warn("a NanoVNA has no power setting in dBm; its level was left as it is")
         if (wanted_hz := settings.if_bandwidth_hz) is not None:
@@ -119,7 +121,7 @@ class NanoVna(Vna):
                 # The hertz are rounded down; the undivided bandwidth is whole kilohertz.
                 widest_hz = 1000 * math.ceil((divider[0] + 1) * divider[1] / 1000)
                 count = min(max(round(widest_hz / wanted_hz) - 1, 0), _MAX_DIVIDER)
-                self._command(f"bandwidth {count}")
+                _ask(self.link, f"bandwidth {count}")  # Its answer is read back later.
             else:
                 nearest = min(_ORIGINAL_BANDWIDTHS_HZ, key=lambda hz: abs(math.log(hz / wanted_hz)))
                 self._command(f"bandwidth {nearest}")
@@ -176,7 +178,7 @@ class NanoVna(Vna):
 
     def _segments(self, settings: SweepSettings) -> list[slice]:
         points = settings.points
-        if settings.spacing == "log" and points > 1:
+        if settings.spacing == "log":
             # Any two frequencies make a linear scan.
             starts = (min(start, points - 2) for start in range(0, points, 2))
             return [slice(start, start + 2) for start in starts]

@@ -7,7 +7,7 @@ from functools import partial
 import skrf
 
 from scm_lab.arrays import FloatArray
-from scm_lab.instruments.replies import parse_flag, parse_list, parse_string, parse_values
+from scm_lab.instruments.replies import parse_flag, parse_list, parse_values
 from scm_lab.instruments.scpi import RECALL_S, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
 
@@ -51,7 +51,7 @@ class Pna(ScpiVna):
         self._check(f'recalling "{name}"')
 
     def _read_correction(self) -> Correction:
-        name = parse_string(self.link.query("SENS1:CORR:CSET:ACT? NAME"))
+        name = self.link.query("SENS1:CORR:CSET:ACT? NAME").strip('"')
         active = None if name.lower() == "no calset selected" else name or None
         if not parse_flag(self.link.query("SENS1:CORR?")):
             return Correction(False, False, active)
@@ -59,8 +59,6 @@ class Pna(ScpiVna):
         self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
         indicator = self._indicator()
         self._check("its correction was read")
-        if indicator == "DELT":
-            self._warn("the power or IF bandwidth differs from that of the VNA's calibration")
         return Correction(indicator not in ("NONE", "INV"), indicator == "INT", active)
 
     def _indicator(self) -> str:

@@ -39,10 +39,10 @@ class RohdeSchwarz(ScpiVna):
         before = self._try_text("MMEM:CDIR?")
         if before is None:
             return None
-        self.link.write("MMEM:CDIR DEF")
-        home = parse_string(self.link.query("MMEM:CDIR?")).rstrip("\\")
+        self.link.write("MMEM:CDIR DEF", r"MMEM:CDIR '.\Calibration\Data'")
+        listing = None if self._take_errors() else self._try_text("MMEM:CAT?")
         self.link.write(f"MMEM:CDIR '{parse_string(before)}'")
-        listing = self._try_text(f"MMEM:CAT? '{home}\\Calibration\\Data'")
+        self._check("listing its calibrations")
         if listing is None:
             return None
         files = (item.strip("'\" ") for item in listing.split(","))
@@ -64,7 +64,11 @@ class RohdeSchwarz(ScpiVna):
 
     def _label(self) -> str:
         """Return the calibration label that the selected trace has on the screen."""
-        return parse_string(self.link.query("SENS1:CORR:SST?")).strip().lower()
+        reply = self.link.query("SENS1:CORR:SST?")
+        label = reply.strip("'\" ").lower()
+        if not re.fullmatch(r"([a-z][a-z?() ]*)?", label):
+            raise self.link.garbled(reply)
+        return label
 
     def _is_corrected(self) -> bool:
         return _is_on(self._label())
