@@ -1,0 +1,20 @@
+"""Matching networks that can be built: topologies, real parts, yield and the second round."""
+
+from scm_lab.synthesis.designer import design
+from scm_lab.synthesis.elements import Element, PortNetwork
+from scm_lab.synthesis.folder import read_design, save_design
+from scm_lab.synthesis.result import Design, YieldEstimate
+from scm_lab.synthesis.schematic import schematic_svg
+from scm_lab.synthesis.tolerance import build
+
+__all__ = [
+    "Design",
+    "Element",
+    "PortNetwork",
+    "YieldEstimate",
+    "build",
+    "design",
+    "read_design",
+    "save_design",
+    "schematic_svg",
+]
