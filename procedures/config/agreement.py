@@ -35,6 +35,10 @@ def _check_frequencies(config: Config) -> None:
                     f"{format_frequency(hertz)} is outside the sweep ({format_frequency(start)} to "
                     f"{format_frequency(stop)}); change it or widen the sweep",
                 )
+    band = config.design.band_hz
+    if band and config.match and not band[0] <= config.match.at_hz <= band[1]:
+        at = format_frequency(config.match.at_hz)
+        raise config.error(("design", "band"), f"does not hold match.at, {at}; change one of them")
 
 
 def _check_power(config: Config) -> None:

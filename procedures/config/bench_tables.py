@@ -3,12 +3,15 @@
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator as Read
 from pydantic import Field, model_validator
 
 from scm_lab import units
+from scm_lab.calibration.kit import define
 from scm_lab.devices import DEVICES
-from scm_lab.files.limits import MAX_POINTS
+from scm_lab.files.limits import MAX_POINTS, MAX_PORTS
+from scm_lab.instruments.settings import MAX_AVERAGES
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.table import Table
@@ -18,20 +21,6 @@ SIDES = ("north", "east", "south", "west")
 """The sides of a chip, clockwise."""
 
 _STANDARDS = ("short", "open", "load", "thru", "line", "reflect")
-_COEFFICIENTS = (
-    "c0",
-    "c1",
-    "c2",
-    "c3",
-    "l0",
-    "l1",
-    "l2",
-    "l3",
-    "resistance",
-    "delay",
-    "loss",
-    "z0",
-)
 
 
 def _vna_address(value: Any) -> str:
@@ -82,26 +71,35 @@ def _simulated_device(value: Any) -> str:
     return name
 
 
+def _kit(value: Any) -> dict[str, str | dict[str, float]]:
+    read = values.table(values.choice(*_STANDARDS), _standard, '{ open = { c0 = "49.4 fF" } }')
+    kit = read(value)
+    for name, definition in kit.items():
+        try:
+            # Otherwise a wrong coefficient would show only once every standard has been swept.
+            define(name, definition if isinstance(definition, dict) else None, np.ones(1), 50.0)
+        except ValueError as error:
+            raise ConfigProblem((name,), str(error)) from None
+    return kit
+
+
 def _standard(value: Any) -> str | dict[str, float]:
     if not isinstance(value, dict):
         return values.text(value)
-    written = values.table(values.choice(*_COEFFICIENTS), lambda item: item, "")(value)
-    readers = {"delay": units.parse_duration, "c0": _farads, "l0": _henries}
-    coefficients = {}
-    for name, item in written.items():
-        try:
-            coefficients[name] = readers.get(name, values.number)(item)
-        except ValueError as error:
-            raise ValueError(f"{name} {error}") from None
-    return coefficients
+    return {name.lower(): _coefficient(name.lower(), item) for name, item in value.items()}
 
 
-def _farads(value: Any) -> float:
-    return units.parse_capacitance(value) if isinstance(value, str) else values.number(value)
-
-
-def _henries(value: Any) -> float:
-    return units.parse_inductance(value) if isinstance(value, str) else values.number(value)
+def _coefficient(name: str, value: Any) -> float:
+    with_unit = {
+        "delay": units.parse_duration,
+        "c0": units.parse_capacitance,
+        "l0": units.parse_inductance,
+    }
+    if name not in with_unit or not isinstance(value, str):
+        return values.number(value)
+    # The c0 of a probe in the air is below zero.
+    sign = -1 if value.strip().startswith("-") else 1
+    return sign * with_unit[name](value.strip().removeprefix("-"))
 
 
 _side = values.choice(*SIDES, top="north", right="east", bottom="south", left="west")
@@ -122,7 +120,7 @@ class Instrument(Table):
     max_power_dbm: _Power = Field(None, alias="max_power")
     retries: Annotated[int, Read(values.whole(0, 100))] = 2
     rf_off_between_steps: _Flag = False
-    ports: Annotated[int | None, Read(values.whole(2, values.MAX_PORTS))] = None
+    ports: Annotated[int | None, Read(values.whole(2, MAX_PORTS))] = None
 
 
 class Sweep(Table):
@@ -130,12 +128,12 @@ class Sweep(Table):
 
     start_hz: Annotated[float, Read(values.frequency)] = Field(alias="start")
     stop_hz: Annotated[float, Read(values.frequency)] = Field(alias="stop")
-    points: Annotated[int, Read(values.whole(2, MAX_POINTS))]
+    points: Annotated[int, Read(values.whole(1, MAX_POINTS))]
     if_bandwidth_hz: Annotated[float | None, Read(units.parse_frequency)] = Field(
         None, alias="if_bandwidth"
     )
     power_dbm: _Power = Field(None, alias="power")
-    averages: Annotated[int, Read(values.whole(1, 65_536))] = 1
+    averages: Annotated[int, Read(values.whole(1, MAX_AVERAGES))] = 1
     spacing: Annotated[
         Literal["linear", "log"],
         Read(values.choice("linear", "log", lin="linear", logarithmic="log")),
@@ -143,7 +141,9 @@ class Sweep(Table):
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
-        if self.stop_hz <= self.start_hz:
+        if self.points == 1 and self.stop_hz != self.start_hz:
+            raise ConfigProblem(("points",), "one point needs start and stop to be equal")
+        if self.points > 1 and self.stop_hz <= self.start_hz:
             start, stop = map(units.format_frequency, (self.start_hz, self.stop_hz))
             raise ConfigProblem(("stop",), f"{stop} must be above start, which is {start}")
         return self
@@ -156,7 +156,8 @@ class Dut(Table):
     ports: Annotated[int, Read(values.port)]
     load: Annotated[str | dict[int, str], Read(_idle_loads)] = "ideal"
     passive: _Flag = False
-    reciprocal: _Flag = False
+    reciprocal: Annotated[bool | None, Read(values.flag)] = None
+    """None if not declared: a passive device is then taken to be reciprocal."""
     sides: Annotated[
         dict[int, str] | None, Read(values.per_port(_side, '["north", "east", "west"]'))
     ] = None
@@ -169,10 +170,7 @@ class CalibrationEntry(Table):
     recall: Annotated[str | None, Read(values.instrument_text)] = None
     file: _Text = None
     method: Annotated[str | None, Read(values.choice("solt", "solr", "trl", "one-path"))] = None
-    kit: Annotated[
-        dict[str, str | dict[str, float]],
-        Read(values.table(values.choice(*_STANDARDS), _standard, '{ open = "open.s1p" }')),
-    ] = Field(default_factory=dict)
+    kit: Annotated[dict[str, str | dict[str, float]], Read(_kit)] = Field(default_factory=dict)
     switch_terms: _Flag = True
     position: _Text = None
 
@@ -221,7 +219,7 @@ class Simulation(Table):
     noise_db: Annotated[float | None, Read(values.noise_db)] = Field(None, alias="noise")
     seed: Annotated[int, Read(values.seed)] = 0
     tolerance: Annotated[float, Read(units.parse_fraction)] = 0.01
-    vna_ports: Annotated[int, Read(values.whole(2, values.MAX_PORTS))] = 2
+    vna_ports: Annotated[int, Read(values.whole(2, MAX_PORTS))] = 2
     calibrations: Annotated[
         dict[str, str],
         Read(values.table(values.instrument_text, values.text, '{ MY_CAL = "aligned" }')),

@@ -1,26 +1,26 @@
 """The tables that describe the job: match, design, verification and connection checks."""
 
 from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator as Read
 from pydantic import ConfigDict, Field, model_validator
 
 from scm_lab import units
+from scm_lab.assembly import Thresholds
+from scm_lab.matching import ALGORITHMS
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.table import Table
-
-if TYPE_CHECKING:
-    from scm_lab.assembly import Thresholds
+from scm_lab.synthesis.stock import SERIES
+from scm_lab.synthesis.tolerance import MAX_TRIALS
+from scm_lab.synthesis.topologies import TOPOLOGIES
 
 _Span = tuple[float, float] | None
 _Band = Annotated[_Span, Read(values.span(values.frequency, '["4.9 GHz", "5.1 GHz"]'))]
 _Quality = Annotated[float | None, Read(values.positive(values.number))]
-_algorithm = values.choice(
-    "g", "s", "a", "newton", "brute", "two-port", algg="g", algs="s", alga="a"
-)
-_series = values.choice("E3", "E6", "E12", "E24", "E48", "E96", "E192")
+_algorithm = values.choice(*ALGORITHMS, algg="g", algs="s", alga="a")
+_series = values.choice(*SERIES)
 
 
 class MatchEntry(Table):
@@ -33,7 +33,7 @@ class MatchEntry(Table):
 class DesignEntry(Table):
     """`[design]`: the parts that the networks may be made of."""
 
-    topology: Annotated[str | None, Read(values.choice("t", "pi", "l", "stub", π="pi"))] = None
+    topology: Annotated[str | None, Read(values.choice(*TOPOLOGIES, π="pi"))] = None
     band_hz: _Band = Field(None, alias="band")
     q_inductor: _Quality = None
     q_capacitor: _Quality = None
@@ -47,8 +47,15 @@ class DesignEntry(Table):
     library: Annotated[str | None, Read(values.text)] = None
     permittivity: Annotated[float | None, Read(values.permittivity)] = None
     tolerance: Annotated[float, Read(units.parse_fraction)] = 0.02
-    trials: Annotated[int, Read(values.whole(1, 100_000))] = 200
+    trials: Annotated[int, Read(values.whole(1, MAX_TRIALS))] = 200
     seed: Annotated[int, Read(values.seed)] = 0
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_parts(self) -> Self:
+        for key in ("series", "q_inductor", "q_capacitor"):
+            if self.library and getattr(self, key):
+                raise ConfigProblem((key,), "library parts have their own values and Q; remove it")
+        return self
 
 
 class VerifyEntry(Table):
@@ -75,20 +82,16 @@ class Checks(Table):
     @classmethod
     def known_keys(cls) -> dict[str, Any]:
         """Return the type of each key that the file may hold."""
-        from scm_lab.assembly import Thresholds
-
         return {"enabled": bool} | {field.name: float for field in fields(Thresholds)}
 
-    def thresholds(self) -> "Thresholds":
+    def thresholds(self) -> Thresholds:
         """Return the default thresholds, with those that the table sets."""
-        from scm_lab.assembly import Thresholds
-
         chosen: dict[str, float] = {}
         for key, value in (self.model_extra or {}).items():
             if key not in self.known_keys():
                 raise ConfigProblem((key,), f"unknown key; {suggestion(key, self.known_keys())}")
             try:
-                chosen[key] = (units.parse_db if key.endswith("_db") else values.number)(value)
+                chosen[key] = values.number(value)
                 Thresholds(**{key: chosen[key]})
             except ValueError as error:
                 raise ConfigProblem((key,), str(error)) from None
@@ -96,6 +99,5 @@ class Checks(Table):
 
     @model_validator(mode="after")
     def _thresholds_are_known(self) -> Self:
-        if self.model_extra:
-            self.thresholds()
+        self.thresholds()
         return self

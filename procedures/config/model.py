@@ -8,8 +8,10 @@ from typing import Any, Self
 
 from pydantic import Field, PrivateAttr
 
+from scm_lab.calibration import Kit
 from scm_lab.devices import DEVICES
 from scm_lab.errors import InputError
+from scm_lab.files import read_network
 from scm_lab.procedures.config.bench_tables import (
     CalibrationEntry,
     Dut,
@@ -130,6 +132,13 @@ class Config(Table):
         if isinstance(self.dut.load, str):
             return found(self.dut.load)
         return {port: found(load) for port, load in self.dut.load.items()}
+
+    def kit(self, calibration: str) -> Kit:
+        """Return a calibration's kit, with its files read."""
+        return {
+            standard: read_network(self.resolve(given)) if isinstance(given, str) else given
+            for standard, given in self.calibration[calibration].kit.items()
+        }
 
     def limits_db(self) -> dict[int, float]:
         """Return the limit on reflectance of every port."""

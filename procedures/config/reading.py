@@ -83,7 +83,7 @@ def _unknown(key: Key, is_table: bool) -> str:
     homes = [
         {"step": "[[step]]", "calibration": "[calibration.NAME]"}.get(name, f"[{name}]")
         for name, table in tables.items()
-        if not is_table and name != "checks" and word in table.known_keys()
+        if not is_table and word in table.known_keys()
     ]
     if not homes:
         return f"unknown {'table' if is_table else 'key'}; {suggestion(word, here)}"
