@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import skrf
@@ -22,6 +21,12 @@ from scm_lab.procedures.report.page import (
     Warnings,
     write_page,
 )
+from scm_lab.procedures.report.parts import (
+    design_verdict,
+    networks_section,
+    parts_section,
+    prediction_tables,
+)
 from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED
 from scm_lab.procedures.report.sweeps import (
     MOST_PANELS,
@@ -33,14 +38,12 @@ from scm_lab.procedures.report.sweeps import (
 )
 from scm_lab.stability.sweeps import in_power_waves
 from scm_lab.storage import PathLike, refuse_overwrite
+from scm_lab.synthesis import Design
 from scm_lab.units import format_frequency
 from scm_lab.verification import Verification
 from scm_lab.verification.alignment import comparable
 from scm_lab.verification.paths import main_paths
 from scm_lab.verification.wording import VERDICTS, format_detuning, level_table, summary
-
-if TYPE_CHECKING:
-    from scm_lab.synthesis import Design
 
 
 def write_report(
@@ -51,7 +54,7 @@ def write_report(
     after: skrf.Network | None = None,
     predicted: skrf.Network | None = None,
     match: Match | None = None,
-    design: "Design | None" = None,
+    design: Design | None = None,
     verification: Verification | None = None,
     passed: bool | None = None,
     quality: Sequence[tuple[str, str]] = (),
@@ -93,6 +96,8 @@ def write_report(
     overview: list[Block] = []
     if verification is not None:
         overview += _verification_tables(verification)
+    elif design is not None:
+        overview += prediction_tables(design, design.match.before)
     elif match is not None:
         overview += match_tables(match)
     doubts = [*findings, *warnings, *(text for result in results for text in result.warnings)]
@@ -107,8 +112,10 @@ def write_report(
     ]
     if match is not None:
         sections.append(convergence_section(match, with_tables=len(results) > 1))
+    sections.append(stability_section(before, at_hz))
+    if design is not None:
+        sections += [networks_section(design), parts_section(design)]
     sections += [
-        stability_section(before, at_hz),
         Section("Measurement quality", [Facts(quality)] if quality else []),
         Section("Setup", [Facts(setup)] if setup else []),
     ]
@@ -125,7 +132,7 @@ def write_report(
 
 
 def _choose_panels(
-    sweeps: Sweeps, verification: Verification | None, design: "Design | None"
+    sweeps: Sweeps, verification: Verification | None, design: Design | None
 ) -> Sweeps:
     """Add the ports and paths to plot, with their limits: the worst, if there are too many."""
     first, last = (sweeps.stages[k][1] for k in (0, -1))
@@ -135,12 +142,13 @@ def _choose_panels(
         for s in [sweeps.sample(network)]
     )
     if verification is None:
-        limit = None if design is None else design.limit_db
+        limit, band = (None, None) if design is None else (design.limit_db, design.band_hz)
         worst = np.argsort(-new.diagonal())[:MOST_PANELS] + 1
         ports = dict.fromkeys(sorted(worst.tolist()), limit)
-        return replace(sweeps, ports=ports, paths=dict.fromkeys(main_paths(old, new)))
+        paths = dict.fromkeys(main_paths(old, new))
+        return replace(sweeps, band_hz=band, ports=ports, paths=paths)
     tightest = sorted(verification.ports, key=lambda port: port.margin_db)[:MOST_PANELS]
-    paths = sorted(
+    closest = sorted(
         verification.transmissions, key=lambda p: np.inf if p.margin_db is None else p.margin_db
     )[:MOST_PANELS]
     return replace(
@@ -150,7 +158,7 @@ def _choose_panels(
         paths={
             (path.to_port, path.from_port): path.limit_db
             for path in verification.transmissions
-            if path in paths
+            if path in closest
         },
     )
 
@@ -165,12 +173,14 @@ def _verification_tables(verification: Verification) -> list[Block]:
 
 def _verdict(
     verification: Verification | None,
-    design: "Design | None",
+    design: Design | None,
     match: Match | None,
     passed: bool | None,
 ) -> Verdict:
     if verification is not None:
         found = Verdict(VERDICTS[verification.passed], verification.passed, summary(verification))
+    elif design is not None:
+        found = design_verdict(design)
     elif match is not None and match.converged:
         where = format_frequency(match.frequency_hz)
         reason = f"ideal, lossless networks exist at {where}; nothing is built or verified yet"

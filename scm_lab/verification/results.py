@@ -29,6 +29,13 @@ def parameter_name(to_port: int, from_port: int) -> str:
     return f"S{to_port}{',' if max(to_port, from_port) > 9 else ''}{from_port}"
 
 
+def describe_place(frequency_hz: float, band_hz: tuple[float, float] | None) -> str:
+    """Return where limits apply: `at 5 GHz`, or `from 4.9 GHz to 5.1 GHz`."""
+    if band_hz is None:
+        return f"at {format_frequency(frequency_hz)}"
+    return "from {} to {}".format(*map(format_frequency, band_hz))
+
+
 @dataclass(frozen=True)
 class PortResult:
     """A port's reflectance against its upper limit. Over a band, each level is the highest."""
@@ -121,9 +128,7 @@ class Verification:
     @property
     def where(self) -> str:
         """Where the limits apply, such as `at 5 GHz`."""
-        if self.band_hz is None:
-            return f"at {format_frequency(self.frequency_hz)}"
-        return "from {} to {}".format(*map(format_frequency, self.band_hz))
+        return describe_place(self.frequency_hz, self.band_hz)
 
     def to_json(self) -> dict[str, Any]:
         """Return the result as strict JSON data."""

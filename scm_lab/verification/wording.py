@@ -61,7 +61,7 @@ def level_table(verification: Verification, results: Sequence[Result]) -> Table:
         ]
         for item in results
     ]
-    return _without_empty_columns([*header, "Worst at", "Result"], rows)
+    return without_empty_columns([*header, "Worst at", "Result"], rows)
 
 
 def unit_table(batch: Batch) -> Table:
@@ -84,7 +84,7 @@ def unit_table(batch: Batch) -> Table:
             ]
         )
     header = ["Unit", "Worst port dB", "Margin dB", "Set by", "Detuning", "Result", "Error"]
-    return _without_empty_columns(header, rows)
+    return without_empty_columns(header, rows)
 
 
 def _tightest(verification: Verification) -> str:
@@ -99,6 +99,7 @@ def format_limit(result: Result) -> str:
     return f"{'max' if isinstance(result, PortResult) else 'min'} {result.limit_db:g}"
 
 
-def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
+def without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
+    """Return a table with only the columns that hold something."""
     keep = [k for k in range(len(header)) if any(row[k] for row in rows)]
     return [header[k] for k in keep], [[row[k] for k in keep] for row in rows]
