@@ -19,7 +19,7 @@ def lossless_networks(gamma: ArrayLike, outer_phase: ArrayLike = 0.0) -> Complex
     The first port faces outward, the second faces the device.
     """
     inner = np.asarray(gamma, dtype=complex)
-    turn = np.exp(1j * np.asarray(outer_phase))
+    turn = np.cos(outer_phase) + 1j * np.sin(outer_phase)
     networks = np.empty((*inner.shape, 2, 2), dtype=complex)
     networks[..., 0, 0] = -inner.conj() * turn**2
     networks[..., 0, 1] = networks[..., 1, 0] = np.sqrt(1 - np.abs(inner) ** 2) * turn

@@ -6,9 +6,9 @@ Step and equation numbers are the paper's. Every array has a leading frequency a
 import numpy as np
 
 from scm_lab.arrays import ComplexArray
-from scm_lab.matching.batched import add_to_diagonal, diagonal, solve
+from scm_lab.matching.batched import add_to_diagonal, diagonal, largest, solve
 from scm_lab.matching.embedding import embed_lossless
-from scm_lab.matching.walk import Solution, Walk, largest
+from scm_lab.matching.walk import Solution, Walk
 
 EPSILON = 0.1
 _MAX_HALVINGS = 30
@@ -55,7 +55,7 @@ def linearised_step(s: ComplexArray, wanted: ComplexArray) -> ComplexArray:
     """
     points, n = wanted.shape
     p = s * s.mT
-    r = np.empty((points, 2 * n, 2 * n))
+    r = np.empty_like(s, dtype=float, shape=(points, 2 * n, 2 * n))
     r[:, :n, :n], r[:, :n, n:] = p.real, -p.imag
     r[:, n:, :n], r[:, n:, n:] = p.imag, p.real
     add_to_diagonal(r, np.repeat([-1 - _RIDGE, 1 + _RIDGE], n))

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from scm_lab.arrays import BoolArray, ComplexArray, to_db
 from scm_lab.matching.algorithms import ALGORITHMS, Method
-from scm_lab.matching.batched import diagonal
+from scm_lab.matching.batched import diagonal, largest
 from scm_lab.matching.embedding import embed, lossless_networks
 from scm_lab.matching.ports import PortPlan, plan_ports
 from scm_lab.matching.two_port import rollett
-from scm_lab.matching.walk import Solution, largest
+from scm_lab.matching.walk import Solution
 from scm_lab.stability.verdict import Stability
 
 GAMMA_LIMIT = 0.999

@@ -7,10 +7,10 @@ is the match, and AlgG's linear system with ε = 1 is its Newton step.
 import numpy as np
 
 from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
-from scm_lab.matching.batched import diagonal
+from scm_lab.matching.batched import diagonal, largest, log_determinant, take
 from scm_lab.matching.embedding import embed_lossless, loop_matrix
 from scm_lab.matching.guided import linearised_step
-from scm_lab.matching.walk import Solution, Walk, largest
+from scm_lab.matching.walk import Solution, Walk
 
 _LONGEST = 1.5
 _SHORT = 0.25  # a step below this is safe as it is, and rounding would swamp V anyway
@@ -32,7 +32,7 @@ def newton(s: ComplexArray, tolerance: float, max_iterations: int = 60) -> Solut
         for _ in range(_MAX_HALVINGS):
             if not len(trying):
                 break
-            good = _is_progress(walk.s[trying], direction[trying], step[trying])
+            good = _is_progress(*(take(values, trying) for values in (walk.s, direction, step)))
             found[trying[good]] = True
             trying = trying[~good]
             direction[trying] /= 2
@@ -45,7 +45,7 @@ def newton(s: ComplexArray, tolerance: float, max_iterations: int = 60) -> Solut
 def potential(s: ComplexArray, gamma: ComplexArray) -> FloatArray:
     """Return V (F,) for `s` (F, N, N) at the terminations `gamma` (F, N)."""
     barrier = np.einsum("fi->f", np.log1p(-(np.abs(gamma) ** 2)))
-    return 2 * np.linalg.slogdet(loop_matrix(s, gamma)).logabsdet - barrier
+    return 2 * log_determinant(loop_matrix(s, gamma)) - barrier
 
 
 def _along(direction: ComplexArray) -> ComplexArray:

@@ -67,6 +67,8 @@ class PortPlan:
 
     def spread(self, values: ComplexArray, count: int) -> ComplexArray:
         """Return values (..., chosen ports) for `count` ports, zero at the others."""
+        if len(self.chosen) == count:
+            return values
         result = np.zeros((*values.shape[:-1], count), dtype=values.dtype)
         result[..., self.chosen] = values
         return result

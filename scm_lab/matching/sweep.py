@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.matching.algorithms import TOLERANCE, Method
+from scm_lab.matching.batched import arranged
 from scm_lab.matching.judging import LOSS_DB, attempt, loses_transmission
 from scm_lab.matching.ports import Pairs, plan_ports
 from scm_lab.networks import is_simulated
@@ -103,6 +104,7 @@ def match_sweep(
             rows, modal = rows[finite], modal[finite]
         verdict[rows] = whole = quick_verdict(modal[:, :count, :count])
         own = quick_verdict(plan.block(modal)) if plan.partial else whole
+        modal = arranged(modal)
         found = attempt(method, plan, modal, own)
         converged[rows], iterations[rows] = found.usable, found.solution.iterations
         gamma[rows], matched[rows] = (
@@ -111,7 +113,9 @@ def match_sweep(
         )
         failed = rows[~found.usable]
         gamma[failed] = matched[failed] = complex(np.nan, np.nan)
-        costly[part] = loses_transmission(before[part], matched[part])
+        costly[rows] = found.usable & loses_transmission(
+            modal[:, :count, :count], found.matched[:, :count, :count]
+        )
 
     return SweepMatch(
         frequency_hz=network.f.copy(),

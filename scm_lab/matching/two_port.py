@@ -3,9 +3,9 @@
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.matching.batched import diagonal
+from scm_lab.matching.batched import diagonal, largest
 from scm_lab.matching.embedding import embed_lossless
-from scm_lab.matching.walk import Solution, Walk, largest
+from scm_lab.matching.walk import Solution, Walk
 
 
 def rollett(s: ComplexArray) -> FloatArray:

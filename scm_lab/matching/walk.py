@@ -1,11 +1,11 @@
 """What the iterative algorithms share: a stack of devices on its way to the match."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from scm_lab.matching.batched import diagonal
+from scm_lab.matching.batched import arranged, diagonal, largest, take
 
 # Beyond this a network passes no power that a double can tell from none.
 _DEGENERATE = 1 - 1e-13
@@ -32,13 +32,14 @@ class Walk:
     """
 
     def __init__(self, s: ComplexArray, tolerance: float, max_iterations: int) -> None:
-        self.s = s
+        self.s = arranged(s)
         self.rows = np.arange(len(s))
         self.tries = 0
         self._tolerance, self._max_iterations = tolerance, max_iterations
-        self._gamma = np.zeros(s.shape[:2], dtype=complex)
-        self._turn = np.ones(s.shape[:2], dtype=complex)
+        self._gamma = np.zeros_like(diagonal(self.s))
+        self._turn = np.ones_like(self._gamma)
         self._iterations = np.zeros(len(s), dtype=int)
+        self._all = Solution(self._gamma.copy(), np.zeros(s.shape[:2]), self._iterations.copy())
         self._ended = np.zeros(len(s), dtype=bool)
         self._path = [diagonal(s)[0].copy()] if len(s) == 1 else None
 
@@ -46,7 +47,12 @@ class Walk:
         """Drop the frequencies that are finished, and tell whether any is left."""
         going = ~self._ended & (largest(diagonal(self.s)) > self._tolerance)
         if not going.all():
-            self.s, self.rows, self._ended = self.s[going], self.rows[going], self._ended[going]
+            self._record(np.flatnonzero(~going))
+            kept = np.flatnonzero(going)
+            state = (self.s, self.rows, self._gamma, self._turn, self._iterations, self._ended)
+            self.s, self.rows, self._gamma, self._turn, self._iterations, self._ended = (
+                take(values, kept) for values in state
+            )
         self.tries += 1
         return len(self.rows) > 0 and self.tries <= self._max_iterations
 
@@ -56,28 +62,28 @@ class Walk:
 
     def advance(self, step: ComplexArray, embedded: ComplexArray, where: BoolArray) -> None:
         """Cascade the networks that show `step` outside those so far; they gave `embedded`."""
-        everywhere = where.all()
-        self.s = embedded if everywhere else np.where(where[:, None, None], embedded, self.s)
-        rows, step = (self.rows, step) if everywhere else (self.rows[where], step[where])
+        if not where.all():
+            embedded[~where], step = self.s[~where], np.where(where[:, None], step, 0)
+        elif self._path is not None:
+            self._path.append(diagonal(embedded)[0].copy())
+        self.s = embedded
+        self._iterations += where
 
         # Kept as Γ and exp(jφ), the cascade stays exactly lossless over any number of steps.
-        gamma, turn = self._gamma[rows], self._turn[rows]
-        turned = step * turn * turn
-        loop = 1 + gamma.conj() * turned
-        self._gamma[rows] = gamma = (gamma + turned) / loop
-        self._turn[rows] = turn * loop.conj() * (1 / np.abs(loop))
-        self._iterations[rows] += 1
-        self._ended[where] |= largest(gamma) > _DEGENERATE
-        if self._path is not None and everywhere:
-            self._path.append(diagonal(self.s)[0].copy())
+        turned = step * self._turn * self._turn
+        inverse = 1 / (1 + self._gamma.conj() * turned)
+        self._gamma = (self._gamma + turned) * inverse
+        self._turn *= inverse
+        self._turn *= 1 / np.abs(self._turn)
+        self._ended |= largest(self._gamma) > _DEGENERATE
 
     def solution(self) -> Solution:
         """Return every port's overall network."""
-        path = None if self._path is None else np.array(self._path)
-        return Solution(self._gamma, np.angle(self._turn), self._iterations, path)
+        self._record(np.arange(len(self.rows)))
+        return replace(self._all, path=None if self._path is None else np.array(self._path))
 
-
-def largest(values: ComplexArray) -> FloatArray:
-    """Return the largest magnitude of each row of (F, N), or NaN if it holds one."""
-    # numpy reduces a short last axis many times more slowly than a first one.
-    return np.abs(values.T, order="C").max(axis=0)
+    def _record(self, where: IntArray) -> None:
+        rows = self.rows[where]
+        self._all.gamma[rows] = take(self._gamma, where)
+        self._all.outer_phase[rows] = np.angle(take(self._turn, where))
+        self._all.iterations[rows] = self._iterations[where]
