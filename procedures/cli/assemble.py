@@ -44,10 +44,13 @@ def command(
     regrid: Annotated[
         bool, typer.Option("--regrid", help="Accept different frequencies and references.")
     ] = False,
-    passive: Annotated[bool, typer.Option("--passive", help="Warn of gain.")] = False,
-    reciprocal: Annotated[
-        bool, typer.Option("--reciprocal", help="Warn where Sij and Sji differ.")
+    passive: Annotated[
+        bool, typer.Option("--passive", help="Warn of gain and of non-reciprocity.")
     ] = False,
+    reciprocal: Annotated[
+        bool | None,
+        typer.Option("--reciprocal/--non-reciprocal", help="Whether Sij and Sji should agree."),
+    ] = None,
     threshold: Annotated[
         list[str] | None, typer.Option(help="Set a check's threshold, such as repeat=0.05.")
     ] = None,
@@ -120,7 +123,7 @@ def _by_ports(values: list[str] | None, option: str) -> dict[tuple[int, ...], st
         named = bool(equals) and not ports.strip("0123456789, ")
         key = parse_ports(ports) if named else ()
         if key in found:
-            raise InputError(f"{option} is given twice for {f'{ports}' if key else 'all ports'}")
+            raise InputError(f"{option} is given twice for {ports if key else 'all ports'}")
         found[key] = rest if named else value
     return found
 
@@ -193,7 +196,8 @@ def _show_uncertainty(out: Output, uncertainty: "Uncertainty") -> None:
         return
     out.line(
         f"At {format_frequency(uncertainty.frequency_hz)} this measurement supports a match to "
-        f"{uncertainty.worst_db:.1f} dB ({uncertainty.confidence:.0%} confidence):"
+        f"{uncertainty.worst_db:.1f} dB ({uncertainty.confidence:.0%} confidence; "
+        "errors of the calibration come on top):"
     )
     out.table(
         ("Port", "Supported reflectance"),

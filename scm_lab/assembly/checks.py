@@ -1,6 +1,7 @@
 """Checks for wrong connections, on all the sweeps of a device or on those made so far."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,12 +23,13 @@ def check_sweeps(
     ports: int | None = None,
     load: Load = "ideal",
     passive: bool = False,
-    reciprocal: bool = False,
+    reciprocal: bool | None = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
 ) -> tuple[Finding, ...]:
     """Return the likely mistakes in any set of corrected sweeps, given in measuring order.
 
-    A new sweep can expose an earlier one, so a finding need not be about the newest.
+    A new sweep can expose an earlier one, so a finding need not be about the newest. A `passive`
+    device is taken to be reciprocal too, unless `reciprocal` is false.
     """
     if not pairs:
         return ()
@@ -41,7 +43,11 @@ def check_sweeps(
 
 
 def find_mistakes(
-    sweeps: Sequence[Sweep], loads: Loads, passive: bool, reciprocal: bool, limits: Thresholds
+    sweeps: Sequence[Sweep],
+    loads: Loads,
+    passive: bool,
+    reciprocal: bool | None,
+    limits: Thresholds,
 ) -> tuple[Finding, ...]:
     """Run every check. A sweep with a plain fault is kept out of the comparisons."""
     total = len(loads.gamma)
@@ -55,7 +61,7 @@ def find_mistakes(
     for sweep in sweeps:
         if passive:
             findings += _gain(sweep, limits)
-        if reciprocal:
+        if passive if reciprocal is None else reciprocal:
             findings += _non_reciprocal(sweep, limits)
     return tuple(findings)
 
@@ -100,7 +106,7 @@ def _not_moved(
     it hardly transmits, or if other sweeps confirm what the moved ports reflect.
     """
     findings = []
-    for previous, sweep in zip(sweeps, sweeps[1:], strict=False):
+    for previous, sweep in pairwise(sweeps):
         if sweep not in sound or previous not in sound or previous.s.shape != sweep.s.shape:
             continue
         if len(sweep.ports) < 2:
@@ -137,7 +143,7 @@ def _non_reciprocal(sweep: Sweep, limits: Thresholds) -> list[Finding]:
     if difference <= limits.reciprocity:
         return []
     message = (
-        f"{sweep}: the two directions differ by {difference:.2g} in a device declared "
+        f"{sweep}: the two directions differ by {difference:.2g} in a device taken to be "
         "reciprocal; the calibration looks wrong for this connection, or a contact moved"
     )
     return [Finding("non-reciprocal", message, (sweep.ports,))]

@@ -13,11 +13,11 @@ from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.fitting import fit_loads
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
 from scm_lab.assembly.repeats import spread
-from scm_lab.assembly.sweeps import Pairs, Sweep, count_ports, gather, require_all_pairs
+from scm_lab.assembly.sweeps import Pairs, Ports, Sweep, count_ports, gather, require_all_pairs
 from scm_lab.calibration import Calibration, correct_pairs, read_calibration
 from scm_lab.errors import InputError
-from scm_lab.files import to_common_grid
-from scm_lab.networks import describe_sweep, is_simulated, make_network
+from scm_lab.files import renormalize, to_common_grid
+from scm_lab.networks import describe, describe_sweep, is_simulated, make_network
 from scm_lab.storage import PathLike, jsonable
 
 _RESONANT = 30.0
@@ -75,7 +75,7 @@ def assemble(
     calibration: Calibration | PathLike | Mapping[Any, Calibration | None] | None = None,
     regrid: bool = False,
     passive: bool = False,
-    reciprocal: bool = False,
+    reciprocal: bool | None = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     check: bool = True,
 ) -> Assembly:
@@ -84,7 +84,8 @@ def assemble(
     The keys of `pairs` are the device ports on VNA ports 1, 2, ..., in measuring order. One-way
     sweeps come as both (i, j) and (j, i). `load` is what ended the idle ports. `calibration`
     corrects raw sweeps: one for all, or one per key. `regrid` accepts different frequencies and
-    references. `passive` and `reciprocal` add checks, and never alter the data.
+    references. `passive` adds checks for gain and, unless `reciprocal` is false, for
+    non-reciprocity; neither alters the data.
     """
     count = count_ports(pairs, ports)
     if not isinstance(calibration, Mapping):
@@ -98,9 +99,7 @@ def assemble(
     require_all_pairs(pairs, merged, count)
     simulated = is_simulated(*merged.values())
     if regrid:
-        networks, regridded = to_common_grid(list(merged.values()))
-        merged = dict(zip(merged, networks, strict=True))
-        notes += regridded
+        merged = _regrid(merged, notes)
     sweeps, frequency_hz, z0 = gather(merged, count)
     declared = resolve_loads(load, frequency_hz, z0)
     try:
@@ -131,6 +130,17 @@ def assemble(
         (*(finding.message for finding in findings), *dict.fromkeys(notes)),
         Evidence(sweeps, declared, fitted),
     )
+
+
+def _regrid(pairs: Pairs, notes: list[str]) -> dict[Ports, skrf.Network]:
+    first, *rest = pairs.values()
+    # The others follow the first by VNA port, which is not the same device port in each.
+    if np.any(first.z0 != first.z0[:, :1]):
+        notes.append(f"{describe(first)} is renormalised to the reference of its first port")
+        first = renormalize(first, first.z0[:, :1])
+    networks, changes = to_common_grid([first, *rest])
+    notes += changes
+    return dict(zip(pairs, networks, strict=True))
 
 
 def combine(sweeps: Sequence[Sweep], gamma: ComplexArray) -> tuple[ComplexArray, FloatArray]:

@@ -102,7 +102,8 @@ class _Judge:
 def _blame(judge: _Judge, sweeps: list[Sweep], conflicts: list[_Conflict]) -> Finding:
     """Name the sweep whose removal settles most, preferring one whose mistake can be told."""
     counts = Counter(each.sweep for c in conflicts for each in (c.first, c.second))
-    suspects = sorted(reversed(sweeps), key=lambda sweep: -counts[sweep])[:_MAX_SUSPECTS]
+    newest_first = sweeps[::-1]
+    suspects = sorted(newest_first, key=lambda sweep: -counts[sweep])[:_MAX_SUSPECTS]
     ranked = []
     for sweep in (suspect for suspect in suspects if counts[suspect]):
         others = [other for other in sweeps if other is not sweep]
@@ -162,7 +163,7 @@ def _theory(judge: _Judge, sweep: Sweep, sweeps: list[Sweep], gamma: ComplexArra
         actual = [matches[end][0] if end in wrong else p for end, p in enumerate(sweep.ports)]
         if len(set(actual)) == len(actual):
             words = " and ".join(
-                f"VNA port {end + 1} looks to be on port {actual[end]} instead of {sweep.ports[end]}"
+                f"VNA port {end + 1} looks to be on port {actual[end]}, not {sweep.ports[end]}"
                 for end in wrong
             )
             return _Theory(sweep, "wrong-port", words, len(wrong) + confirmed)

@@ -51,7 +51,7 @@ def descend(
         kept = active[better]
         gamma[kept] = trial[better]
         cost[kept], normal[kept], gradient[kept] = (each[better] for each in found)
-        damping[active] *= np.where(better, 0.1, 30)
+        damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 30), 1e-10)
         active = active[~settled]
     return Fit(gamma, cost, normal)
 

@@ -11,6 +11,7 @@ import skrf
 
 from scm_lab.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.errors import InputError
+from scm_lab.files.grids import power_waves
 from scm_lab.files.limits import MAX_PORTS
 from scm_lab.networks import describe, describe_sweep, same_grid
 from scm_lab.units import format_frequency
@@ -123,12 +124,6 @@ def gather(pairs: Pairs, ports: int) -> tuple[list[Sweep], FloatArray, ComplexAr
                     f"{describe(referred_by[port])} and {describe(network)} have different "
                     f"reference impedances at port {port}; use --regrid to bring them to one"
                 )
-        s = network.s if network.s_def == "power" else _power_waves(network)
+        s = power_waves(network.s, network.z0, network.s_def)
         sweeps.append(Sweep(tuple(map(int, key)), s, (network.params or {}).get("path")))
     return sweeps, first.f, z0
-
-
-def _power_waves(network: skrf.Network) -> ComplexArray:
-    converted = network.copy()
-    converted.renormalize(network.z0, s_def="power")
-    return converted.s

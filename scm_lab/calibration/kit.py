@@ -10,8 +10,8 @@ from numpy.polynomial.polynomial import polyval
 
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
-from scm_lab.files import read_network, read_text
-from scm_lab.networks import describe, interpolate, make_network, require_two_way, same_grid
+from scm_lab.files import read_network, read_text, renormalize
+from scm_lab.networks import describe, interpolate, require_two_way, same_grid
 from scm_lab.storage import PathLike
 
 Definition = skrf.Network | Mapping[str, float]
@@ -84,10 +84,7 @@ def _from_data(
         raise InputError(f"the kit's {name}, {source}, is a {network.nports}-port; give {wanted}")
     if through:
         require_two_way(network)
-    if not np.allclose(network.z0, z0):
-        network = make_network(network.f, network.s, network.z0)
-        network.renormalize(z0)
-    s = interpolate(network.f, network.s, frequency_hz, source)
+    s = interpolate(network.f, renormalize(network, z0).s, frequency_hz, source)
     notes = [] if same_grid(network.f, frequency_hz) else [f"the kit's {name} is interpolated"]
     return s if through else np.diagonal(s, axis1=1, axis2=2)[:, :, None] * np.eye(2), notes
 
