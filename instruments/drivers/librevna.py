@@ -9,7 +9,7 @@ from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import LinkFault, Rejected
 from scm_lab.instruments.replies import as_trace, parse_flag, parse_number, parse_values
-from scm_lab.instruments.scpi import RECALL_S, spellings
+from scm_lab.instruments.scpi import RECALL_S, spellings, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
 from scm_lab.instruments.vna import Vna
 
@@ -54,7 +54,7 @@ class LibreVna(Vna):
         self._check("entering VNA mode")
 
     def _read_limits(self) -> Limits:
-        return Limits(max_points=65_535)
+        return Limits(self._number("DEV:INF:LIM:MINF?"), self._number("DEV:INF:LIM:MAXF?"), 65_535)
 
     def _recall(self, name: str) -> None:
         self._load(name)
@@ -176,12 +176,13 @@ class LibreVna(Vna):
             self._recall(self._recalled)
 
     def _define(self, parameters: list[str]) -> None:
-        defined = self.link.query("VNA:TRAC:LIST?").split(",")
+        # Traces of our own, since the user's may be paused, hold a maximum or carry maths.
+        defined = self.link.query("VNA:TRAC:LIST?").upper().split(",")
         for parameter in parameters:
-            if parameter not in defined:
-                self.link.write(f"VNA:TRAC:NEW {parameter}")
-            # A trace's name says nothing about what it shows.
-            self.link.write(f"VNA:TRAC:PARAM {parameter} {parameter}")
+            name = trace_name(parameter).upper()
+            if name not in defined:
+                self.link.write(f"VNA:TRAC:NEW {name}")
+            self.link.write(f"VNA:TRAC:PARAM {name} {parameter}")
         self._check("its traces were set up")
 
     def _wait_for_sweep(self, busy_s: float) -> None:
@@ -195,7 +196,7 @@ class LibreVna(Vna):
         raise LinkFault("the sweep did not finish")
 
     def _read_trace(self, parameter: str, points: int) -> tuple[FloatArray, ComplexArray]:
-        self.link.write(f"VNA:TRAC:DATA? {parameter}")
+        self.link.write(f"VNA:TRAC:DATA? {trace_name(parameter).upper()}")
         reply = self.link.read().strip()
         if _POINTS.sub(b"", reply) != b"," * (points - 1):
             raise self.link.garbled(reply)

@@ -135,11 +135,27 @@ class NanoVna(Vna):
         divider = self._divider()
         return replace(plan, if_bandwidth_hz=divider[1] if divider else self._original_bandwidth_hz)
 
-    def _correction_is_on(self) -> bool:
+    def _calibration_flags(self) -> list[str]:
         words = " ".join(_ask(self.link, "cal"))
         if not re.fullmatch(r"[A-Za-z' ]*", words):
             raise self.link.garbled(words)
-        return "cal'ed" in words
+        return words.split()
+
+    def _correction_is_on(self) -> bool:
+        return "cal'ed" in self._calibration_flags()
+
+    def _require_terms(self, ports: tuple[int, ...]) -> None:
+        """Refuse a calibration that is on, but has ideal terms in place of a missing standard."""
+        flags = self._calibration_flags()
+        needed = {"Es": "open and short", "Er": "open and short"}
+        if len(ports) > 1:
+            needed["Et"] = "thru"
+        missing = dict.fromkeys(standard for term, standard in needed.items() if term not in flags)
+        if "cal'ed" in flags and missing:
+            raise InputError(
+                f"the NanoVNA's calibration was made without {' or '.join(missing)}; "
+                "calibrate it with open, short, load and thru"
+            )
 
     def _read_correction(self) -> Correction:
         self._tidy()
@@ -160,9 +176,11 @@ class NanoVna(Vna):
     ) -> tuple[FloatArray, ComplexArray]:
         self._tidy()
         mask = _FREQUENCY_S11_S21
-        if raw and self._divider():
+        if not raw:
+            self._require_terms(ports)
+        elif self._divider():
             mask |= _UNCORRECTED
-        elif raw and self._correction_is_on():  # The original firmware ignores that bit.
+        elif self._correction_is_on():  # The original firmware ignores that bit.
             self._correction_suspended = True
             self._command("cal off")
         nominal = np.rint(settings.frequencies())

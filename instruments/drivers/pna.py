@@ -8,7 +8,7 @@ import skrf
 
 from scm_lab.arrays import FloatArray
 from scm_lab.instruments.replies import parse_flag, parse_list, parse_values
-from scm_lab.instruments.scpi import RECALL_S, ScpiVna, trace_name
+from scm_lab.instruments.scpi import RECALL_S, Coverage, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
@@ -22,6 +22,7 @@ class Pna(ScpiVna):
     family = "pna"
     _hold = ("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM")
     _power_coupling = "SOUR1:POW:COUP"
+    _impedance_query = "SENS:CORR:IMP:INP:MAGN?"
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -32,14 +33,14 @@ class Pna(ScpiVna):
         return self._acquire(measure, "switch terms")
 
     def _count_ports(self) -> int:
-        return round(self._try_number("SYST:CAP:HARD:PORT:COUN?") or 2)
+        return round(self._scpi.try_number("SYST:CAP:HARD:PORT:COUN?") or 2)
 
     def _read_limits(self) -> Limits:
-        low, high = map(self._try_number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
+        low, high = map(self._scpi.try_number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
         return Limits(low, high, 100_003)
 
     def _list_calibrations(self) -> list[str]:
-        reply = self._try_text("CSET:CAT?") or self.link.query("SENS:CORR:CSET:CAT? NAME")
+        reply = self._scpi.try_text("CSET:CAT?") or self.link.query("SENS:CORR:CSET:CAT? NAME")
         return parse_list(reply)
 
     def _recall(self, name: str) -> None:
@@ -47,8 +48,8 @@ class Pna(ScpiVna):
             raise self._unknown_calibration(name, known)
         # 1 adopts the Cal Set's own sweep; 0 fails if the present one lies outside it.
         self.link.write(*self._hold, f'SENS1:CORR:CSET:ACT "{name}",1')
-        self._wait(RECALL_S)
-        self._check(f'recalling "{name}"')
+        self._scpi.wait(RECALL_S)
+        self._scpi.check(f'recalling "{name}"')
 
     def _read_correction(self) -> Correction:
         name = self.link.query("SENS1:CORR:CSET:ACT? NAME").strip('"')
@@ -58,7 +59,7 @@ class Pna(ScpiVna):
         self._define(["S11"])
         self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
         indicator = self._indicator()
-        self._check("its correction was read")
+        self._scpi.check("its correction was read")
         return Correction(indicator not in ("NONE", "INV"), indicator == "INT", active)
 
     def _indicator(self) -> str:
@@ -68,10 +69,15 @@ class Pna(ScpiVna):
                 return indicator
         raise self.link.garbled(reply)
 
-    def _is_corrected(self) -> bool:
-        return self._indicator() not in ("NONE", "INV")
+    def _coverage(self, number: int) -> Coverage:
+        if self._indicator() in ("NONE", "INV"):
+            return Coverage(False)
+        kind = self._scpi.try_text("CALC1:CORR:TYPE?") or ""
+        if full := re.search(r"Full \d+ Port[^(]*\(([\d, ]+)\)", kind):
+            return Coverage(True, frozenset(map(int, re.findall(r"\d+", full[1]))))
+        return Coverage(True, frozenset() if "Resp" in kind else None)
 
-    def _parameter(self, receiver: int, source: int) -> str:
+    def _parameter(self, receiver: int, source: int, raw: bool) -> str:
         return f"S{receiver}{'_' if max(receiver, source) > 9 else ''}{source}"
 
     def _choose_format(self) -> None:
@@ -89,7 +95,7 @@ class Pna(ScpiVna):
             self.link.write(f"SENS1:SWE:GRO:COUN {averages}", "SENS1:SWE:MODE GRO")
         else:
             self.link.write("SENS1:SWE:MODE SING")
-        self._wait(busy_s)
+        self._scpi.wait(busy_s)
 
     def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
         self.link.write(f"CALC1:PAR:SEL '{trace_name(parameter)}'")
@@ -97,9 +103,9 @@ class Pna(ScpiVna):
 
     def _read_axis(self, points: int) -> FloatArray:
         # No one axis query is documented for every model and firmware.
-        reply = self._try_query("CALC1:X?")
-        if reply is None and (number := self._try_number("CALC1:PAR:MNUM?")):
-            reply = self._try_query(f"CALC1:MEAS{number:.0f}:X?")
+        reply = self._scpi.try_query("CALC1:X?")
+        if reply is None and (number := self._scpi.try_number("CALC1:PAR:MNUM?")):
+            reply = self._scpi.try_query(f"CALC1:MEAS{number:.0f}:X?")
         if reply is None:
-            return self._values('CALC1:DATA:SNP:PORTS? "1,2"', 9 * points)[:points]
+            return self._scpi.values('CALC1:DATA:SNP:PORTS? "1,2"', 9 * points)[:points]
         return parse_values(reply, points)

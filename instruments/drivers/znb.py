@@ -8,7 +8,7 @@ import skrf
 
 from scm_lab.arrays import FloatArray
 from scm_lab.instruments.replies import parse_list, parse_string
-from scm_lab.instruments.scpi import ScpiVna, trace_name
+from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
 
 
@@ -32,17 +32,17 @@ class RohdeSchwarz(ScpiVna):
         return int(found[1]) if found else 2
 
     def _read_limits(self) -> Limits:
-        low, high = map(self._try_number, ("SYST:FREQ? MIN", "SYST:FREQ? MAX"))
+        low, high = map(self._scpi.try_number, ("SYST:FREQ? MIN", "SYST:FREQ? MAX"))
         return Limits(low, high)
 
     def _list_calibrations(self) -> list[str] | None:
-        before = self._try_text("MMEM:CDIR?")
+        before = self._scpi.try_text("MMEM:CDIR?")
         if before is None:
             return None
         self.link.write("MMEM:CDIR DEF", r"MMEM:CDIR '.\Calibration\Data'")
-        listing = None if self._take_errors() else self._try_text("MMEM:CAT?")
+        listing = None if self._scpi.take_errors() else self._scpi.try_text("MMEM:CAT?")
         self.link.write(f"MMEM:CDIR '{parse_string(before)}'")
-        self._check("listing its calibrations")
+        self._scpi.check("listing its calibrations")
         if listing is None:
             return None
         files = (item.strip("'\" ") for item in listing.split(","))
@@ -56,7 +56,7 @@ class RohdeSchwarz(ScpiVna):
         self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
         label = self._label()
         name = parse_string(self.link.query("MMEM:LOAD:CORR? 1"))
-        self._check("its correction was read")
+        self._scpi.check("its correction was read")
         if "?" in label:
             self._warn('the VNA doubts its calibration ("Ca?"): a setting has changed since')
         interpolated = label.startswith("cai") or "int" in label
@@ -66,14 +66,18 @@ class RohdeSchwarz(ScpiVna):
         """Return the calibration label that the selected trace has on the screen."""
         reply = self.link.query("SENS1:CORR:SST?")
         label = reply.strip("'\" ").lower()
-        if not re.fullmatch(r"([a-z][a-z?() ]*)?", label):
+        if not re.fullmatch(r"([a-z][a-z?!() ]*)?", label):
             raise self.link.garbled(reply)
         return label
 
-    def _is_corrected(self) -> bool:
-        return _is_on(self._label())
+    def _coverage(self, number: int) -> Coverage:
+        return Coverage(_is_on(self._label()))
 
-    def _parameter(self, receiver: int, source: int) -> str:
+    def _parameter(self, receiver: int, source: int, raw: bool) -> str:
+        if raw:
+            # S-parameters keep the factory calibration, with which the switch terms would not
+            # agree. Ratios of waves are never corrected.
+            return f"B{receiver}D{source}/A{source}D{source}"
         width = 2 if max(receiver, source) > 9 else 1
         return f"S{receiver:0{width}}{source:0{width}}"
 
@@ -90,14 +94,14 @@ class RohdeSchwarz(ScpiVna):
 
     def _trigger(self, averages: int, busy_s: float) -> None:
         self.link.write(f"SENS1:SWE:COUN {averages}", "INIT1:IMM")
-        self._wait(busy_s)
+        self._scpi.wait(busy_s)
 
     def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
         self.link.write(f"CALC1:PAR:SEL '{trace_name(parameter)}'")
-        return f"CALC1:DATA? {'NCD' if raw else 'SDAT'}"
+        return "CALC1:DATA? SDAT"
 
     def _read_axis(self, points: int) -> FloatArray:
-        return self._values("CALC1:DATA:STIM?", points)
+        return self._scpi.values("CALC1:DATA:STIM?", points)
 
 
 def _is_on(label: str) -> bool:
