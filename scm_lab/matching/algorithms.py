@@ -13,7 +13,8 @@ from scm_lab.matching.conjugate import all_ports, single_port
 from scm_lab.matching.guided import guided
 from scm_lab.matching.newton import newton
 from scm_lab.matching.two_port import two_port
-from scm_lab.matching.walk import Solution
+from scm_lab.matching.walk import Solution, Target
+from scm_lab.stability.sweeps import Progress
 
 TOLERANCE = 1e-9
 
@@ -51,7 +52,7 @@ class Method:
         if self.epsilon is not None and not 0 < abs(self.epsilon) <= 1:
             raise InputError(f"epsilon {self.epsilon} must be from -1 to 1, and not zero")
 
-    def run(self, s: ComplexArray) -> Solution:
+    def run(self, s: ComplexArray, progress: Progress | None = None) -> Solution:
         """Run on finite `s` (F, N, N)."""
         if self.name == "two-port" and s.shape[-1] != 2:
             raise InputError(
@@ -62,4 +63,4 @@ class Method:
         given = {name: value for name, value in options.items() if value is not None}
         # An impossible step turns into NaN, which every acceptance test rejects.
         with np.errstate(all="ignore"):
-            return _KERNELS[self.name][1](s, self.tolerance, **given)
+            return _KERNELS[self.name][1](s, Target(self.tolerance, progress), **given)

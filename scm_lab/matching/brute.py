@@ -7,7 +7,7 @@ import numpy as np
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.matching.batched import add_to_diagonal, diagonal, solve
 from scm_lab.matching.embedding import embed, loop_matrix
-from scm_lab.matching.walk import Solution
+from scm_lab.matching.walk import Solution, Target
 
 _STARTS = 8
 _NUDGE = 1e-6
@@ -15,7 +15,7 @@ _NUDGE = 1e-6
 
 def brute(
     s: ComplexArray,
-    tolerance: float,
+    target: Target,
     max_iterations: int = 200,
     topologies: tuple[str, ...] = ("t", "pi"),
 ) -> Solution:
@@ -24,7 +24,7 @@ def brute(
     The first try starts from a thru. If it fails, others start from seeded random values and
     take the topologies in turn. `max_iterations` applies to each try.
     """
-    tuned = [_tune(device, tolerance, max_iterations, topologies) for device in s]
+    tuned = [_tune(device, target.tolerance, max_iterations, topologies) for device in s]
     networks = np.array([found for found, _ in tuned]).reshape(*s.shape[:2], 2, 2)
     iterations = np.array([len(path) - 1 for _, path in tuned], dtype=int)
     path = tuned[0][1] if len(s) == 1 else None

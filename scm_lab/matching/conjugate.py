@@ -5,13 +5,13 @@ import numpy as np
 from scm_lab.arrays import ComplexArray
 from scm_lab.matching.batched import diagonal, largest
 from scm_lab.matching.embedding import embed_lossless
-from scm_lab.matching.walk import Solution, Walk
+from scm_lab.matching.walk import Solution, Target, Walk
 
 
-def single_port(s: ComplexArray, tolerance: float, max_iterations: int | None = None) -> Solution:
+def single_port(s: ComplexArray, target: Target, max_iterations: int | None = None) -> Solution:
     """AlgS: match one port after another. By default each port gets up to 5,000 turns."""
     ports = s.shape[-1]
-    walk = Walk(s, tolerance, max_iterations or 5000 * ports)
+    walk = Walk(s, target, max_iterations or 5000 * ports)
     while walk.continues():
         port = (walk.tries - 1) % ports
         step = np.zeros(walk.s.shape[:2], dtype=complex)
@@ -20,9 +20,9 @@ def single_port(s: ComplexArray, tolerance: float, max_iterations: int | None = 
     return walk.solution()
 
 
-def all_ports(s: ComplexArray, tolerance: float, max_iterations: int = 10_000) -> Solution:
+def all_ports(s: ComplexArray, target: Target, max_iterations: int = 10_000) -> Solution:
     """AlgA: match every port at once, each as if the others stayed as they are."""
-    walk = Walk(s, tolerance, max_iterations)
+    walk = Walk(s, target, max_iterations)
     while walk.continues():
         step = diagonal(walk.s).conj()
         _take(walk, step, embed_lossless(walk.s, step))

@@ -8,7 +8,7 @@ import numpy as np
 from scm_lab.arrays import ComplexArray
 from scm_lab.matching.batched import add_to_diagonal, diagonal, largest, solve
 from scm_lab.matching.embedding import embed_lossless
-from scm_lab.matching.walk import Solution, Walk
+from scm_lab.matching.walk import Solution, Target, Walk
 
 EPSILON = 0.1
 _MAX_HALVINGS = 30
@@ -17,10 +17,10 @@ _RIDGE = 1e-13
 
 
 def guided(
-    s: ComplexArray, tolerance: float, max_iterations: int = 5000, epsilon: float = EPSILON
+    s: ComplexArray, target: Target, max_iterations: int = 5000, epsilon: float = EPSILON
 ) -> Solution:
     """Shrink each Sᵢᵢ of `s` (F, N, N) by the fraction `epsilon` a step (grow it if negative)."""
-    walk = Walk(s, tolerance, max_iterations)
+    walk = Walk(s, target, max_iterations)
     halvings = np.zeros(len(s), dtype=int)  # step 1
     while walk.continues():  # steps 7 and 8
         before, halved = diagonal(walk.s), halvings[walk.rows]
@@ -37,7 +37,7 @@ def guided(
             improved = largest(after) < largest(before)
         else:
             improved = np.abs(after).sum(axis=1) > np.abs(before).sum(axis=1)
-            walk.end(improved & (largest(np.abs(after) - np.abs(before)) < tolerance))
+            walk.end(improved & (largest(np.abs(after) - np.abs(before)) < target.tolerance))
         improved &= largest(step) < 1
         walk.advance(step, trial, where=improved)
         halvings[walk.rows] = np.where(improved, 0, halved + 1)

@@ -12,6 +12,7 @@ from scm_lab.matching.embedding import embed, lossless_networks
 from scm_lab.matching.ports import PortPlan, plan_ports
 from scm_lab.matching.two_port import rollett
 from scm_lab.matching.walk import Solution
+from scm_lab.stability.sweeps import Progress
 from scm_lab.stability.verdict import Stability
 
 GAMMA_LIMIT = 0.999
@@ -21,6 +22,7 @@ LOSS_DB = 0.1
 """A main path that falls by more than this earns a warning."""
 
 _MAIN_PATH_DB = 6.0
+_ALIKE_DB = 0.5
 _EXTREME_GAMMA = 0.99
 _NEARLY = 3e-3  # takes in a lossless matrix that was printed with three digits
 _ROUNDING = 1e-7  # what a check from the original S may add to the algorithm's own residual
@@ -37,10 +39,16 @@ class Attempt:
     usable: BoolArray
 
 
-def attempt(method: Method, plan: PortPlan, s: ComplexArray, verdict: NDArray[np.str_]) -> Attempt:
+def attempt(
+    method: Method,
+    plan: PortPlan,
+    s: ComplexArray,
+    verdict: NDArray[np.str_],
+    progress: Progress | None = None,
+) -> Attempt:
     """Match the chosen ports of `s` (F, N, N), whose own stability is `verdict`."""
     block, count = plan.block(s), s.shape[-1]
-    solution = method.run(block)
+    solution = method.run(block, progress)
     with np.errstate(all="ignore"):
         networks = lossless_networks(
             plan.spread(solution.gamma, count), plan.spread(solution.outer_phase, count)
@@ -121,8 +129,10 @@ def cost_warnings(
     messages = []
     if loses_transmission(before, after):
         lost = np.where(main_paths(before), to_db(before) - to_db(after), 0.0)
+        to, source = np.unravel_index(lost.argmax(), lost.shape)
         # Of two directions that lose alike, name the one from the lower port.
-        source, to = np.unravel_index(np.round(lost.T, 1).argmax(), lost.shape)
+        if to < source and lost[source, to] > max(LOSS_DB, lost.max() - _ALIKE_DB):
+            to, source = source, to
         messages.append(
             f"the match costs transmission: {path_name(labels[to], labels[source])} falls from "
             f"{to_db(before[to, source]):.2f} to {to_db(after[to, source]):.2f} dB; "

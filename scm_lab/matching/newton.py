@@ -10,7 +10,7 @@ from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.matching.batched import diagonal, largest, log_determinant, take
 from scm_lab.matching.embedding import embed_lossless, loop_matrix
 from scm_lab.matching.guided import linearised_step
-from scm_lab.matching.walk import Solution, Walk
+from scm_lab.matching.walk import Solution, Target, Walk
 
 _LONGEST = 1.5
 _SHORT = 0.25  # a step below this is safe as it is, and rounding would swamp V anyway
@@ -18,9 +18,9 @@ _SUFFICIENT = 0.1
 _MAX_HALVINGS = 6
 
 
-def newton(s: ComplexArray, tolerance: float, max_iterations: int = 60) -> Solution:
+def newton(s: ComplexArray, target: Target, max_iterations: int = 60) -> Solution:
     """Match `s` (F, N, N) in a few damped Newton steps."""
-    walk = Walk(s, tolerance, max_iterations)
+    walk = Walk(s, target, max_iterations)
     while walk.continues():
         direction = linearised_step(walk.s, -diagonal(walk.s))
         size = largest(direction)

@@ -9,12 +9,13 @@ import skrf
 from numpy.typing import ArrayLike
 
 from scm_lab.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.errors import NoMatchError
 from scm_lab.matching.algorithms import TOLERANCE, Method
 from scm_lab.matching.balance import Balance, balance
 from scm_lab.matching.judging import attempt, cost_warnings, explain_failure, stability_warnings
-from scm_lab.matching.ports import Pairs, PortPlan, plan_ports
-from scm_lab.networks import is_simulated, sample_at
-from scm_lab.stability.sweeps import in_power_waves
+from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, renormalise
+from scm_lab.networks import is_simulated, make_network, sample_at
+from scm_lab.stability.sweeps import Progress, in_power_waves
 from scm_lab.stability.verdict import Stability, assess, quick_verdict
 from scm_lab.storage import jsonable
 from scm_lab.units import parse_frequency
@@ -65,6 +66,44 @@ class Match:
         with np.errstate(invalid="ignore"):
             return (self.z0 + self.gamma * self.z0.conj()) / (1 - self.gamma)
 
+    def port_networks(self) -> tuple[skrf.Network, ...]:
+        """Return each port's two-port, first port outward, referred to the real part of its `z0`.
+
+        In a real reference every program agrees on what the waves are and how to cascade them.
+        """
+        self._require_match()
+        # The inner port's waves join the device's if its reference is the conjugate.
+        given = np.stack([self.z0, self.z0.conj()], axis=1)
+        real = renormalise(self.networks, given, given.real)
+        return tuple(
+            self._network(
+                s,
+                z0.real,
+                f"network_{label}",
+                f"Ideal matching network for port {label} of the device.\n"
+                "Its port 1 faces outward and its port 2 faces the device.",
+            )
+            for label, s, z0 in zip(self.labels, real, given, strict=True)
+        )
+
+    def matched_network(self) -> skrf.Network:
+        """Return the device behind its ideal networks, at the one frequency."""
+        self._require_match()
+        comments = (
+            "Computed, not measured: the device behind ideal matching networks.\n"
+            f"Its ports are those of the device in the order {', '.join(self.labels)}."
+        )
+        return self._network(self.matched, self.z0, "matched", comments)
+
+    def _require_match(self) -> None:
+        if not np.isfinite(self.gamma).all():
+            raise NoMatchError(f"there are no networks: {self.reason}")
+
+    def _network(self, s: ComplexArray, z0: ComplexArray, name: str, text: str) -> skrf.Network:
+        return make_network(
+            self.frequency_hz, s[None], z0, name=name, comments=text, simulated=self.simulated
+        )
+
     def to_json(self) -> dict[str, Any]:
         """Return strict JSON data, with null in place of what a failed match does not have."""
         found = {
@@ -107,6 +146,7 @@ def match(
     epsilon: float | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
+    progress: Progress | None = None,
 ) -> Match:
     """Find the lossless networks that match all ports of `network` at once at the frequency `at`.
 
@@ -117,6 +157,7 @@ def match(
     epsilon: AlgG's step, 0.1 by default. A negative one drives the reflectances toward 1;
         the result then holds where that ended, and `converged` is false.
     tolerance: the largest |Sᵢᵢ| that counts as matched.
+    progress: called after each step with the return loss reached and the one wanted, in dB.
     """
     method = Method(algorithm, tolerance, max_iterations, epsilon)
     network = in_power_waves(network)
@@ -128,7 +169,7 @@ def match(
 
     stability = assess(axis, before[None], simulated=simulated)
     verdict = quick_verdict(block) if plan.partial else stability.verdict
-    found = attempt(method, plan, modal, verdict)
+    found = attempt(method, plan, modal, verdict, progress)
     away = epsilon is not None and epsilon < 0
     converged = bool(found.usable[0]) and not away
     networks, matched = found.networks[0, :count], found.matched[0, :count, :count]

@@ -15,7 +15,7 @@ from scm_lab.matching.judging import LOSS_DB, attempt, loses_transmission
 from scm_lab.matching.ports import Pairs, plan_ports
 from scm_lab.networks import is_simulated
 from scm_lab.stability.sweeps import Progress, chunks, in_power_waves
-from scm_lab.stability.verdict import VERDICT_TYPE, quick_verdict
+from scm_lab.stability.verdict import MEASUREMENT_ERROR, VERDICT_TYPE, quick_verdict
 from scm_lab.storage import jsonable
 
 if TYPE_CHECKING:
@@ -95,7 +95,8 @@ def match_sweep(
     verdict = np.full(points, "undecided", dtype=VERDICT_TYPE)
     converged, costly = np.zeros((2, points), dtype=bool)
     iterations = np.zeros(points, dtype=int)
-    for part in chunks(points, network.nports, progress):
+    # Brute optimisation takes one point at a time anyway, and is slow enough to watch.
+    for part in chunks(points, network.nports, progress, 1 if algorithm == "brute" else None):
         modal, references[part] = plan.view(s[part], given_z0[part])
         before[part] = modal[:, :count, :count]
         rows = np.arange(part.start, part.stop)
@@ -129,14 +130,17 @@ def match_sweep(
         before=before,
         matched=matched,
         simulated=is_simulated(network),
-        warnings=_warnings(converged, verdict, costly),
+        warnings=_warnings(converged, verdict, costly, before),
     )
 
 
 def _warnings(
-    converged: BoolArray, verdict: NDArray[np.str_], costly: BoolArray
+    converged: BoolArray, verdict: NDArray[np.str_], costly: BoolArray, before: ComplexArray
 ) -> tuple[str, ...]:
     stable, marginal = verdict == "stable", verdict == "marginal"
+    risky = ~stable & ~marginal & converged
+    amplifies = np.abs(before[risky]).max(initial=0) > 1 + MEASUREMENT_ERROR
+    cause = "" if amplifies else "; if it is passive, measurement error is the likely cause"
     findings = {
         "no usable match at {}": ~converged,
         'the algorithm stopped short at {} that are stable; algorithm "newton" goes furthest': (
@@ -144,8 +148,7 @@ def _warnings(
         ),
         "the device is only marginally stable at {} that have a match, "
         "so small errors in the data can move it a long way": marginal & converged,
-        "the matched device can oscillate at {}; if it is passive, measurement error is the "
-        "likely cause": ~stable & ~marginal & converged,
+        "the matched device can oscillate at {}" + cause: risky,
         f"the match costs more than {LOSS_DB} dB of transmission at {{}}": costly,
     }
     return tuple(

@@ -5,7 +5,7 @@ import numpy as np
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.matching.batched import diagonal, largest
 from scm_lab.matching.embedding import embed_lossless
-from scm_lab.matching.walk import Solution, Walk
+from scm_lab.matching.walk import Solution, Target, Walk
 
 
 def rollett(s: ComplexArray) -> FloatArray:
@@ -15,14 +15,14 @@ def rollett(s: ComplexArray) -> FloatArray:
         return margin / (2 * np.abs(s[..., 0, 1] * s[..., 1, 0]))
 
 
-def two_port(s: ComplexArray, tolerance: float, max_iterations: int = 1) -> Solution:
+def two_port(s: ComplexArray, target: Target, max_iterations: int = 1) -> Solution:
     """Match `s` (F, 2, 2) in one step wherever K > 1 (eqs. 37 to 40).
 
     The passive root has the minus sign if B > 0 (case B), and the plus sign if B < 0 (case C,
     only conditionally stable). With |K| ≤ 1 both roots are reactive (case A), and with K < −1
     a passive root at one port goes with an active one at the other (case D).
     """
-    walk = Walk(s, tolerance, max_iterations)
+    walk = Walk(s, target, max_iterations)
     if walk.continues():
         own, delta = diagonal(walk.s), _determinant(walk.s)[:, None]
         other = own[:, ::-1]

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.matching.batched import arranged, diagonal, largest, take
+from scm_lab.stability.sweeps import Progress
 
 # Beyond this a network passes no power that a double can tell from none.
 _DEGENERATE = 1 - 1e-13
@@ -24,6 +25,20 @@ class Solution:
     """(steps + 1, N) every Sᵢᵢ at the start and after each step, kept for a single frequency."""
 
 
+@dataclass(frozen=True)
+class Target:
+    """The largest |Sᵢᵢ| that counts as matched, and whom to tell how near that is."""
+
+    tolerance: float
+    progress: Progress | None = None
+
+    def report(self, worst: float) -> None:
+        """Tell the return loss reached and the one wanted, in whole dB."""
+        if self.progress:
+            wanted = int(-to_db(self.tolerance))
+            self.progress(int(np.clip(-to_db(worst), 0, wanted)), wanted)
+
+
 class Walk:
     """Devices (F, N, N) that are embedded step by step, each until it is matched or given up.
 
@@ -31,11 +46,11 @@ class Walk:
     stack, so a slow frequency costs the others nothing.
     """
 
-    def __init__(self, s: ComplexArray, tolerance: float, max_iterations: int) -> None:
+    def __init__(self, s: ComplexArray, target: Target, max_iterations: int) -> None:
         self.s = arranged(s)
         self.rows = np.arange(len(s))
         self.tries = 0
-        self._tolerance, self._max_iterations = tolerance, max_iterations
+        self._target, self._max_iterations = target, max_iterations
         self._gamma = np.zeros_like(diagonal(self.s))
         self._turn = np.ones_like(self._gamma)
         self._iterations = np.zeros(len(s), dtype=int)
@@ -45,7 +60,9 @@ class Walk:
 
     def continues(self) -> bool:
         """Drop the frequencies that are finished, and tell whether any is left."""
-        going = ~self._ended & (largest(diagonal(self.s)) > self._tolerance)
+        worst = largest(diagonal(self.s))
+        going = ~self._ended & (worst > self._target.tolerance)
+        self._target.report(worst.max(initial=0, where=going))
         if not going.all():
             self._record(np.flatnonzero(~going))
             kept = np.flatnonzero(going)

@@ -39,9 +39,11 @@ def in_power_waves(network: skrf.Network) -> skrf.Network:
     )
 
 
-def chunks(points: int, ports: int, progress: Progress | None = None) -> Iterator[slice]:
+def chunks(
+    points: int, ports: int, progress: Progress | None = None, size: int | None = None
+) -> Iterator[slice]:
     """Yield slices that cover a sweep, and report each one once it has been dealt with."""
-    size = max(1, _CHUNK_ENTRIES // ports**2)
+    size = size or max(1, _CHUNK_ENTRIES // ports**2)
     for start in range(0, points, size):
         stop = min(points, start + size)
         yield slice(start, stop)

@@ -19,8 +19,8 @@ from scm_lab.units import parse_frequency
 MARGIN = 1e-3
 """A μ this close to 1 is "marginal": rounding or noise decides which side it falls on."""
 
-MEASUREMENT_ERROR = 0.05
-"""A VNA's residual error can lift the σmax of a passive device about this far above 1."""
+MEASUREMENT_ERROR = 0.25
+"""How far above 1 residual error can lift a passive device's σmax: 2 dB, on a low-cost VNA."""
 
 VERDICT_TYPE = "U9"
 _ROUNDING = 1e-12
@@ -181,11 +181,14 @@ def _doubts(verdict: NDArray[np.str_], sigma: FloatArray) -> list[str]:
     messages = []
     if missing := int(np.isnan(sigma).sum()):
         messages.append(f"{missing} of {len(sigma)} points have no finite value and are undecided")
-    barely = (verdict != "stable") & (sigma > 1 + _ROUNDING) & (sigma < 1 + MEASUREMENT_ERROR)
-    if barely.any():
-        where = f" at {barely.sum()} of {len(sigma)} points" if len(sigma) > 1 else ""
+    gains = sigma[sigma > 1 + _ROUNDING]
+    slight = gains[gains < 1 + MEASUREMENT_ERROR]
+    # An amplifier's gain passes through that range too, but at few of its points.
+    if 2 * len(slight) > len(gains) and (verdict != "stable").any():
+        where = f" at {len(slight)} of {len(sigma)} points" if len(sigma) > 1 else ""
         messages.append(
-            f"the data shows a gain of only {float(to_db(sigma[barely].max())):.2g} dB{where}; "
-            "if the device is passive, measurement error or rounding is the likely cause"
+            f"σmax is above 1{where}, but by no more than {float(to_db(slight.max())):.2g} dB; "
+            "if the device is passive, measurement error or rounding is the likely cause, "
+            "and it cannot oscillate"
         )
     return messages
