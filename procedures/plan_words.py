@@ -26,10 +26,16 @@ def instruction(config: Config, step: StepEntry, previous: StepEntry | None) -> 
         position = config.position(step.calibration)
         changed = previous is None or config.position(previous.calibration) != position
         words = _POSITIONS.get(position, f'in position "{position}"')
+        if step.calibration and not config.stated_position(step.calibration):
+            words = f'as for calibration "{step.calibration}"'
+            changed = previous is None or previous.calibration != step.calibration
         sentences = [f"{'Set' if changed else 'Keep'} the probes {words}."]
         sentences.append(f"Land {_connection(step.ports)}.")
     else:
-        sentences = [_cable_moves(step.ports, previous.ports if previous else ())]
+        sentences = [
+            _set_up(config, step, previous),
+            _cable_moves(step.ports, previous.ports if previous else ()),
+        ]
     if not step.switch:
         sentences.append(_idle_ports(config, step.ports))
     return " ".join(filter(None, [*sentences, step.note]))
@@ -43,6 +49,13 @@ def listed(words: Sequence[object]) -> str:
 
 def _uses_both_probe_positions(config: Config) -> bool:
     return RIGHT_ANGLE in map(config.position, config.calibration)
+
+
+def _set_up(config: Config, step: StepEntry, previous: StepEntry | None) -> str:
+    """Say when the calibration changes, since it holds only for the set-up it was made in."""
+    if len(config.calibration) < 2 or (previous and previous.calibration == step.calibration):
+        return ""
+    return f'Set the cables or probes up as for calibration "{step.calibration}".'
 
 
 def _connection(ports: Connection, cables: Sequence[int] | None = None) -> str:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from scm_lab.errors import InputError
 from scm_lab.procedures.cli.output import DebugFlag, command_output
 
 
@@ -24,6 +25,10 @@ def command(
         if list_examples:
             out.table(["Example", "Shows"], EXAMPLES.items())
             return
+        if file in EXAMPLES:
+            raise InputError(
+                f'"{file}" is an example, not a file name; run `scm-lab init --example {file}`'
+            )
         name = example.strip().lower().removesuffix(".toml")
         path = str(write_example(file, name))
         quoted = f'"{path}"' if " " in path else path

@@ -1,5 +1,6 @@
 """The tables that describe the bench: instruments, sweep, device, calibrations and steps."""
 
+import re
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
@@ -97,9 +98,11 @@ def _coefficient(name: str, value: Any) -> float:
     }
     if name not in with_unit or not isinstance(value, str):
         return values.number(value)
+    if re.fullmatch(r"\s*0+([.,]0*)?\s*[A-Za-z]*\s*", value):
+        return 0.0
     # The c0 of a probe in the air is below zero.
-    sign = -1 if value.strip().startswith("-") else 1
-    return sign * with_unit[name](value.strip().removeprefix("-"))
+    size = re.sub(r"^\s*[-−–]", "", value)
+    return with_unit[name](size) * (1 if size == value else -1)
 
 
 _side = values.choice(*SIDES, top="north", right="east", bottom="south", left="west")

@@ -22,7 +22,7 @@ from scm_lab.procedures.config.bench_tables import (
     SwitchEntry,
 )
 from scm_lab.procedures.config.job_tables import Checks, DesignEntry, MatchEntry, VerifyEntry
-from scm_lab.procedures.config.problems import Key, key_name
+from scm_lab.procedures.config.problems import Key, key_name, one_line
 from scm_lab.procedures.config.syntax import line_of
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import is_load_file
@@ -44,7 +44,7 @@ class Origin:
         """Return an error that names the file, the line and the key."""
         line = line_of(self.text, key)
         place = f"{self.source}, line {line}" if line else self.source
-        return InputError(f"{place}: {key_name(key)}: {cause}" if key else f"{place}: {cause}")
+        return InputError(f"{place}: " + one_line(f"{key_name(key)}: {cause}" if key else cause))
 
 
 class Config(Table):

@@ -1,5 +1,6 @@
 """What is wrong with a config, and what the user probably meant."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -7,6 +8,7 @@ Key = tuple[str | int, ...]
 """The way to a value, such as `("sweep", "points")` or `("step", 0, "ports")`."""
 
 _MOST_CHOICES_SHOWN = 12
+_LONGEST_CAUSE = 400
 
 
 class ConfigProblem(ValueError):
@@ -15,6 +17,13 @@ class ConfigProblem(ValueError):
     def __init__(self, key: Key, cause: str) -> None:
         super().__init__(cause)
         self.key = key
+
+
+def one_line(message: str) -> str:
+    """Return a message that quotes a file with its control characters shown and its middle cut."""
+    plain = re.sub(r"[\x00-\x08\n-\x1f\x7f-\x9f]", lambda mark: repr(mark[0])[1:-1], message)
+    half = _LONGEST_CAUSE // 2
+    return plain if len(plain) <= _LONGEST_CAUSE else f"{plain[:half]}...{plain[-half:]}"
 
 
 def key_name(key: Key) -> str:

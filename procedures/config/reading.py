@@ -11,7 +11,7 @@ from scm_lab.files import read_text
 from scm_lab.procedures.config.agreement import check_agreement
 from scm_lab.procedures.config.model import Config, Origin
 from scm_lab.procedures.config.problems import ConfigProblem, Key, nearest, suggestion
-from scm_lab.procedures.config.syntax import parse_toml
+from scm_lab.procedures.config.syntax import parse_toml, refuse_guessed_letters
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import shown
 from scm_lab.storage import PathLike
@@ -33,6 +33,8 @@ _REQUIRED = {
 def load_config(path: PathLike) -> Config:
     """Read and check a config file. Its paths start from the folder that it is in."""
     text = read_text(path, limit_bytes=MAX_CONFIG_BYTES)
+    if not text.isascii() and _is_in_a_code_page(Path(path)):
+        refuse_guessed_letters(text, str(path))
     return parse_config(text, Path(path).parent, str(path))
 
 
@@ -54,6 +56,12 @@ def parse_config(text: str, folder: PathLike = ".", source: str = "the config") 
     config._origin = origin
     check_agreement(config)
     return config
+
+
+def _is_in_a_code_page(path: Path) -> bool:
+    data = path.read_bytes().rstrip(b"\0") if path.is_file() else b""
+    # Only UTF-16 and UTF-32 hold zero bytes.
+    return b"\0" not in data and data.decode("utf-8", "ignore").encode("utf-8") != data
 
 
 def _explain(error: ErrorDetails) -> tuple[Key, str]:

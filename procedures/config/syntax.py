@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.config.problems import Key
+from scm_lab.procedures.config.problems import Key, one_line
 
 _TOKEN = re.compile(
     r"""(?P<kept> \#.* | \"\"\"[\s\S]*?\"\"\" | '''[\s\S]*?''' | '[^'\n]*' )
@@ -23,21 +23,38 @@ _TOKEN = re.compile(
 _ONLY_ESCAPES = re.compile(r'(?:[^\\]|\\[\\"]|\\u[0-9A-Fa-f]{4}|\\U00[0-9A-Fa-f]{6})*+')
 _HEADER = re.compile(r"\s*(\[\[?)([^\[\]=]+)\]\]?\s*(?:#.*)?")
 _ASSIGNMENT = re.compile(r"([^=#]+)=(.*)")
+_IN_MOST_CODE_PAGES = str.maketrans("", "", "°µ–“”„‘’\u00a0")
 _POSITION = re.compile(r"\s*\(at (?:line (\d+), column \d+|end of document)\)")
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """Return the tables of `text`, or say which line is not TOML and how to mend it."""
     try:
-        return tomllib.loads(_TOKEN.sub(_tidy, text))
+        return tomllib.loads(_TOKEN.sub(_tidy, text), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         lines = text.rstrip().split("\n")
         position = _POSITION.search(str(error))
         number = min(int(position[1]), len(lines)) if position and position[1] else len(lines)
         cause = _explain(lines[number - 1].strip(), _POSITION.sub("", str(error)))
-        raise InputError(f"{source}, line {number}: {cause}") from None
+        raise InputError(f"{source}, line {number}: {one_line(cause)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{source} holds a value too long or too deep for a config") from None
+
+
+def refuse_guessed_letters(text: str, source: str) -> None:
+    """Refuse settings whose letters depend on the code page, which a file does not state."""
+    for number, line in enumerate(text.split("\n"), 1):
+        setting = _TOKEN.sub(lambda token: "" if token[0][0] == "#" else token[0], line)
+        if not setting.translate(_IN_MOST_CODE_PAGES).isascii():
+            raise InputError(
+                f"{source}, line {number}: the file is not UTF-8, so the letters on this line "
+                "could be misread; save it as UTF-8"
+            )
+
+
+def _decimal(digits: str) -> float | str:
+    # Where 2.000 means two thousand, `points = 2.000` must not pass for the whole number 2.
+    return digits if re.fullmatch(r"[1-9]\d{0,2}\.000", digits) else float(digits)
 
 
 def _tidy(token: re.Match[str]) -> str:
@@ -55,6 +72,10 @@ def _tidy(token: re.Match[str]) -> str:
 
 def _explain(line: str, reason: str) -> str:
     shown = line if len(line) <= 70 else f"{line[:67]}..."
+    if mark := re.search(r"[\x00-\x08\x0b-\x1f\x7f]", line):
+        return f"the control character {mark[0]} cannot stand in a config; retype the line"
+    if line.startswith("```"):
+        return "this code fence is no part of a config; remove it and the one at the end"
     if "overwrite" in reason or "twice" in reason:
         hint = "; write each step as [[step]]" if re.match(r"\[\s*step", line) else "; keep one"
         return f"`{shown}` repeats a key or a table that stands above it{hint}"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -27,7 +28,8 @@ def shown(value: Any) -> str:
 
 def prose(value: Any) -> str:
     """Read text for people, on one line."""
-    return text(" ".join(value.split()) if isinstance(value, str) else value)
+    one_line = text(" ".join(value.split()) if isinstance(value, str) else value)
+    return unicodedata.normalize("NFC", one_line)
 
 
 def text(value: Any) -> str:
@@ -45,10 +47,13 @@ def text(value: Any) -> str:
 
 
 def instrument_text(value: Any) -> str:
-    """Read text that is sent to an instrument, where these marks would begin another command."""
+    """Read text that is sent to an instrument, where a quote or a ; could begin a command."""
     words = text(value)
-    if mark := re.search("[\"';]", words):
-        raise ValueError(f"{shown(words)} holds {mark[0]}, which cannot be sent to an instrument")
+    if mark := re.search("[\"';]|[^ -~]", words):
+        raise ValueError(
+            f"{shown(words)} holds {mark[0]}, which cannot be sent to an instrument; "
+            "use plain ASCII without quotes or semicolons"
+        )
     return words
 
 
