@@ -1,5 +1,6 @@
 """`scm-lab verify`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,7 +29,7 @@ def command(
     ] = None,
     band: Annotated[str | None, _option("F1:F2", "Judge the worst level in this band.")] = None,
     transmission: Annotated[
-        list[str] | None, _option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB for S21.")
+        list[str] | None, _option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB or S21=-5dB.")
     ] = None,
     predicted: Annotated[Path | None, _option("FILE", "The design's prediction.")] = None,
     regrid: Annotated[
@@ -108,10 +109,12 @@ def show_verification(out: Output, verification: "Verification") -> None:
 
 
 def _show_batch(out: Output, batch: "Batch") -> None:
-    from scm_lab.verification.wording import unit_table
+    from scm_lab.verification.wording import unit_errors, unit_table
 
     out.table(*unit_table(batch))
     out.line()
+    for error in unit_errors(batch):
+        out.line(f"Unusable: {error}")
     _show_verdict(out, batch)
 
 
@@ -147,6 +150,8 @@ def _path_limits(words: list[str]) -> dict[tuple[int, int], float]:
     limits: dict[tuple[int, int], float] = {}
     for word in words:
         names, _, level = word.partition("=")
+        if spelled := re.fullmatch(r"[Ss](?:(\d)(\d)|(\d+),(\d+))", names.strip()):
+            names = ",".join(filter(None, spelled.groups()))
         if not level or names.count(",") != 1:
             raise InputError(
                 f"{word!r} is not a transmission limit; for S21 write it like 2,1=-5dB"

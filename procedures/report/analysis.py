@@ -29,7 +29,7 @@ from scm_lab.verification.results import parameter_name
 from scm_lab.verification.wording import format_level
 
 # Bounding μ is the slow part of a report, so the points are rationed by the size of the matrix.
-_STABILITY_ENTRIES = 12_000
+_STABILITY_ENTRIES = 50_000
 _STABILITY_POINTS = 1_001
 _STABILITY_PORTS = 32
 _MOST_RANGES = 8

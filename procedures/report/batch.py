@@ -14,10 +14,10 @@ from scm_lab.procedures.report.page import (
     Warnings,
     write_page,
 )
-from scm_lab.procedures.report.plots import AFTER, axis, level_line, line_plot
+from scm_lab.procedures.report.plots import AFTER, LIMIT, axis, level_line, line_plot
 from scm_lab.storage import PathLike
 from scm_lab.verification import Batch
-from scm_lab.verification.wording import VERDICTS, format_limit, summary, unit_table
+from scm_lab.verification.wording import VERDICTS, format_limit, summary, unit_errors, unit_table
 
 
 def write_batch_report(
@@ -27,18 +27,22 @@ def write_batch_report(
     verified = {k: u.verification for k, u in enumerate(batch.units, 1) if u.verification}
     header, rows = unit_table(batch)
     numbered = [[str(k), *row] for k, row in enumerate(rows, 1)]
+    errors = unit_errors(batch)
     margins: list[Block] = []
     limits = []
     if verified:
+        colours = [(AFTER if found.passed else LIMIT).colour for found in verified.values()]
         dots = {
             "type": "scatter",
             "name": "Margin",
             "mode": "markers",
             "x": list(verified),
             "y": [round(found.margin_db, 3) for found in verified.values()],
-            "marker": {"color": AFTER.colour, "size": 7},
+            "marker": {"color": colours, "size": 7},
         }
-        units = axis("Unit number", range=[0.5, len(rows) + 0.5], dtick=1 + len(rows) // 20)
+        units = axis(
+            "No. in the table below", range=[0.5, len(rows) + 0.5], dtick=1 + len(rows) // 20
+        )
         level = axis("Margin (dB)", rangemode="tozero")
         plot = line_plot("Smallest margin", [dots], units, level, columns=1, shapes=[level_line(0)])
         margins = [Plots([plot]), Note("A unit below the dotted line misses a limit.")]
@@ -58,6 +62,7 @@ def write_batch_report(
         sections=[
             Section("Margins", margins),
             Section("Units", [Table(["No.", *header], numbered)]),
+            Section("Unusable files", [Warnings(errors)] if errors else []),
             Section("Setup", [Facts([*setup, *limits])] if setup or limits else []),
         ],
     )

@@ -36,7 +36,7 @@ from scm_lab.procedures.report.sweeps import (
     smith_section,
     transmission_section,
 )
-from scm_lab.stability.sweeps import in_power_waves
+from scm_lab.stability.sweeps import in_power_waves, runs
 from scm_lab.storage import PathLike, refuse_overwrite
 from scm_lab.synthesis import Design
 from scm_lab.units import format_frequency
@@ -95,12 +95,14 @@ def write_report(
 
     overview: list[Block] = []
     if verification is not None:
-        overview += _verification_tables(verification)
+        overview += _verification_tables(verification, dict(stages).get(AFTER))
     elif design is not None:
         overview += prediction_tables(design, design.match.before)
     elif match is not None:
         overview += match_tables(match)
+    verdict = _verdict(verification, design, match, passed)
     doubts = [*findings, *warnings, *(text for result in results for text in result.warnings)]
+    doubts = [text for text in doubts if text != verdict.reason]
     if doubts:
         overview.insert(0, Warnings(list(dict.fromkeys(doubts))))
 
@@ -123,7 +125,7 @@ def write_report(
         path,
         title=title,
         subtitle=f"{before.nports}-port, {describe_sweep(before.f)}",
-        verdict=_verdict(verification, design, match, passed),
+        verdict=verdict,
         simulated=any(result.simulated for result in results)
         or is_simulated(before, *([] if after is None else [after])),
         summary=overview,
@@ -163,12 +165,30 @@ def _choose_panels(
     )
 
 
-def _verification_tables(verification: Verification) -> list[Block]:
+def _verification_tables(verification: Verification, after: skrf.Network | None) -> list[Block]:
     detuning = format_detuning(verification.detuning_hz, verification.frequency_hz)
     note = f"Detuning: {detuning}."
     if verification.band_hz is not None:
         note += f" Each level is the worst {verification.where}."
+    if after is not None:
+        note += _passband(verification, after)
     return [Table(*level_table(verification, verification.results)), Note(note)]
+
+
+def _passband(verification: Verification, after: skrf.Network) -> str:
+    """Return a sentence on the measured points around the design frequency that meet the limits."""
+    limits = [port.limit_db for port in verification.ports]
+    good = (to_db(np.diagonal(after.s, axis1=1, axis2=2)) <= limits).all(axis=1)
+    centre = np.abs(after.f - verification.frequency_hz).argmin()
+    run = next(run for run in runs(good) if run.start <= centre < run.stop)
+    low, high = after.f[run.start], after.f[run.stop - 1]
+    if not good[centre] or not low < verification.frequency_hz < high:
+        return ""
+    ends = ", up to the end of the sweep" if run.start == 0 or run.stop == len(good) else ""
+    return (
+        f" All ports meet their limits at every point from {format_frequency(low)} to "
+        f"{format_frequency(high)} ({format_frequency(high - low, 3)}{ends})."
+    )
 
 
 def _verdict(
@@ -191,4 +211,7 @@ def _verdict(
         found = Verdict("NOT JUDGED", None, "no limits were applied")
     if passed is None or passed == found.passed:
         return found
-    return Verdict(VERDICTS[passed], passed, f"see the notes below; otherwise, {found.reason}")
+    reason = "the notes below say why"
+    if verification is not None:
+        reason += f"; taken at face value, {found.reason}"
+    return Verdict(VERDICTS[passed], passed, reason)

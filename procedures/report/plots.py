@@ -26,6 +26,11 @@ class Pen:
     width: float = 2.0
 
     @property
+    def broken(self) -> bool:
+        """Whether the line has gaps. It is then drawn last, so that it hides nothing."""
+        return self.dash != "solid"
+
+    @property
     def key(self) -> tuple[str, str, str]:
         """The pen's entry in a key."""
         return self.label, self.colour, self.dash
@@ -33,13 +38,13 @@ class Pen:
     @property
     def line(self) -> dict[str, Any]:
         """The pen as plotly's line style."""
-        dash = {"dash": "7px,4px", "dot": "2px,3px"}.get(self.dash, "solid")
+        dash = {"dash": "5px,5px", "dot": "2px,3px"}.get(self.dash, "solid")
         return {"color": self.colour, "dash": dash, "width": self.width}
 
 
 BEFORE = Pen("Before", "#8d96a2", width=1.6)
-PREDICTED = Pen("Predicted", "#e08a00", "dash")
-AFTER = Pen("After", "#0b5cad")
+PREDICTED = Pen("Predicted", "#f09200", "dash", 1.6)
+AFTER = Pen("After", "#0b5cad", width=2.4)
 LIMIT = Pen("Limit", "#b3261e", "dot", 1.6)
 
 
@@ -126,7 +131,8 @@ def sweep_plot(
         shapes.append({"type": "line", "x0": at_hz / scale, "x1": at_hz / scale, **line, **tall})
     if limit is not None:
         shapes.append(level_line(limit, span))
-    traces = [trace(pen, frequency / scale, values) for pen, frequency, values in curves]
+    ordered = sorted(curves, key=lambda curve: curve[0].broken)
+    traces = [trace(pen, frequency / scale, values) for pen, frequency, values in ordered]
     return line_plot(title, traces, x_axis, y_axis, columns=columns, shapes=shapes)
 
 
@@ -142,7 +148,7 @@ def smith_plot(
     if limit_db is not None:
         circle = 10 ** (limit_db / 20) * np.exp(2j * np.pi * np.linspace(0, 1, 49))
         traces.append(_smith_trace(LIMIT, circle, "lines") | {"hoverinfo": "skip"})
-    for pen, reflection, _ in curves:
+    for pen, reflection, _ in sorted(curves, key=lambda curve: curve[0].broken):
         kept = thin(reflection.real, reflection.imag, np.abs(reflection))
         traces.append(_smith_trace(pen, reflection[kept], "lines"))
     traces += [
@@ -172,7 +178,11 @@ def _smith_trace(pen: Pen, reflection: ComplexArray, mode: str) -> dict[str, Any
         "real": _rounded(impedance.real, 4),
         "imag": _rounded(impedance.imag, 4),
         "line": pen.line,
-        "marker": {"color": pen.colour, "size": 9, "line": {"color": "#fff", "width": 1}},
+        "marker": {
+            "color": pen.colour,
+            "size": 13 if pen.broken else 9,
+            "line": {"color": "#fff", "width": 1},
+        },
     }
 
 

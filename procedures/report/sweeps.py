@@ -19,6 +19,7 @@ from scm_lab.verification.results import parameter_name
 from scm_lab.verification.wording import format_level
 
 MOST_PANELS = 16
+_BALUN_CMRR_DB = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,9 @@ def smith_section(sweeps: Sweeps) -> Section:
     note = f"Normalised to {describe_reference(sweeps.stages[0][1].z0)}."
     if sweeps.at_hz is not None:
         note += f" The dots are at {format_frequency(sweeps.at_hz)}."
+    shown = [port - 1 for port in sweeps.ports]
+    if any(np.any(np.abs(network.s[:, shown, shown]) > 1) for _, network in sweeps.stages):
+        note += " Reflections above 0 dB lie outside the chart and are not drawn."
     key = sweeps.key(list(sweeps.ports.values()))
     return Section("Smith charts", [Plots(plots, key), Note(note)])
 
@@ -94,6 +98,7 @@ def transmission_section(sweeps: Sweeps) -> Section:
 def balance_section(sweeps: Sweeps, balanced: Sequence[int] | None) -> Section:
     """Return the imbalance of a pair, driven from the port that feeds it most strongly."""
     first = sweeps.stages[0][1]
+    balanced = balanced or _balun_pair(sweeps.sample(first))
     if balanced is None or first.nports < 3:
         return Section("Balance", [])
     others = [port for port in range(1, first.nports + 1) if port not in balanced]
@@ -132,6 +137,15 @@ def balance_section(sweeps: Sweeps, balanced: Sequence[int] | None) -> Section:
         header = ["Amplitude imbalance dB", "Phase error °", "Common-mode rejection dB"]
         blocks.append(Table([f"At {format_frequency(sweeps.at_hz)}", *header], rows))
     return Section("Balance", blocks)
+
+
+def _balun_pair(s: ComplexArray | None) -> tuple[int, int] | None:
+    """Return the outputs of a three-port that plainly acts as a balun."""
+    if s is None or len(s) != 3:
+        return None
+    found = [balance(s, 1, (2, 3)), balance(s, 2, (1, 3)), balance(s, 3, (1, 2))]
+    best = max(found, key=lambda item: float(item.cmrr_db))
+    return best.pair if best.cmrr_db >= _BALUN_CMRR_DB else None
 
 
 def _level_plots(sweeps: Sweeps, entries: dict[tuple[int, int], float | None]) -> Plots:

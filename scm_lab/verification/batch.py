@@ -25,6 +25,7 @@ from scm_lab.verification.limits import (
 from scm_lab.verification.results import COLUMNS, Batch, Unit
 
 _NETWORK_SUFFIX = re.compile(r"\.([syzhg](\d+|n)p|ts|csv|cti|citi)", re.IGNORECASE)
+_PLAIN_SUFFIXES = ("", ".txt", ".dat")
 
 
 def verify_units(
@@ -68,7 +69,9 @@ def verify_units(
             by_warning.setdefault(message, []).append(verification.name)
     notes = [f"{_some(names)}: {message}" for message, names in by_warning.items()]
     if others:
-        notes.append(f"not network files, so not counted: {_some([p.name for p in others])}")
+        notes.append(
+            f"not recognised as network files, so not counted: {_some([p.name for p in others])}"
+        )
     return Batch(
         name=Path(folder).resolve().name,
         frequency_hz=limits.frequency_hz,
@@ -90,9 +93,23 @@ def unit_files(folder: PathLike) -> tuple[list[Path], list[Path]]:
     files: list[Path] = []
     others: list[Path] = []
     for path in entries:
-        is_unit = _NETWORK_SUFFIX.fullmatch(path.suffix) and not path.is_dir()
-        (files if is_unit and not _is_result_table(path) else others).append(path)
+        (files if _is_unit(path) else others).append(path)
     return files, others
+
+
+def _is_unit(path: Path) -> bool:
+    """A network's extension makes a unit, readable or not. A plain one may be somebody's notes."""
+    if _NETWORK_SUFFIX.fullmatch(path.suffix):
+        return not path.is_dir() and not _is_result_table(path)
+    if path.suffix.lower() not in _PLAIN_SUFFIXES or not path.is_file():
+        return False
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScmLabWarning)
+        try:
+            read_network(path)
+        except (InputError, OSError):
+            return False
+    return True
 
 
 def _is_result_table(path: Path) -> bool:

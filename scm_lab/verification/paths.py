@@ -22,17 +22,22 @@ def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, i
     level = np.where(np.eye(len(before_db), dtype=bool), -np.inf, before_db)
     main = level >= max(level.max() - _MAIN_WITHIN_DB, _NO_SIGNAL_DB)
     fall = before_db - after_db
-    fell = fall > _NOTABLE_DB
+    notable = fall > _NOTABLE_DB
     alike = np.maximum(np.abs(before_db - before_db.T), np.abs(after_db - after_db.T)) < _NOTABLE_DB
-    main &= ~np.triu(main.T & alike & (fell.T | ~fell))
+    main &= ~np.triu(main.T & alike & (notable.T | ~notable))
     rows, columns = np.nonzero(main)
-    chosen = np.sort(np.lexsort((-level[main], -np.where(fell, fall, 0)[main]))[:MOST_PATHS])
+    chosen = np.sort(np.lexsort((-level[main], -np.where(notable, fall, 0)[main]))[:MOST_PATHS])
     return [(int(rows[k]) + 1, int(columns[k]) + 1) for k in chosen]
+
+
+def fell(path: TransmissionResult) -> bool:
+    """Tell whether a path carries notably less than before matching."""
+    return path.before_db - path.after_db > _NOTABLE_DB
 
 
 def fall_warnings(transmissions: Iterable[TransmissionResult]) -> list[str]:
     """Return a warning if transmission fell, since a lossy pad lowers reflectance too."""
-    fallen = [path for path in transmissions if path.before_db - path.after_db > _NOTABLE_DB]
+    fallen = [path for path in transmissions if fell(path)]
     if not fallen:
         return []
     fallen.sort(key=lambda path: path.after_db - path.before_db)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from scm_lab.units import format_frequency
+from scm_lab.verification.paths import fell
 from scm_lab.verification.results import Batch, PortResult, Result, Verification
 
 Table = tuple[list[str], list[list[str]]]
@@ -11,10 +12,10 @@ VERDICTS = {True: "PASS", False: "FAIL", None: ""}
 
 
 def format_level(level_db: float | None, sign: str = "") -> str:
-    """Return a level without its unit; below −200 dB the digits are only rounding."""
+    """Return a level without its unit; below −150 dB the digits tell only of arithmetic."""
     if level_db is None:
         return ""
-    return "< -200" if level_db < -200 else f"{level_db:{sign}.2f}"
+    return "< -150" if level_db < -150 else f"{level_db:{sign}.2f}"
 
 
 def format_detuning(detuning_hz: float | None, frequency_hz: float) -> str:
@@ -36,9 +37,11 @@ def summary(result: Verification | Batch) -> str:
         return text + (f"; {unusable} could not be used" if unusable else "")
     tightest = _tightest(result)
     if result.passed:
+        unguarded = [p.parameter for p in result.transmissions if p.passed is None and fell(p)]
         return (
             f"every limit is met {result.where}; "
             f"the smallest margin is {result.margin_db:.2f} dB, on {tightest}"
+            + (f"; but {unguarded[0]} fell, and has no limit" if unguarded else "")
         )
     judged = sum(item.passed is not None for item in result.results)
     return (
@@ -65,12 +68,12 @@ def level_table(verification: Verification, results: Sequence[Result]) -> Table:
 
 
 def unit_table(batch: Batch) -> Table:
-    """Return a row for each unit."""
+    """Return a row for each unit. Errors are too long for a cell: see `unit_errors`."""
     rows = []
     for unit in batch.units:
         found = unit.verification
         if found is None:
-            rows.append([unit.name, "", "", "", "", VERDICTS[False], unit.error or ""])
+            rows.append([unit.name, "", "", "unusable file", "", VERDICTS[False]])
             continue
         rows.append(
             [
@@ -80,11 +83,16 @@ def unit_table(batch: Batch) -> Table:
                 _tightest(found),
                 format_detuning(found.detuning_hz, found.frequency_hz),
                 VERDICTS[found.passed],
-                "",
             ]
         )
-    header = ["Unit", "Worst port dB", "Margin dB", "Set by", "Detuning", "Result", "Error"]
+    header = ["Unit", "Worst port dB", "Margin dB", "Set by", "Detuning", "Result"]
     return without_empty_columns(header, rows)
+
+
+def unit_errors(batch: Batch) -> list[str]:
+    """Return why each unusable file is so, each with the unit's name."""
+    errors = [(unit.name, unit.error) for unit in batch.units if unit.error]
+    return [error if name in error else f"{name}: {error}" for name, error in errors]
 
 
 def _tightest(verification: Verification) -> str:
