@@ -36,6 +36,7 @@ class Output:
     def __init__(self, as_json: bool) -> None:
         self.as_json = as_json
         self.exit_code = 0
+        self.when_interrupted = "interrupted"
         self._data: dict[str, Any] = {}
         self._warnings: list[str] = []
         self._error: str | None = None
@@ -104,7 +105,7 @@ def command_output(as_json: bool = False, debug: bool = False) -> Iterator[Outpu
         try:
             yield out
         except KeyboardInterrupt:
-            out.fail("interrupted", INTERRUPTED)
+            out.fail(out.when_interrupted, INTERRUPTED)
         except Exception as error:
             if debug or "--debug" in sys.argv[1:2]:
                 import traceback

@@ -1,0 +1,23 @@
+"""`scm-lab replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scm_lab.procedures.cli.bench import RunArgument, show_run
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output
+
+
+def command(
+    run: RunArgument,
+    folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new run folder.")],
+    as_json: JsonFlag = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Do a recorded run again, with its transcript in place of the instruments."""
+    with command_output(as_json, debug) as out:
+        from scm_lab.procedures.cli.terminal import TerminalOperator
+        from scm_lab.procedures.playback import replay
+
+        show_run(out, replay(run, folder, operator=TerminalOperator(unattended=True)))

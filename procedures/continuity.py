@@ -1,0 +1,78 @@
+"""What may not change between the sweeps of one run."""
+
+from dataclasses import asdict
+from typing import Any
+
+from scm_lab.errors import InputError
+from scm_lab.procedures.config import Config
+from scm_lab.procedures.plan import Plan, make_plan
+from scm_lab.procedures.rack import sweep_settings
+from scm_lab.procedures.run_folder import Instrument, RunFolder
+from scm_lab.storage import jsonable
+
+_REMEDY = "change it back to continue, or start in a new folder"
+
+
+def plan_for(config: Config, instrument: Instrument) -> Plan:
+    """Return the plan of a config on one VNA."""
+    wanted = config.instrument.ports
+    if wanted is not None and wanted > instrument.port_count:
+        raise InputError(
+            f"[instrument] asks for {wanted} ports, but the {instrument.model} has "
+            f"{instrument.port_count}"
+        )
+    return make_plan(config, one_way=instrument.one_way, vna_ports=wanted or instrument.port_count)
+
+
+def fixed_settings(config: Config, plan: Plan) -> dict[str, Any]:
+    """Return the settings on which saved sweeps depend, as run.json holds them."""
+    settings = {f"sweep {key}": value for key, value in asdict(sweep_settings(config)).items()}
+    settings["number of ports"] = config.dut.ports
+    settings["number of steps in the plan"] = len(plan.steps)
+    for step in plan.steps:
+        settings[f"plan of step {step.number}"] = {
+            "ports": step.ports,
+            "calibration": step.calibration,
+            "switch": step.switch,
+        }
+    settings["simulated instrument"] = config.instrument.address if config.simulated else None
+    if config.simulated:
+        settings["simulated device"] = config.simulation.dut
+    result: dict[str, Any] = jsonable(settings)
+    return result
+
+
+def refuse_changed_config(folder: RunFolder, config: Config) -> None:
+    """Refuse a config under which new sweeps would not belong with the saved ones."""
+    instrument, saved = folder.record.instrument, folder.saved_sweeps()
+    if instrument is None or not saved:
+        return
+    current = fixed_settings(config, plan_for(config, instrument))
+    for key, before in folder.record.fixed.items():
+        if current.get(key) != before:
+            raise InputError(
+                f"the {key} changed: {folder.path} was measured with {before}, and the config "
+                f"now gives {current.get(key)}; {_REMEDY}"
+            )
+
+
+def refuse_changed_recall(folder: RunFolder, name: str, recall: str | None) -> None:
+    """Refuse to take a saved sweep for one under another stored calibration."""
+    sweep = folder.saved_sweeps().get(name)
+    if sweep is not None and sweep.recall != recall:
+        raise InputError(
+            f"the plan's calibration changed: {name} was measured with {sweep.recall or 'none'} "
+            f"recalled, and the config now gives {recall or 'none'}; {_REMEDY}"
+        )
+
+
+def refuse_changed_instrument(folder: RunFolder, found: Instrument) -> None:
+    """Refuse another VNA. Its address may change; its model and serial number may not."""
+    known = folder.record.instrument
+    if known is None or not folder.saved_sweeps():
+        return
+    if (known.driver, known.model, known.serial) != (found.driver, found.model, found.serial):
+        raise InputError(
+            f"the instrument changed: {folder.path} was measured on {known.identity}, and this "
+            f"is {found.identity}; {_REMEDY}"
+        )

@@ -1,0 +1,160 @@
+"""The sweeps of one stage, `before` or `after`: taking them, and reading them back corrected."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import skrf
+
+from scm_lab.assembly import Finding
+from scm_lab.calibration import Calibration, correct_pairs, read_calibration
+from scm_lab.errors import InputError
+from scm_lab.procedures.continuity import refuse_changed_recall
+from scm_lab.procedures.guided import calibration_home, measure_calibration
+from scm_lab.procedures.operator import Instruction
+from scm_lab.procedures.plan import Plan, Step
+from scm_lab.procedures.rack import Request
+from scm_lab.procedures.session import Session, reflection
+
+Pairs = dict[tuple[int, ...], skrf.Network]
+
+
+class StageSweeps:
+    """The files that a plan asks for in one stage's folder."""
+
+    def __init__(self, session: Session, plan: Plan, stage: str) -> None:
+        self.session, self.plan, self.stage = session, plan, stage
+        self._calibrations: dict[str, Calibration] = {}
+        self.warnings: list[str] = []
+        config = session.config
+        ports = range(1, config.dut.ports + 1)
+        load = config.idle_load()
+        self._has_idle_port = any(len(step.ports) < len(ports) for step in plan.steps)
+        # A port's load, and the port whose load is measured for it.
+        self._measured_loads: dict[int, int] = {}
+        if self._has_idle_port and load in ("measure", "measure-each"):
+            self._measured_loads = {port: 1 if load == "measure" else port for port in ports}
+        for step in plan.steps:
+            refuse_changed_recall(session.folder, self.name(step), self._recall(step))
+
+    def name(self, step: Step) -> str:
+        """Return a step's file. One that the host corrects is stored as it came, raw."""
+        count = len(step.ports)
+        ports = "_".join(map(str, step.ports)) if count <= 8 else f"{count}_at_once"
+        raw = "_raw" if self._is_raw(step) else ""
+        return f"{self.stage}/{step.number:02d}_ports_{ports}{raw}.s{count}p"
+
+    def missing_steps(self) -> list[Step]:
+        """Return the steps that have no file yet."""
+        return [step for step in self.plan.steps if not self.session.folder.has(self.name(step))]
+
+    def missing_loads(self) -> list[int]:
+        """Return the ports whose load has yet to be measured."""
+        ports = sorted(set(self._measured_loads.values()))
+        return [port for port in ports if not self.session.folder.has(self._load_name(port))]
+
+    def take_step(self, step: Step) -> None:
+        """Have one connection made, and save its sweep."""
+        text = f"Step {step.number} of {len(self.plan.steps)}. {step.instruction}"
+        instruction = Instruction(text, self.stage, step.position, ports=step.ports)
+        self._take(self.name(step), step, None if step.switch else instruction, len(step.ports))
+
+    def take_load(self, port: int) -> None:
+        """Measure an idle load, under the first step's calibration."""
+        step = self.plan.steps[0]
+        shared = self.session.config.dut.load == "measure"
+        which = "the load that ends idle ports" if shared else f"the load for device port {port}"
+        path = f", at the end of switch path {step.switch}" if step.switch else ""
+        text = f"Connect {which} to VNA port 1{path}."
+        instruction = Instruction(text, self.stage, step.position, idle_load_of=port)
+        self._take(self._load_name(port), step, instruction, 2)
+
+    def set_aside(self, findings: Sequence[Finding]) -> bool:
+        """Shelve the suspect sweeps, to measure them again, and tell whether there were any."""
+        suspects = {frozenset(pair) for finding in findings for pair in finding.pairs}
+        names = [self.name(step) for step in self.plan.steps if frozenset(step.ports) in suspects]
+        # A badly measured load makes good sweeps disagree.
+        if any(finding.kind == "disagreement" for finding in findings):
+            names += map(self._load_name, set(self._measured_loads.values()))
+        names = [name for name in names if self.session.folder.has(name)]
+        for name in names:
+            self.session.folder.set_aside(name)
+        return bool(names)
+
+    def pairs(self) -> Pairs:
+        """Return the saved sweeps in the order taken, corrected, one-way ones merged."""
+        ports_of = {self.name(step): step.ports for step in self.plan.steps}
+        names = [name for name in self.session.folder.record.sweeps if name in ports_of]
+        names += [name for name in ports_of if name not in names]
+        saved = [name for name in names if self.session.folder.has(name)]
+        pairs, warnings = correct_pairs(
+            {ports_of[name]: self.session.load(name) for name in saved},
+            {ports_of[name]: self._calibration_of(name) for name in saved},
+        )
+        self.warnings = list(warnings)
+        return dict(pairs)
+
+    def load(self) -> Any:
+        """Return the idle loads as `assemble` takes them."""
+        if not self._has_idle_port:
+            return "ideal"
+        if not self._measured_loads:
+            return self.session.config.idle_load()
+        loads = {port: self._corrected_load(port) for port in set(self._measured_loads.values())}
+        return {port: loads[source] for port, source in self._measured_loads.items()}
+
+    def _take(self, name: str, step: Step, instruction: Instruction | None, ports: int) -> None:
+        raw = self._is_raw(step)
+        request = Request(name, ports, self._recall(step), step.switch, raw)
+        try:
+            calibration_file = self._calibration_file(name, step) if raw else None
+            self.session.take(request, instruction, calibration_file)
+        except InputError as error:
+            raise InputError(f"step {step.number}: {error}") from error
+
+    def _calibration_file(self, sweep: str, step: Step) -> str:
+        """Return the file that corrects a step, making it on the instrument if there is none."""
+        session, name = self.session, str(step.calibration)
+        own = f"{calibration_home(self.stage, name)}/calibration.cal"
+        given = session.folder.record.files.get(str(session.config.calibration[name].file))
+        file = session.station.calibration_file(sweep) or given or own
+        if file == own and not session.folder.has(own):
+            measure_calibration(session, name, step, self.stage).save(session.folder.inside(own))
+        self._read_calibration(file)
+        return file
+
+    def _read_calibration(self, file: str) -> Calibration:
+        if file not in self._calibrations:
+            self._calibrations[file] = read_calibration(self.session.folder.inside(file))
+        return self._calibrations[file]
+
+    def _calibration_of(self, name: str) -> Calibration | None:
+        sweep = self.session.folder.record.sweeps.get(name)
+        if sweep is not None and sweep.calibration_file is not None:
+            return self._read_calibration(sweep.calibration_file)
+        if "_raw." in name:
+            raise InputError(f"run.json does not say what corrects {name}; measure it again")
+        return None
+
+    def _corrected_load(self, port: int) -> skrf.Network:
+        name = self._load_name(port)
+        sweep, calibration = self.session.load(name), self._calibration_of(name)
+        if calibration is None:
+            return sweep
+        # Nothing passes between the VNA's ports, so the sweep can stand in for its own reverse.
+        both = (sweep, sweep)
+        return reflection(
+            calibration.apply_pair(*both) if calibration.one_way else calibration.apply(sweep)
+        )
+
+    def _load_name(self, port: int) -> str:
+        which = "" if self.session.config.dut.load == "measure" else f"_{port}"
+        ending = "_raw.s2p" if self._is_raw(self.plan.steps[0]) else ".s1p"
+        return f"{self.stage}/load{which}{ending}"
+
+    def _is_raw(self, step: Step) -> bool:
+        entry = self.session.config.calibration.get(step.calibration or "")
+        return entry is not None and entry.file is not None
+
+    def _recall(self, step: Step) -> str | None:
+        entry = self.session.config.calibration.get(step.calibration or "")
+        return None if entry is None else entry.recall
