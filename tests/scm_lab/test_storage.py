@@ -1,0 +1,37 @@
+import csv
+import errno
+import os
+
+import numpy as np
+import pytest
+
+from scm_lab import InputError
+from scm_lab.storage import jsonable, refuse_overwrite, write_atomic, write_csv
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    path = write_atomic(tmp_path / "a.txt", "old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(InputError, match="No space left"):
+        write_atomic(path, "new")
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("a.txt", "old")]
+
+
+def test_json_is_strict():
+    data = {1: np.array([1 + 2j, np.nan]), "level": -np.inf}
+    assert jsonable(data) == {"1": [[1, 2], None], "level": None}
+
+
+def test_text_in_a_table_is_no_formula(tmp_path):
+    path = write_csv(tmp_path / "t.csv", ["name", "level"], [["=1+1", -15.0]])
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        assert list(csv.reader(file))[1] == ["'=1+1", "-15.0"]
+
+
+def test_an_input_is_no_output(tmp_path):
+    path = write_atomic(tmp_path / "a.s2p", "")
+    with pytest.raises(InputError, match="also an input"):
+        refuse_overwrite(tmp_path / "." / "a.s2p", [path])

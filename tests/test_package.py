@@ -1,0 +1,66 @@
+"""The rules of the layout, and what reaches a user's machine."""
+
+import ast
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+FOLDERS = {folder: package for package, folder in SETUP["package-dir"].items()}
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from ((path.name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("scm_lab", ("scm_lab.instruments", "scm_lab.procedures", "pyvisa", "typer", "rich")),
+        ("instruments", ("scm_lab.procedures", "typer", "rich")),
+        ("procedures", ("pyvisa",)),
+    ],
+)
+def test_imports_go_one_way(folder, forbidden):
+    assert not [found for found in imports(folder) if found[1].startswith((*forbidden, "pickle"))]
+
+
+@pytest.mark.parametrize("package", SETUP["packages"])
+def test_every_public_name_exists(package):
+    module = import_module(package)
+    assert not [name for name in getattr(module, "__all__", ()) if not hasattr(module, name)]
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, scm_lab.procedures.cli.main; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas", "pydantic", "pyvisa", "plotly"} & set(loaded.stdout.split())
+
+
+def test_the_wheel_holds_every_file_under_one_name(tmp_path):
+    expected = set()
+    for folder, package in FOLDERS.items():
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.pyc"))
+        for path in filter(Path.is_file, (tmp_path / folder).rglob("*")):
+            inside = path.relative_to(tmp_path / folder).as_posix()
+            expected.add(f"{package.replace('.', '/')}/{inside}")
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    code = "from setuptools import build_meta; build_meta.build_wheel('dist')"
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("dist/*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
