@@ -5,16 +5,19 @@ from scm_lab.synthesis.elements import Element, PortNetwork
 from scm_lab.synthesis.folder import read_design, save_design
 from scm_lab.synthesis.result import Design, YieldEstimate
 from scm_lab.synthesis.schematic import schematic_svg
+from scm_lab.synthesis.second_round import Retune, retune
 from scm_lab.synthesis.tolerance import build
 
 __all__ = [
     "Design",
     "Element",
     "PortNetwork",
+    "Retune",
     "YieldEstimate",
     "build",
     "design",
     "read_design",
+    "retune",
     "save_design",
     "schematic_svg",
 ]

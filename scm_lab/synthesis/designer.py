@@ -16,7 +16,7 @@ from scm_lab.storage import PathLike
 from scm_lab.synthesis.choice import Brief, choose, list_alternatives
 from scm_lab.synthesis.circuit import Device, Networks, diagonal
 from scm_lab.synthesis.elements import PortNetwork
-from scm_lab.synthesis.goal import Goal
+from scm_lab.synthesis.goal import Goal, wanted_depth
 from scm_lab.synthesis.library import read_library
 from scm_lab.synthesis.prediction import predict
 from scm_lab.synthesis.result import Design
@@ -28,9 +28,6 @@ from scm_lab.units import format_frequency, parse_band, parse_frequency
 MAX_DESIGN_PORTS = 128
 _MATCHED = 0.01
 """A port that needs a smaller reflectance than this (−40 dB) is already matched."""
-_EXACT = 1e-3
-_STOCK_MARGIN_DB = 15.0
-"""Stock values are to get this far under the limit; beyond it, bandwidth counts for more."""
 _STEPS = 6
 
 
@@ -110,7 +107,7 @@ def design(
     limit = 10 ** (limit_db / 20)
     bare = min(_MATCHED, limit / 3)
     left = max((abs(need.gamma) for need in needs if abs(need.gamma) <= bare), default=0)
-    depth = limit * 10 ** (-_STOCK_MARGIN_DB / 20) if stock.discrete else min(_EXACT, limit / 3)
+    depth = wanted_depth(limit, stock.discrete)
     goal = Goal(device, frequency_hz, limit, max(depth, 1.5 * left), band)
     brief = Brief(goal, needs, stock, topologies, permittivity, bare)
     options = brief.options()

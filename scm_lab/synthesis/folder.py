@@ -22,6 +22,7 @@ from scm_lab.synthesis.spice import netlist
 from scm_lab.synthesis.stock import Stock
 
 FORMAT_VERSION = 1
+_FORMAT = "scm-lab design"
 _SPARES = 4
 """Of a library, the parts this near to each one in use are stored too, for `retune` to offer."""
 
@@ -33,11 +34,36 @@ def design_files(folder: PathLike, ports: int) -> list[Path]:
     return [Path(folder) / name for name in [*names, "design.json"]]
 
 
+def check_folder(folder: PathLike, ports: int) -> None:
+    """Refuse to replace files that are not an earlier design's: `port1.s2p` may be a measurement."""
+    *files, record = design_files(folder, ports)
+    if record.exists():
+        files = [path for path in files if path not in _files_on_record(record)]
+    for path in files:
+        if path.exists():
+            raise InputError(
+                f"{path} exists and is not part of an earlier design; choose another folder"
+            )
+
+
+def _files_on_record(record: Path) -> list[Path]:
+    try:
+        stored = json.loads(read_text(record))
+        if stored["format"] == _FORMAT:
+            return design_files(record.parent, len(stored["networks"]))
+    except (ValueError, KeyError, TypeError, RecursionError):
+        pass
+    raise InputError(f"{record} exists and is not a readable design; choose another folder")
+
+
 def save_design(design: Design, folder: PathLike) -> Path:
-    """Write the parts list, netlist, schematic, Touchstone files and `design.json` to `folder`."""
-    parts, circuit, drawing, predicted, *two_ports, record = design_files(
-        folder, len(design.networks)
-    )
+    """Write the parts list, netlist, schematic, Touchstone files and `design.json` to `folder`.
+
+    An earlier design in that folder is replaced; any other file of these names is refused.
+    """
+    check_folder(folder, len(design.networks))
+    files = design_files(folder, len(design.networks))
+    parts, circuit, drawing, predicted, *two_ports, record = files
     rows = [(*row, design.simulated) for row in design.part_rows()]
     write_csv(parts, (*PART_COLUMNS, "simulated"), rows)
     write_atomic(circuit, netlist(design))
@@ -64,7 +90,7 @@ def _record(design: Design) -> dict[str, Any]:
     kept = {e.part for element in used for e in (element, *stock.nearest(element, 1 + _SPARES))}
     settings = ("q_inductor", "q_capacitor", "inductance_h", "capacitance_f", "series")
     return {
-        "format": "scm-lab design",
+        "format": _FORMAT,
         "version": FORMAT_VERSION,
         "name": design.name,
         **design.to_json(alternatives=True),
@@ -82,7 +108,7 @@ def read_design(folder: PathLike) -> Design:
     text = read_text(path)
     try:
         record = json.loads(text)
-        if record["format"] != "scm-lab design":
+        if record["format"] != _FORMAT:
             raise ValueError("it is another kind of file")
         if record["version"] > FORMAT_VERSION:
             raise InputError(

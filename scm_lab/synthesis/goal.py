@@ -15,6 +15,14 @@ TIE = 0.01
 _SIDE_POINTS = 48
 _BAND_POINTS = 31
 _SHALLOW_COST = 10.0
+_EXACT = 1e-3
+_STOCK_MARGIN_DB = 15.0
+"""Stock values are to get this far under the limit; beyond it, bandwidth counts for more."""
+
+
+def wanted_depth(limit: float, discrete: bool) -> float:
+    """Return the reflectance that is low enough at the design frequency."""
+    return limit * 10 ** (-_STOCK_MARGIN_DB / 20) if discrete else min(_EXACT, limit / 3)
 
 
 @dataclass(frozen=True, eq=False)

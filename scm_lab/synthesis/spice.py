@@ -16,8 +16,9 @@ _LEAK_OHM = 1e12
 
 def netlist(design: Design) -> str:
     """Return one subcircuit `port<k>` for each port, with the pins `outer` and `inner`."""
+    at = format_frequency(design.frequency_hz)
     lines = [
-        f"* Matching networks for {_quoted(design.name)} at {format_frequency(design.frequency_hz)}",
+        f"* Matching networks for {_quoted(design.name)} at {at}",
         "* Pin 'outer' faces the system and pin 'inner' the device. Node 0 is ground.",
     ]
     if design.simulated:

@@ -50,16 +50,15 @@ def build(
     *,
     tolerance: float = 0.0,
     seed: int = 0,
-    corrected: Design | None = None,
 ) -> skrf.Network:
     """Return `device` behind parts that are each off by a uniform error within `tolerance`.
 
-    A part's relative error follows from the seed and its position alone. So the values of a
-    `corrected` design are built with the errors that `design` had. The result is labelled as
-    simulated, and ends where the data of a library part does.
+    A part's relative error follows from the seed and its position alone. So the corrected design
+    of `retune`, built with the same seed, has the errors that the first one had. The result is
+    labelled as simulated, and ends where the data of a library part does.
     """
     check_tolerance(tolerance, seed)
-    networks = (corrected or design).networks
+    networks = design.networks
     if device.nports != len(networks):
         raise InputError(
             f"{describe(device)} has {device.nports} ports but the design has {len(networks)}; "

@@ -52,15 +52,13 @@ def fit(
     return np.asarray(found.x)
 
 
-def null_reflections(
-    device: Device, networks: Networks, bounds: Bounds, offset: ComplexArray | float = 0.0
-) -> FloatArray:
-    """Return the scales (P,) that cancel the reflections, plus `offset`, at the ports with parts."""
+def null_reflections(device: Device, networks: Networks, bounds: Bounds) -> FloatArray:
+    """Return the scales (P,) that cancel the reflections at the ports with parts."""
     tuned = [bool(network.elements) for network in networks]
 
     def model(logs: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         reflections, slopes = device.linearised(networks, logs)
-        return (reflections + offset)[:, tuned], slopes[:, tuned]
+        return reflections[:, tuned], slopes[:, tuned]
 
     start = np.zeros(count_parts(networks))
     if not any(tuned) or np.abs(model(start)[0]).max() < 1e-6:
@@ -74,7 +72,6 @@ def flatten_band(
     bounds: Bounds,
     *,
     losses: Callable[[FloatArray], FloatArray] | None = None,
-    offset: ComplexArray | float = 0.0,
     steps: int = 60,
 ) -> FloatArray:
     """Return the scales (P,) that minimise the worst reflectance over all points of `device`.
@@ -91,7 +88,7 @@ def flatten_band(
     @_remember
     def model(logs: FloatArray) -> tuple[FloatArray, FloatArray]:
         reflections, slopes = device.linearised(networks, logs)
-        reflections = (reflections + offset).ravel()
+        reflections = reflections.ravel()
         size = np.maximum(np.abs(reflections), 1e-12)
         return size, ((reflections.conj() / size)[:, None] * slopes.reshape(-1, count)).real
 
