@@ -6,7 +6,7 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.networks import (
     SAME_FREQUENCY,
@@ -25,7 +25,10 @@ _COARSE = 0.01
 
 def renormalize(network: skrf.Network, z0: ArrayLike) -> skrf.Network:
     """Return the same device as power waves on other references (scalar, N or F×N ohms)."""
-    wanted = np.asarray(z0, dtype=complex)
+    try:
+        wanted = np.asarray(z0, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError(f"{str(z0)[:60]!r} is not a reference; give ohms, like 50") from None
     try:
         wanted = np.broadcast_to(wanted, network.z0.shape)
     except ValueError:
@@ -43,10 +46,7 @@ def renormalize(network: skrf.Network, z0: ArrayLike) -> skrf.Network:
                 "four S-parameters; merge it with its reversed sweep first"
             )
         s = _change_reference(s, network.z0, wanted, describe(network))
-    result = _like(network, network.f, s, wanted)
-    # Noise is stored as a correlation of voltages and currents, which no reference affects.
-    result.noise, result.noise_freq = network.noise, network.noise_freq
-    return result
+    return _like(network, network.f, s, wanted)
 
 
 def power_waves(s: ComplexArray, z0: ComplexArray, definition: str) -> ComplexArray:
@@ -123,7 +123,7 @@ def describe_reference(z0: ComplexArray) -> str:
     return ", ".join(f"{z:g}" if z.imag else f"{z.real:g}" for z in ports) + " ohm"
 
 
-def _covered_points(networks: Sequence[skrf.Network]) -> FloatArray:
+def _covered_points(networks: Sequence[skrf.Network]) -> BoolArray:
     for network in networks:
         if len(network.f) == 0 or not (np.diff(network.f) > 0).all():
             raise InputError(f"{describe(network)} needs frequencies that rise from point to point")
@@ -190,5 +190,8 @@ def _like(
 ) -> skrf.Network:
     result = make_network(frequency_hz, s, z0, name=network.name, comments=network.comments or "")
     result.params = dict(network.params or {})
-    result.port_modes = network.port_modes
+    result.port_modes, result.port_names = network.port_modes.copy(), network.port_names
+    # Noise has frequencies of its own, and is stored as a correlation of voltages and currents,
+    # which no reference affects.
+    result.noise, result.noise_freq = network.noise, network.noise_freq
     return result

@@ -11,6 +11,8 @@ import skrf
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files.grids import power_waves
+from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MAX_POINTS, MAX_PORTS
+from scm_lab.files.noise import noise_rows
 from scm_lab.networks import describe
 from scm_lab.storage import PathLike, write_atomic
 from scm_lab.units import format_frequency
@@ -21,7 +23,8 @@ _PAIRS_PER_LINE = 4
 def write_network(network: skrf.Network, path: PathLike) -> Path:
     """Write a network as Touchstone, whole or not at all, and return the path.
 
-    The file is version 1 unless its name ends in `.ts` or the ports differ in reference.
+    Comments and noise parameters are kept. The file is version 1 unless its name ends in `.ts`
+    or it needs version 2, as ports that differ in reference do.
     """
     target, ports = Path(path), network.nports
     _check(network, target)
@@ -29,7 +32,10 @@ def write_network(network: skrf.Network, path: PathLike) -> Path:
     s = power_waves(network.s, z0, network.s_def)
     per_point = bool(z0.imag.any() or (z0 != z0[0]).any())
     reference = np.full(ports, 50.0) if per_point else z0[0].real
-    version_2 = target.suffix.lower() == ".ts" or (reference != reference[0]).any()
+    noise = _noise(network, reference[0], target)
+    # In version 1, only a step back in frequency marks where the noise data starts.
+    unmarked = len(noise) > 0 and noise[0, 0] >= network.f[-1]
+    version_2 = target.suffix.lower() == ".ts" or (reference != reference[0]).any() or unmarked
     lines = list(_comments(network.comments or ""))
     if per_point:
         lines.append("! S-parameter uses the power definition")
@@ -48,9 +54,15 @@ def write_network(network: skrf.Network, path: PathLike) -> Path:
         if ports == 2:
             lines.append("[Two-Port Data Order] 21_12")
         lines.append(f"[Number of Frequencies] {len(s)}")
+        if len(noise):
+            lines.append(f"[Number of Noise Frequencies] {len(noise)}")
         lines.append("[Reference] " + " ".join(map(_plain, reference)))
         lines.append("[Network Data]")
     lines.extend(_points(network.f, s, z0 if per_point else None))
+    if len(noise):
+        lines.append("[Noise Data]" if version_2 else "! Noise parameters")
+        noise[:, -1] /= 1 if version_2 else reference[0]
+        lines.extend(" ".join(map(repr, row)) for row in noise.tolist())
     if version_2:
         lines.append("[End]")
     return write_atomic(target, "\n".join([*lines, ""]))
@@ -66,7 +78,12 @@ def _check(network: skrf.Network, target: Path) -> None:
     axis = network.f
     if not (len(axis) and np.isfinite(axis).all() and axis[0] >= 0 and (np.diff(axis) > 0).all()):
         raise InputError(f"cannot write {target}: {name} needs frequencies that rise")
-    finite = np.isfinite(network.s).all(axis=(1, 2))
+    if network.nports > MAX_PORTS or len(axis) > MAX_POINTS or axis[-1] > MAX_FREQUENCY_HZ:
+        raise InputError(
+            f"cannot write {target}: {name} is beyond the limits of {MAX_PORTS:,} ports, "
+            f"{MAX_POINTS:,} points and {MAX_FREQUENCY_HZ:g} Hz, and could not be read again"
+        )
+    finite = (np.abs(network.s) < MAX_MAGNITUDE).all(axis=(1, 2))
     if not finite.all():
         raise InputError(
             f"cannot write {target}: {name} has no finite value at "
@@ -76,11 +93,21 @@ def _check(network: skrf.Network, target: Path) -> None:
         raise InputError(f"cannot write {target}: {name} needs references above zero ohm")
 
 
+def _noise(network: skrf.Network, reference_ohm: float, target: Path) -> FloatArray:
+    if network.nports == 2 and network.noisy:
+        rows = noise_rows(network, reference_ohm)
+        if np.isfinite(rows).all():
+            return rows
+        message = f"{target}: the noise data is left out, since it has no optimum source"
+        warnings.warn(message, ScmLabWarning, stacklevel=3)
+    return np.empty((0, 5))
+
+
 def _comments(text: str) -> Iterator[str]:
     for line in text.strip().splitlines():
         line = re.sub(r"[\x00-\x1f\x7f]", " ", line).strip()
-        # scikit-rf takes comments that start with "! Gamma" or "! Port impedance" for data.
-        gap = "  " if line.lower().startswith(("gamma", "port impedance")) else " "
+        # scikit-rf takes comments that start with "! Gamma" or "! Port" for data.
+        gap = "  " if line.lower().startswith(("gamma", "port")) else " "
         yield f"!{gap}{line}".rstrip()
 
 

@@ -1,0 +1,96 @@
+"""What the columns of a CSV export mean, from names like `S21(DB)` and `re:Trc1_S11`."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from scm_lab.files.source import FREQUENCY_UNITS, plain
+from scm_lab.files.traces import S_PARAMETER, Entry, entry_of
+
+_FREQUENCY = re.compile(r"(?:f|freq|frequency|frequenz|stimulus)(?:in)?([kmgt]?hz)?")
+_OTHER_SWEEPS = re.compile(r"(power|time)(?:dbm|[mun]?s|sec)?")
+# The first of these that a name holds decides: `Log Mag(dB)` is in dB, `Phase(rad)` in radians.
+_PARTS = {
+    "re": ("re", "real"),
+    "im": ("im", "imag", "imaginary"),
+    "rad": ("rad", "radians"),
+    "deg": ("deg", "degree", "degrees", "°", "ang"),
+    "phase": ("phase", "angle", "arg"),
+    "db": ("db", "log", "logmag", "mlog"),
+    "mag": ("mag", "magnitude", "lin", "linmag", "mlin", "abs"),
+}
+_PART_WORDS = {word for words in _PARTS.values() for word in words}
+# Formats whose real and imaginary parts are not those of S, and stored traces.
+_NOT_THE_MEASUREMENT = {"ohm", "ohms", "ω", "z", "y", "mem", "memory", "loss"}
+_COMMA_OUTSIDE_PORTS = re.compile(r"(?<=[sS][\[(])(\d+), ?(?=\d+[\])])")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A frequency (`part` is its unit, if given), or a part of an S-parameter."""
+
+    index: int
+    name: str
+    entry: Entry | None
+    part: str
+
+
+def split_cells(line: str, separator: str | None) -> list[str]:
+    """Split a row. A `separator` of None is any run of spaces."""
+    if '"' in line and separator:
+        try:
+            return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split(separator)
+
+
+def split_names(line: str) -> tuple[list[str], str | None] | None:
+    """Return the names and the separator if the line heads a table that has a swept column."""
+    # `plain` would drop a leading tab, and with it the empty name of an index column.
+    text = "\t" * (len(line) - len(line.lstrip("\t"))) + plain(line)
+    text = _COMMA_OUTSIDE_PORTS.sub(r"\1_", text)
+    for separator in (";", "\t", ",", None):
+        names = [name.strip() for name in split_cells(text, separator)]
+        if len(names) > 1 and any(_is_swept(name) for name in names):
+            return names, separator
+    return None
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def _is_swept(name: str) -> bool:
+    return bool(_FREQUENCY.fullmatch(_letters(name)) or other_sweep(name))
+
+
+def other_sweep(name: str) -> str | None:
+    """Return `power` or `time` if a column is named so."""
+    found = _OTHER_SWEEPS.fullmatch(_letters(name))
+    return found[1] if found else None
+
+
+def frequency_unit(text: str) -> str:
+    """Return the unit of frequency that a cell consists of, or nothing."""
+    return _letters(text) if _letters(text) in FREQUENCY_UNITS else ""
+
+
+def read_column(index: int, name: str, unit: str = "") -> Column | None:
+    """Return what a column holds, or None if it is neither a frequency nor an S-parameter.
+
+    `unit` is its cell in a row of units below the names.
+    """
+    if found := _FREQUENCY.fullmatch(_letters(name)):
+        return Column(index, name, None, found[1] or frequency_unit(unit))
+    # The last one is the quantity; an earlier one is part of a trace's own name.
+    matches = list(S_PARAMETER.finditer(name))
+    if not matches:
+        return None
+    before, after = name[: matches[-1].start()].lower(), name[matches[-1].end() :].lower()
+    attached = re.split(r"[^a-z]", before)[-1]
+    words = set(re.findall(r"[a-z]+|[°ω]", f"{before} {after} {unit.lower()}"))
+    if (attached and attached not in _PART_WORDS) or words & _NOT_THE_MEASUREMENT:
+        return None
+    part = next((part for part, spellings in _PARTS.items() if words.intersection(spellings)), "")
+    return Column(index, name, entry_of(matches[-1]), part)

@@ -1,0 +1,129 @@
+"""Numbers as instruments, compilers and spreadsheets spell them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from scm_lab.errors import InputError
+from scm_lab.files.source import Source, quote
+
+_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eEdD][+-]?\d+)?")
+_FORTRAN = re.compile(r"([+-]?[\d.]+)[dD]([+-]?\d+)")
+# Microsoft's C library prints the decibels of zero as -1.#INF, padded or rounded to the format.
+_MINUS_INFINITY = re.compile(r"-(?:1[.,]#INF?0*(?:e\+0+)?|∞)", re.IGNORECASE)
+_FORM = re.compile(r"[+-]?(\d*)(?:[.,](\d*))?(?:[eEdD][+-]?(\d*))?")
+_FIXED_FORMAT_EVIDENCE = 8
+
+
+def respell(word: str) -> str | None:
+    """Return a number as `float` reads it, or None if the word is not one."""
+    if "_" in word:
+        return None
+    try:
+        float(word)
+    except ValueError:
+        if _MINUS_INFINITY.fullmatch(word):
+            return "-inf"
+        found = _FORTRAN.fullmatch(word.replace(",", "."))
+        if found:
+            return respell(f"{found[1]}e{found[2]}")
+        return word.replace(",", ".") if _DECIMAL_COMMA.fullmatch(word) else None
+    return word
+
+
+def split_numbers(text: str) -> list[str]:
+    """Split at spaces, semicolons and those commas that cannot be decimal marks."""
+    words = text.replace('","', " ").replace('"', " ").replace(";", " ").split()
+    if all(respell(word) for word in words if "," in word):
+        return words
+    return " ".join(words).replace(",", " ").split()
+
+
+def looks_like_data(words: Sequence[str]) -> bool:
+    """Tell a row of numbers, even a damaged one, from a title or a caption."""
+    numbers = sum(respell(word) is not None for word in words[:20])
+    return numbers > min(len(words), 20) / 2
+
+
+def not_a_number(source: Source, word: str, line: int, where: str = "") -> InputError:
+    """Return the error for a word that stands where a finite number should."""
+    if not word.strip():
+        return source.error(f"a value is missing{where}; export the file again", line)
+    if respell(word):
+        advice = "remove that point, or measure it again"
+    elif word.count(",") + word.count(".") > 1:
+        advice = "write numbers apart and with no thousands separator, like -1234.5"
+    else:
+        advice = "write numbers like -1.25e-3, or export the file again"
+    return source.error(f"{quote(word)}{where} is not a number; {advice}", line)
+
+
+def require_finite(source: Source, words: Sequence[str], line: int, decibels: bool = False) -> None:
+    """Refuse the first word that is not a finite number. Zero in `decibels` is minus infinity."""
+    for word in words:
+        value = float(respell(word) or "nan")
+        if not math.isfinite(value) and not (decibels and value < 0):
+            raise not_a_number(source, word, line)
+
+
+class DecimalMark:
+    """Refuses a file with both marks, where one of them may be a thousands separator."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.comma_line: int | None = None
+        self._point_line: int | None = None
+
+    def see(self, numbers: str, line: int) -> None:
+        """Take note of a row from which the separators have been removed."""
+        if self.comma_line is None and "," in numbers:
+            self.comma_line = line
+        if self._point_line is None and "." in numbers.replace(".#", ""):
+            self._point_line = line
+        if self.comma_line is not None and self._point_line is not None:
+            raise self._source.error(
+                f"a comma within a number, but a decimal point on line {self._point_line + 1}, so "
+                "1,234 could be a thousand or a fraction; use one decimal mark and no thousands "
+                "separator",
+                self.comma_line,
+            )
+
+
+def check_last_number(source: Source, last: str, above: Sequence[str], line: int) -> None:
+    """Catch a file that was cut within its last number, which still reads as a number.
+
+    The only trace is a form shorter than that of the same column `above`, with no line end
+    after it. That is proof if the column has one fixed form, and a suspicion otherwise.
+    """
+    ending = source.text[-1:]
+    if line != len(source.lines) - 1 or not (ending.isdigit() or ending in ".,"):
+        return
+    if "!" in source.text[source.text.rfind("\n") + 1 :]:
+        return
+    forms = [_form(word) for word in above if word and word[-1].isdigit()]
+    if not forms:
+        return
+    whole, fraction, exponent = _form(last)
+    fixed = len({form[1:] for form in forms}) == 1
+    if fixed and (fraction < forms[0][1] or exponent < forms[0][2]):
+        certain = len(forms) >= _FIXED_FORMAT_EVIDENCE or exponent < forms[0][2]
+    elif exponent < forms[-1][2] or re.search(r"[eEdD]-0+$", last):
+        certain = False
+    elif not exponent and whole + fraction < min(form[0] + form[1] for form in forms):
+        certain = False
+    else:
+        return
+    message = (
+        f"the file ends in {quote(last)}, shorter than the {quote(above[-1])} above it, and "
+        f"{'is' if certain else 'may be'} cut short; copy it again, or end the line if it is whole"
+    )
+    if certain:
+        raise source.error(message, line)
+    source.warn(message, line)
+
+
+def _form(word: str) -> tuple[int, int, int]:
+    """Return the number of digits before the mark, after it and in the exponent."""
+    found = _FORM.fullmatch(word.strip())
+    whole, fraction, exponent = found.groups("") if found else ("", "", "")
+    return len(whole), len(fraction), len(exponent)
