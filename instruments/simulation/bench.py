@@ -1,0 +1,196 @@
+"""The physical bench: a device, its idle loads, and the probes that an operator moves."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+import skrf
+from numpy.typing import ArrayLike
+
+from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.devices import builtin_device
+from scm_lab.errors import InputError
+from scm_lab.instruments.simulation.error_model import terminate
+from scm_lab.instruments.simulation.standards import (
+    ALIGNED,
+    RIGHT_ANGLE,
+    STANDARDS,
+    in_the_air,
+    standard,
+)
+from scm_lab.matching.ports import renormalise
+from scm_lab.networks import describe, interpolate, require_two_way
+
+_STORED = {"PROBES_ALIGNED": ALIGNED, "PROBES_90": RIGHT_ANGLE}
+_MAX_VNA_PORTS = 64
+
+Response = Callable[[FloatArray], ComplexArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What the probes touch at one moment. A sweep keeps its scene, whatever is moved later."""
+
+    position: str
+    touching: tuple[int, ...]
+    """The VNA ports, from 0, that `response` is between. The others are in the air."""
+    response: Response
+    band_hz: tuple[float, float] = (0.0, math.inf)
+    """Where `response` is known."""
+
+    def s(self, frequency_hz: FloatArray, ports: int) -> ComplexArray:
+        """Return S (F, ports, ports) at the probe tips."""
+        s = in_the_air(frequency_hz)[:, None, None] * np.eye(ports)
+        if self.touching:
+            rows = np.array(self.touching)
+            s[:, rows[:, None], rows] = self.response(np.clip(frequency_hz, *self.band_hz))
+        return s
+
+
+class Bench:
+    """The truth behind the simulated instruments. Ports count from 1.
+
+    `device` is the built-in balun by default. `load` is the reflection that ends idle ports: one
+    for all, or one for each. `noise_db` is the rms noise of one sweep, drawn from `seed`.
+    `calibrations` adds to the VNA's stored ones, each with the position at which it was made.
+    Sweeps take `time_scale` times as long as real ones.
+    """
+
+    def __init__(
+        self,
+        device: skrf.Network | None = None,
+        *,
+        load: ArrayLike = 0,
+        noise_db: float | None = None,
+        seed: int = 0,
+        vna_ports: int = 2,
+        calibrations: Mapping[str, str] | None = None,
+        time_scale: float = 0.0,
+    ) -> None:
+        if not (isinstance(vna_ports, Integral) and 2 <= vna_ports <= _MAX_VNA_PORTS):
+            raise InputError(f"a simulated VNA has 2 to {_MAX_VNA_PORTS} ports, not {vna_ports}")
+        if noise_db is not None and not noise_db <= 0:
+            raise InputError(f"the noise must be at most 0 dB, such as -80 dB, not {noise_db}")
+        if not (isinstance(seed, Integral) and seed >= 0):
+            raise InputError(f"the seed must be a whole number from 0, not {seed}")
+        if not 0 <= time_scale < math.inf:
+            raise InputError(f"the time scale must be 0 or more, not {time_scale}")
+        self.vna_ports = vna_ports
+        self.noise_db = noise_db
+        self.time_scale = time_scale
+        self.calibrations = _STORED | dict(calibrations or {})
+        self._seed, self._sweeps = seed, itertools.count()
+        self._load = load
+        self._ports: tuple[int | None, ...] = ()
+        self._lifted: frozenset[int] = frozenset()
+        self._scene = Scene(ALIGNED, (), in_the_air)
+        self.device = (
+            builtin_device("balun", np.linspace(3e9, 7e9, 401)) if device is None else device
+        )
+        if device is None:
+            self._response, self._band_hz = (
+                lambda hz: builtin_device("balun", hz).s,
+                (1.0, math.inf),
+            )
+        self.connect(range(1, min(vna_ports, self.device.nports) + 1))
+
+    @property
+    def device(self) -> skrf.Network:
+        """The device under test. The stored calibrations were made on its frequencies.
+
+        Another one takes its place under the probes, which stay where they are.
+        """
+        return self._device
+
+    @device.setter
+    def device(self, device: skrf.Network) -> None:
+        require_two_way(device)
+        axis, name = np.array(device.f), describe(device)
+        if not (len(axis) and np.all(np.diff(axis) > 0) and np.isfinite(device.s).all()):
+            raise InputError(f"{name} needs rising frequencies and finite values to be simulated")
+        if not axis[-1] > 0:
+            raise InputError(f"{name} needs a frequency above 0 Hz to be simulated")
+        s = renormalise(np.array(device.s), device.z0, np.full_like(device.z0, 50.0))
+        self._loads = _checked_loads(self._load, device.nports)
+        self._device, self._band_hz = device, (float(axis[0]), float(axis[-1]))
+        self._response: Response = lambda hz: interpolate(axis, s, hz, name)
+        if self._ports:
+            ports = [port if port and port <= device.nports else None for port in self._ports]
+            self.connect(ports, self._scene.position)
+
+    def connect(self, ports: Sequence[int | None], position: str = ALIGNED) -> None:
+        """Put VNA ports 1, 2, ... on these device ports; the idle ones get their loads.
+
+        `None` leaves a probe in the air.
+        """
+        self._land(self._checked_ports(ports), frozenset(), position)
+
+    def _checked_ports(self, ports: Sequence[int | None]) -> tuple[int | None, ...]:
+        chosen, count = tuple(ports), self._device.nports
+        landed = [port for port in chosen if port is not None]
+        known = all(isinstance(port, Integral) and 1 <= port <= count for port in landed)
+        if not known or len(set(landed)) < len(landed):
+            raise InputError(f"{chosen} is not a list of distinct device ports from 1 to {count}")
+        if len(chosen) > self.vna_ports:
+            raise InputError(f"the simulated VNA has {self.vna_ports} ports, too few for {chosen}")
+        return chosen
+
+    def lift_probe(self, vna_port: int) -> None:
+        """Raise one probe off the device, leaving it and the port that it was on open."""
+        if vna_port not in range(1, len(self._ports) + 1) or not self._ports[vna_port - 1]:
+            raise InputError(f"VNA port {vna_port} is not on the device, so it cannot be lifted")
+        ports = list(self._ports)
+        bare, ports[vna_port - 1] = ports[vna_port - 1] or 0, None
+        self._land(tuple(ports), self._lifted | {bare}, self._scene.position)
+
+    def connect_standard(self, name: str, position: str = ALIGNED) -> None:
+        """Put VNA ports 1 and 2 on a short, open, load, thru, line or reflect.
+
+        The thru is flush, except at `right_angle`, where it is bent, lossy and mismatched.
+        """
+        if name not in STANDARDS:
+            raise InputError(f"there is no standard {name!r}; choose from {', '.join(STANDARDS)}")
+        centre_hz = float(self._device.f[0] + self._device.f[-1]) / 2
+        self._ports = ()
+        self._scene = Scene(position, (0, 1), lambda hz: standard(name, position, hz, centre_hz))
+
+    def connect_idle_load(self, port: int, position: str = ALIGNED) -> None:
+        """Put VNA port 1 on the load that ends this device port when it is idle."""
+        if port not in range(1, len(self._loads) + 1):
+            raise InputError(f"the device has ports 1 to {len(self._loads)}, so no port {port}")
+        load = self._loads[port - 1]
+        self._ports = ()
+        self._scene = Scene(position, (0,), lambda hz: np.full((len(hz), 1, 1), load))
+
+    def _land(self, ports: tuple[int | None, ...], lifted: frozenset[int], position: str) -> None:
+        response, loads = self._response, self._loads
+        kept = [port - 1 for port in ports if port]
+
+        def seen(frequency_hz: FloatArray) -> ComplexArray:
+            ends = np.tile(loads, (len(frequency_hz), 1))
+            for port in lifted:
+                ends[:, port - 1] = in_the_air(frequency_hz)
+            return terminate(response(frequency_hz), kept, ends)
+
+        touching = tuple(index for index, port in enumerate(ports) if port)
+        self._ports, self._lifted = ports, lifted
+        self._scene = Scene(position, touching, seen, self._band_hz)
+
+    def _observe(self) -> tuple[Scene, tuple[int, int]]:
+        """Return what a sweep that starts now sees, and the seed of its noise."""
+        return self._scene, (self._seed, next(self._sweeps))
+
+
+def _checked_loads(load: ArrayLike, ports: int) -> ComplexArray:
+    try:
+        loads = np.broadcast_to(np.asarray(load, dtype=complex), (ports,))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the idle load must be one reflection coefficient, or one for each of {ports} ports"
+        ) from None
+    if not np.all(np.abs(loads) <= 1 + 1e-12):
+        raise InputError("an idle load must be passive: its reflection is at most 1 in magnitude")
+    return loads
