@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -36,11 +36,12 @@ class Grid(NamedTuple):
 
 
 class Parameter(NamedTuple):
-    """What a trace shows, with ports from 0: b_receiver / a_source, or the receiver's a / b."""
+    """What a trace shows while port `source` drives. Ports count from 0."""
 
     receiver: int
     source: int
-    switch_term: bool = False
+    kind: Literal["S", "b/a", "a/b"] = "S"
+    """`b/a` is S as a ratio of waves, which nothing corrects; `a/b` is a switch term."""
 
 
 class Calibration(NamedTuple):
@@ -99,15 +100,15 @@ class Acquisition:
 
     def trace(self, parameter: Parameter, calibration: Calibration | None) -> ComplexArray:
         """Return one parameter (F,), corrected if a calibration is given."""
-        receiver, source, switch_term = parameter
+        receiver, source, kind = parameter
         if source not in self.sources:
             return np.zeros(self.latest.grid.points, complex)
         outgoing = self._raw[:, receiver, source]
-        if switch_term:
+        if kind == "a/b":
             back = self.latest.terms.switch[:, receiver] * self.latest.raw[:, receiver, source]
             back = back + self._noise(1, outgoing.shape, self._rms)
             return np.divide(back, outgoing, out=np.zeros_like(back), where=outgoing != 0)
-        if calibration is None:
+        if calibration is None or kind == "b/a":
             return outgoing
         known = self.latest.corrected if self._raw is self.latest.raw else self._corrected
         if calibration not in known:

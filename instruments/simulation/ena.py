@@ -184,6 +184,21 @@ class NumberedTraceAnalyser(ScpiAnalyser):
     def _highest_frequency(self) -> str:
         return self.show(self.limit("stop_hz", "MAX"))
 
+    @command("SERVice:SWEep:POINts?")
+    def _most_points(self) -> str:
+        return self.show(self.limit("points", "MAX"))
+
+    @command("SENSe:CORRection:IMPedance:[INPut]:[MAGNitude]?")
+    def _impedance(self) -> str:
+        return self.show(50.0)
+
+    @command("SENSe#:CORRection:TYPE<n>?")
+    def _correction_type(self, number: int) -> str:
+        self.numbered(number)
+        count = self.ports if self.applied else 0
+        ports = [*range(1, count + 1), *[0] * (4 - count)]
+        return ",".join([f"SOLT{count}" if count else "NONE", *map(self.show, ports)])
+
     # Data.
 
     @command("FORMat:DATA")

@@ -107,6 +107,14 @@ class LibreVna(Analyser, ScpiInstrument):
     def _serial(self) -> str:
         return "SIMULATED"
 
+    @command("DEVice:INFo:LIMits:MINFrequency?")
+    def _lowest_frequency(self) -> str:
+        return str(self.limits["start_hz"][0])
+
+    @command("DEVice:INFo:LIMits:MAXFrequency?")
+    def _highest_frequency(self) -> str:
+        return str(self.limits["stop_hz"][1])
+
     @command("DEVice:MODE")
     def _set_mode(self, word: str) -> None:
         as_choice(word, "VNA")

@@ -71,7 +71,9 @@ class Pna(NamedTraceAnalyser):
 
     def parse_parameter(self, text: str) -> Parameter:
         if re.fullmatch(r"a(\d+)/b\1, ?(?!\1$)\d+", text):
-            return self.s_parameter(text, r"a(\d+)/b\d+, ?(\d+)")._replace(switch_term=True)
+            return self.s_parameter(text, r"a(\d+)/b\d+, ?(\d+)")._replace(kind="a/b")
+        if re.fullmatch(r"b\d+/a(\d+), ?\1", text):
+            return self.s_parameter(text, r"b(\d+)/a(\d+),.*")._replace(kind="b/a")
         return self.s_parameter(text, r"S(\d)(\d)|S(\d+)_(\d+)")
 
     def change(self, name: str, value: float) -> None:
@@ -279,9 +281,20 @@ class Pna(NamedTraceAnalyser):
 
     @command("CALCulate#:CORRection:[STATe]:INDicator?")
     def _indicator(self) -> str:
-        if self.selected.parameter.switch_term or not self.applied:
+        if self.selected.parameter.kind != "S" or not self.applied:
             return "NONE"
         return "MAST" if self.applied.grid.equals(self.grid) else "INT"
+
+    @command("CALCulate#:CORRection:TYPE?")
+    def _correction_type(self) -> str:
+        ports = ",".join(str(port + 1) for port in range(self.ports))
+        return self.quoted(
+            "" if self._indicator() == "NONE" else f"Full {self.ports} Port({ports})"
+        )
+
+    @command("SENSe:CORRection:IMPedance:INPut:MAGNitude?")
+    def _impedance(self) -> str:
+        return self.show(50.0)
 
 
 def _label(name: str, kind: str) -> str:

@@ -56,7 +56,9 @@ class Znb(NamedTraceAnalyser):
 
     def parse_parameter(self, text: str) -> Parameter:
         if re.fullmatch(r"A(\d+)D(?!\1/)(\d+)/B\1D\2", text):
-            return self.s_parameter(text, r"A(\d+)D(\d+)/.*")._replace(switch_term=True)
+            return self.s_parameter(text, r"A(\d+)D(\d+)/.*")._replace(kind="a/b")
+        if re.fullmatch(r"B\d+D(\d+)/A\1D\1", text):
+            return self.s_parameter(text, r"B(\d+)D(\d+)/.*")._replace(kind="b/a")
         return self.s_parameter(text, r"S(\d)(\d)|S(\d\d)(\d\d)")
 
     def find(self, name: str) -> Trace:
@@ -171,11 +173,11 @@ class Znb(NamedTraceAnalyser):
 
     @command("SENSe#:CORRection:SSTate?")
     def _label(self) -> str:
-        if self.selected.parameter.switch_term or self.calibration is None:
+        if self.calibration is None:
             return "''"
-        if not self.applied:
+        if self.selected.parameter.kind != "S" or not self.applied:
             return "'Cal Off'"
-        return "'Cal'" if self.applied.grid.equals(self.grid) else "'Cal int'"
+        return "'Cal'" if self.applied.grid.equals(self.grid) else "'Cai'"
 
     @command("MMEMory:CDIRectory")
     def _change_folder(self, path: str) -> None:
