@@ -52,6 +52,8 @@ def _tune(
     for start, topology in zip(range(_STARTS), cycle(topologies)):
         values = random.normal(size=shape) if start else np.zeros(shape)
         values, path = _descend(s, values, topology, tolerance, max_iterations)
+        if start:  # the jump to a new start is a step too
+            path = np.vstack([diagonal(s), path])
         tries.append((ladder(values, topology), path))
         if np.abs(path[-1]).max() <= tolerance:
             break

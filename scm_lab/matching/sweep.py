@@ -93,7 +93,7 @@ def match_sweep(
     references, gamma = np.full((2, points, count), complex(np.nan, np.nan))
     before, matched = np.full((2, points, count, count), complex(np.nan, np.nan))
     verdict = np.full(points, "undecided", dtype=VERDICT_TYPE)
-    converged, costly = np.zeros((2, points), dtype=bool)
+    converged, costly, common = np.zeros((3, points), dtype=bool)
     iterations = np.zeros(points, dtype=int)
     # Brute optimisation takes one point at a time anyway, and is slow enough to watch.
     for part in chunks(points, network.nports, progress, 1 if algorithm == "brute" else None):
@@ -105,6 +105,8 @@ def match_sweep(
             rows, modal = rows[finite], modal[finite]
         verdict[rows] = whole = quick_verdict(modal[:, :count, :count])
         own = quick_verdict(plan.block(modal)) if plan.partial else whole
+        if plan.pairs:
+            common[rows] = np.isin(quick_verdict(modal), ("unstable", "undecided"))
         modal = arranged(modal)
         found = attempt(method, plan, modal, own)
         converged[rows], iterations[rows] = found.usable, found.solution.iterations
@@ -130,12 +132,16 @@ def match_sweep(
         before=before,
         matched=matched,
         simulated=is_simulated(network),
-        warnings=_warnings(converged, verdict, costly, before),
+        warnings=_warnings(converged, verdict, costly, common, before),
     )
 
 
 def _warnings(
-    converged: BoolArray, verdict: NDArray[np.str_], costly: BoolArray, before: ComplexArray
+    converged: BoolArray,
+    verdict: NDArray[np.str_],
+    costly: BoolArray,
+    common: BoolArray,
+    before: ComplexArray,
 ) -> tuple[str, ...]:
     stable, marginal = verdict == "stable", verdict == "marginal"
     risky = ~stable & ~marginal & converged
@@ -149,6 +155,7 @@ def _warnings(
         "the device is only marginally stable at {} that have a match, "
         "so small errors in the data can move it a long way": marginal & converged,
         "the matched device can oscillate at {}" + cause: risky,
+        "with its common mode, the matched device can oscillate at {}": common & converged & ~risky,
         f"the match costs more than {LOSS_DB} dB of transmission at {{}}": costly,
     }
     return tuple(
