@@ -192,10 +192,13 @@ def _show(out: Output, assembly: "Assembly", written: Path, at_hz: float | None)
 
 
 def _show_uncertainty(out: Output, uncertainty: "Uncertainty") -> None:
-    if not uncertainty.worst_db <= 0:
+    start = f"At {format_frequency(uncertainty.frequency_hz)} this measurement supports"
+    if uncertainty.worst_db == 0:
+        out.line(f"{start} no match: its repeats differ too much.")
+    if not uncertainty.worst_db < 0:
         return
     out.line(
-        f"At {format_frequency(uncertainty.frequency_hz)} this measurement supports a match to "
+        f"{start} a match to "
         f"{uncertainty.worst_db:.1f} dB ({uncertainty.confidence:.0%} confidence; "
         "errors of the calibration come on top):"
     )

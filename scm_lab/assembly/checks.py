@@ -1,7 +1,7 @@
 """Checks for wrong connections, on all the sweeps of a device or on those made so far."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from scm_lab.arrays import FloatArray, to_db
 from scm_lab.assembly.disagreements import explain_disagreements, held
 from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
+from scm_lab.assembly.repeats import Reading, by_port
 from scm_lab.assembly.sweeps import Pairs, Sweep, count_ports, gather, spell
 from scm_lab.calibration import correct_pairs
 
@@ -53,17 +54,42 @@ def find_mistakes(
     total = len(loads.gamma)
     points = np.linspace(0, total - 1, min(total, _MAX_POINTS)).round().astype(int)
     sweeps, loads = [sweep.at(points) for sweep in sweeps], loads.at(points)
-    findings = _in_the_air(sweeps, limits)
+    findings = _uncorrected(sweeps) + _in_the_air(sweeps, limits)
     sound = [sweep for sweep in sweeps if all(sweep.ports not in f.pairs for f in findings)]
     findings += explain_disagreements(sound, loads, limits)
     sound = [sweep for sweep in sound if all(sweep.ports not in f.pairs for f in findings)]
-    findings += _not_moved(sweeps, sound, limits)
+    findings += _same_file(sound) or _not_moved(sweeps, sound, loads, limits)
     for sweep in sweeps:
         if passive:
             findings += _gain(sweep, limits)
         if passive if reciprocal is None else reciprocal:
             findings += _non_reciprocal(sweep, limits)
     return tuple(findings)
+
+
+def _uncorrected(sweeps: Sequence[Sweep]) -> list[Finding]:
+    raw = [sweep for sweep in sweeps if sweep.uncorrected]
+    if not raw:
+        return []
+    message = (
+        f"{raw[0]}{f' and {len(raw) - 1} more' if raw[1:] else ''}: the header says that "
+        "correction was off; give a calibration, or measure again with correction on"
+    )
+    return [Finding("uncorrected", message, tuple(sweep.ports for sweep in raw))]
+
+
+def _same_file(sweeps: Sequence[Sweep]) -> list[Finding]:
+    findings, seen = [], dict[str, Sweep]()
+    for sweep in sweeps:
+        if sweep.source and (first := seen.setdefault(sweep.source, sweep)) is not sweep:
+            if not np.array_equal(first.s, sweep.s):
+                continue  # A script may write every sweep to one name.
+            message = (
+                f"{sweep} is the file that is also given for {spell(first.ports)}; that is right "
+                "only if the device is that symmetric"
+            )
+            findings.append(Finding("not-moved", message, (sweep.ports, first.ports)))
+    return findings
 
 
 def _transmission(sweep: Sweep, end: int) -> FloatArray:
@@ -98,12 +124,12 @@ def _in_the_air(sweeps: Sequence[Sweep], limits: Thresholds) -> list[Finding]:
 
 
 def _not_moved(
-    sweeps: Sequence[Sweep], sound: Sequence[Sweep], limits: Thresholds
+    sweeps: Sequence[Sweep], sound: Sequence[Sweep], loads: Loads, limits: Thresholds
 ) -> list[Finding]:
-    """Find a copy of the previous sweep before any repeated reflection can expose it.
+    """Find a copy of the previous sweep that no repeated reflection exposes.
 
     Symmetry makes true copies too. So nothing is said if the sweep's own ports look alike, if
-    it hardly transmits, or if other sweeps confirm what the moved ports reflect.
+    it hardly transmits, or if other sweeps confirm that the exchanged ports are twins.
     """
     findings = []
     for previous, sweep in pairwise(sweeps):
@@ -117,14 +143,24 @@ def _not_moved(
         reflections = np.diagonal(sweep.s, axis1=1, axis2=2)
         unlike = held(np.abs(reflections - reflections[:, :1]).max(axis=1), limits) > limits.repeat
         transmits = np.median(_transmission(sweep, 0)) > 10 * limits.duplicate
-        elsewhere = {port for other in sound if other is not sweep for port in other.ports}
-        if unlike and transmits and not elsewhere.issuperset(sweep.ports):
+        if not (unlike and transmits):
+            continue
+        others = by_port([other for other in sound if other is not sweep], loads.gamma)
+        exchanged = zip(previous.ports, sweep.ports, strict=True)
+        if not all(_twins(others[old], others.get(new, []), limits) for old, new in exchanged):
             message = (
                 f"{sweep} is the same as {previous}: the connection looks unchanged, still on "
                 f"ports {spell(previous.ports)} (unless the device is that symmetric)"
             )
             findings.append(Finding("not-moved", message, (sweep.ports, previous.ports)))
     return findings
+
+
+def _twins(first: Sequence[Reading], second: Sequence[Reading], limits: Thresholds) -> bool:
+    return any(
+        np.median(np.abs(one.reflection - other.reflection)) < 2 * limits.duplicate
+        for one, other in product(first, second)
+    )
 
 
 def _gain(sweep: Sweep, limits: Thresholds) -> list[Finding]:

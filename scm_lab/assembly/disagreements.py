@@ -2,20 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.assembly.findings import Finding, Thresholds
-from scm_lab.assembly.fitting import descend, search
+from scm_lab.assembly.fitting import Fit, descend, search
 from scm_lab.assembly.loads import Loads
-from scm_lab.assembly.repeats import Reading, by_port, read_ports
+from scm_lab.assembly.repeats import Reading, by_port, read_ports, spare_readings, spread
 from scm_lab.assembly.sweeps import Sweep, spell
 
 _ROUGH_FIT = 1e-3
 _MAX_SUSPECTS = 4
 _MAX_FINDINGS = 5
+# A load explains the disagreements if it leaves no more than this part of them.
+_LEFT_BY_A_LOAD = 0.1
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def explain_disagreements(
     judge, remaining = _Judge(loads, limits), list(sweeps)
     findings: list[Finding] = []
     while len(findings) < _MAX_FINDINGS and (conflicts := judge.settle(remaining)[1]):
+        if not findings and (finding := _other_load(sweeps, loads, limits)):
+            return [finding]
         finding = _blame(judge, remaining, conflicts)
         findings.append(finding)
         remaining = [sweep for sweep in remaining if sweep.ports != finding.pairs[0]]
@@ -61,6 +65,23 @@ def explain_disagreements(
     return findings
 
 
+def _other_load(sweeps: Sequence[Sweep], loads: Loads, limits: Thresholds) -> Finding | None:
+    """Blame the declared load if one other load, on every idle port, makes all repeats agree."""
+    if loads.unknowns.size or spare_readings(sweeps) < 2:
+        return None
+    shared = np.ones((loads.gamma.shape[1], 1))
+    fit = search(sweeps, replace(loads, gamma=0 * loads.gamma, unknowns=shared), _ROUGH_FIT)
+    before, after = (held(spread(sweeps, gamma), limits) for gamma in (loads.gamma, fit.gamma))
+    if after > min(limits.repeat, _LEFT_BY_A_LOAD * before) or fit.passive.mean() < 0.9:
+        return None
+    message = (
+        f"the repeated reflections differ by {before:.2g}, but agree if the idle ports ended in a "
+        f"load that reflects {np.median(np.abs(fit.gamma)):.2g}: the load looks missing or not as "
+        "declared; put it on, give its value, or use load fit"
+    )
+    return Finding("load", message, tuple(sweep.ports for sweep in sweeps))
+
+
 class _Judge:
     """Compares readings, allowing for noise and for what is not known about the loads."""
 
@@ -71,7 +92,11 @@ class _Judge:
     def allowance(self, reading: Reading) -> FloatArray:
         """Return a reading's part of the difference that two readings may show."""
         from_loads = np.abs(reading.slope) @ self.doubt[reading.partners]
-        return self.limits.repeat / 2 * reading.noise_gain + from_loads
+        allowance = self.limits.repeat / 2 * reading.noise_gain + from_loads
+        if not self.loads.unknowns.size:
+            return allowance
+        # A fit must not excuse a mistake by finding a load that makes the device resonate.
+        return np.minimum(allowance, (self.limits.repeat + self.doubt.max()) / 2)
 
     def misfit(self, rows: Sequence[Reading], columns: Sequence[Reading]) -> FloatArray:
         """Return difference over allowance for each two readings; above 1 they disagree."""
@@ -83,11 +108,14 @@ class _Judge:
         """Return the loads that suit the sweeps best, and the disagreements that remain."""
         if not self.loads.unknowns.size or len(sweeps) < 2:
             return self.loads.gamma, self._conflicts(sweeps, self.loads.gamma)
-        gamma = descend(sweeps, self.loads, tolerance=_ROUGH_FIT).gamma
+        gamma = self._passive(descend(sweeps, self.loads, tolerance=_ROUGH_FIT))
         if not self._conflicts(sweeps, gamma):
             return gamma, []
-        gamma = search(sweeps, self.loads, _ROUGH_FIT).gamma
+        gamma = self._passive(search(sweeps, self.loads, _ROUGH_FIT))
         return gamma, self._conflicts(sweeps, gamma)
+
+    def _passive(self, fit: Fit) -> ComplexArray:
+        return np.where(fit.passive[:, None], fit.gamma, self.loads.gamma)
 
     def _conflicts(self, sweeps: Sequence[Sweep], gamma: ComplexArray) -> list[_Conflict]:
         conflicts = []
@@ -112,11 +140,11 @@ def _blame(judge: _Judge, sweeps: list[Sweep], conflicts: list[_Conflict]) -> Fi
         ranked.append(((len(left), -theory.support), theory))
     ranked.sort(key=lambda entry: entry[0])
     best = ranked[0][1]
-    rivals = [theory.sweep for rank, theory in ranked[1:] if rank == ranked[0][0]]
-    worst = max(
-        (c for c in conflicts if best.sweep in (c.first.sweep, c.second.sweep)),
-        key=lambda conflict: conflict.difference,
-    )
+    own = [c for c in conflicts if best.sweep in (c.first.sweep, c.second.sweep)]
+    opponents = {each.sweep for c in own for each in (c.first, c.second)}
+    tied = (theory.sweep for rank, theory in ranked[1:] if rank == ranked[0][0])
+    rivals = [sweep for sweep in tied if sweep in opponents]
+    worst = max(own, key=lambda conflict: conflict.difference)
     witness = worst.second.sweep if worst.first.sweep is best.sweep else worst.first.sweep
     message = (
         f"{best.sweep}: {best.words} (port {worst.first.port} reads {worst.difference:.2g} "

@@ -51,8 +51,9 @@ DEFAULT_THRESHOLDS = Thresholds()
 class Finding:
     """A likely mistake at the bench.
 
-    `kind` is `swapped`, `wrong-port`, `not-moved`, `open`, `disagreement`, `gain` or
-    `non-reciprocal`. `pairs` are the sweeps to measure again, the likeliest first.
+    `kind` is `swapped`, `wrong-port`, `not-moved`, `open`, `load`, `disagreement`,
+    `uncorrected`, `gain` or `non-reciprocal`. `pairs` are the sweeps to measure again, the
+    likeliest first.
     """
 
     kind: str

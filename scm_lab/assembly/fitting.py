@@ -13,6 +13,7 @@ from scm_lab.networks import describe_sweep
 
 _OTHER_STARTS = (0.9, -0.9, 0.9j, -0.9j)
 _MAX_STEPS = 40
+_NO_TERMINATION = 0.6
 # No bench repeats a connection better than this, however well the numbers agree.
 _NOISE_FLOOR = 1e-4
 
@@ -24,6 +25,11 @@ class Fit:
     gamma: ComplexArray
     cost: FloatArray
     normal: ComplexArray
+
+    @property
+    def passive(self) -> BoolArray:
+        """Where (F,) no load has run up against the largest that is allowed."""
+        return np.abs(self.gamma).max(axis=1) < LARGEST_LOAD * (1 - 1e-6)
 
 
 def descend(
@@ -118,6 +124,12 @@ def fit_loads(
             f"({describe_sweep(frequency_hz[points]).split(',')[0]}): the ports are too well "
             f"isolated or too alike for the scatter of the data, so {instead}"
         )
+    found = np.abs(gamma[fitted > 0][:, loads.unknowns.any(axis=1)])
+    if found.size and (largest := np.median(found.max(axis=1))) > _NO_TERMINATION:
+        notes.append(
+            f"the fitted idle load reflects {largest:.2g}; unless the idle ports were left open or "
+            "shorted, it is standing in for a wrong connection"
+        )
     return gamma, fitted, notes
 
 
@@ -131,8 +143,7 @@ def _determined(fit: Fit, freedom: int, largest_error: float) -> BoolArray:
     variance = fit.cost / max(freedom, 1)
     noise = np.sqrt(np.maximum(variance, max(np.median(variance), _NOISE_FLOOR**2)))
     visibility = np.sqrt(np.maximum(np.linalg.eigvalsh(fit.normal)[:, 0], 0))
-    passive = np.abs(fit.gamma).max(axis=1) < LARGEST_LOAD * (1 - 1e-6)
-    return passive & (noise < largest_error * visibility)
+    return fit.passive & (noise < largest_error * visibility)
 
 
 def _linearise(

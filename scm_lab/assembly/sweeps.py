@@ -1,5 +1,6 @@
 """The sweeps of one measurement, checked to belong together and reduced to arrays."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, islice
@@ -21,6 +22,11 @@ Ports = tuple[int, ...]
 Pairs = Mapping[Any, skrf.Network]
 """Networks by the device ports that were on VNA ports 1, 2, ..."""
 
+# As Keysight's VNAs head their files, and as our own drivers label a raw sweep.
+_UNCORRECTED = re.compile(
+    r"Correction: ?S\d\d\( ?Off|VNA ports [\d, ]{1,200}uncorrected", re.IGNORECASE
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
@@ -29,6 +35,7 @@ class Sweep:
     ports: Ports
     s: ComplexArray
     source: str | None = None
+    uncorrected: bool = False
 
     @property
     def index(self) -> IntArray:
@@ -125,5 +132,6 @@ def gather(pairs: Pairs, ports: int) -> tuple[list[Sweep], FloatArray, ComplexAr
                     f"reference impedances at port {port}; use --regrid to bring them to one"
                 )
         s = power_waves(network.s, network.z0, network.s_def)
-        sweeps.append(Sweep(tuple(map(int, key)), s, (network.params or {}).get("path")))
+        raw = bool(_UNCORRECTED.search(network.comments or ""))
+        sweeps.append(Sweep(tuple(map(int, key)), s, (network.params or {}).get("path"), raw))
     return sweeps, first.f, z0

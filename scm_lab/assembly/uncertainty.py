@@ -1,14 +1,17 @@
 """How good a match a measurement can support, judged by the scatter of its repeats."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.arrays import ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.assembly.combine import Assembly, combine
 from scm_lab.assembly.fitting import descend, share_one_load
+from scm_lab.assembly.loads import Loads
 from scm_lab.assembly.repeats import residuals, spare_readings
+from scm_lab.assembly.sweeps import Sweep
 from scm_lab.errors import InputError
 from scm_lab.networks import interpolate, sample_at
 from scm_lab.storage import jsonable
@@ -16,6 +19,12 @@ from scm_lab.units import format_frequency, parse_frequency
 
 _NEIGHBOURS = 10
 _TRIALS = 1000
+# A load is suspected if it explains this many times its share of the scatter, and is plausible.
+_SUSPICION = 2.5
+_LARGEST_SUSPECT = 0.5
+# It is pointed out if it is this far from the assumed one, and cuts the scatter this many times.
+_NOTABLE_LOAD = 0.02
+_CLEARLY = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +53,38 @@ class Uncertainty:
         return dict(jsonable({**vars(self), "worst_db": self.worst_db}))
 
 
+@dataclass(frozen=True, eq=False)
+class _Account:
+    """One way to explain the sweeps near a frequency: `loads`, fitted if unknown, and scatter.
+
+    `freedom` is the degrees of freedom behind `scatter`, zero if there are no repeats to spare.
+    """
+
+    loads: Loads
+    scatter: float
+    freedom: float
+
+
 def supported_match(
     assembly: Assembly, at: float | str, *, confidence: float = 0.95, seed: int = 0
 ) -> Uncertainty:
     """Carry the scatter of the repeats through assembly and matching, by seeded trials.
 
-    An error that all sweeps share, such as a faulty calibration, leaves no scatter and is not
-    included.
+    If an idle load that was only assumed would explain the scatter, its whole effect is counted.
+    An error that all sweeps share, such as a faulty calibration, leaves no scatter and is not.
     """
     from scm_lab.matching import match
-    from scm_lab.matching.embedding import embed
 
     if not 0.5 <= confidence <= 0.99:
         raise InputError(f"confidence is {confidence}; choose from 0.5 to 0.99")
-    frequency_hz, network = parse_frequency(at), assembly.network
+    frequency_hz, network, evidence = parse_frequency(at), assembly.network, assembly._evidence
     notes = list(sample_at(network, frequency_hz).warnings)
     point = int(np.abs(network.f - frequency_hz).argmin())
-    scatter, freedom = _scatter(assembly, point)
+    near = np.arange(max(0, point - _NEIGHBOURS), min(len(network.f), point + _NEIGHBOURS + 1))
+    sweeps, axis = [sweep.at(near) for sweep in evidence.sweeps], network.f[near]
+    used = _account(sweeps, _loads_as_used(assembly, near, point), evidence.fitted[near])
     bound = np.full(network.nports, np.nan)
-    if not freedom:
+    if not used.freedom:
         notes.append("no reflection was measured twice, so the uncertainty is unknown")
     elif not (found := match(network, frequency_hz, algorithm="newton")).converged:
         notes.append(
@@ -70,51 +92,99 @@ def supported_match(
             f"is stated: {found.reason}"
         )
     else:
-        trials = _trials(assembly, frequency_hz, point, scatter, freedom, seed)
-        matched = np.diagonal(embed(trials, found.networks[None]), axis1=1, axis2=2)
-        errors = np.abs(matched[1:] - matched[0])
-        typical = np.median(errors, axis=0) + np.finfo(float).tiny
-        margin = np.quantile((errors / typical).max(axis=1), confidence)
-        bound = to_db(np.minimum(margin * typical + np.abs(np.diag(found.matched)), 1))
+        trials = _trials(sweeps, used, axis, frequency_hz, seed)
+        bound = _bound(trials, found.networks, confidence)
+        if suspect := _suspect_a_load(sweeps, used):
+            trials = _trials(sweeps, suspect, axis, frequency_hz, seed)
+            bound = np.maximum(bound, _bound(trials, found.networks, confidence))
+            notes += _advice(used, suspect, point - near[0])
         if assembly.findings:
             notes.append("the stated uncertainty does not hold if a connection was wrong")
-        if assembly._evidence.declared.unknowns.size and not assembly._evidence.fitted[point]:
+        if evidence.declared.unknowns.size and not evidence.fitted[point]:
             notes.append("the stated uncertainty leaves out the idle load, which was not found")
-    return Uncertainty(frequency_hz, bound, scatter, confidence, assembly.simulated, tuple(notes))
+    return Uncertainty(
+        frequency_hz, bound, used.scatter, confidence, assembly.simulated, tuple(notes)
+    )
 
 
-def _scatter(assembly: Assembly, point: int) -> tuple[float, float]:
-    """Return the rms error of a measured value near a point, and its degrees of freedom."""
-    evidence = assembly._evidence
-    near = np.arange(max(0, point - _NEIGHBOURS), min(len(assembly.loads), point + _NEIGHBOURS + 1))
-    freedom = spare_readings(evidence.sweeps) - evidence.fitted[near]
+def _loads_as_used(assembly: Assembly, near: IntArray, point: int) -> Loads:
+    """Return the assembly's loads, with as unknowns only what was fitted at `point`."""
+    loads = replace(assembly._evidence.declared, gamma=assembly.loads[near])
+    fitted = assembly._evidence.fitted[point]
+    if not fitted:
+        return replace(loads, unknowns=loads.unknowns[:, :0])
+    return share_one_load(loads) if fitted == 1 else loads
+
+
+def _account(sweeps: Sequence[Sweep], loads: Loads, fitted: IntArray) -> _Account:
+    """Measure the scatter that is left when `fitted` (F,) loads have been fitted."""
+    freedom, points = spare_readings(sweeps) - fitted, len(fitted)
     if freedom.min() < 1:
-        return np.nan, 0.0
-    errors = residuals([sweep.at(near) for sweep in evidence.sweeps], assembly.loads[near])
+        return _Account(loads, np.nan, 0.0)
+    errors = residuals(sweeps, loads.gamma)
     power = np.sum(np.abs(errors) ** 2)
     # Noise is new at every point, but a poor contact is not: its neighbours add no knowledge.
-    change = np.sum(np.abs(np.diff(errors, axis=1)) ** 2) * len(near) / max(len(near) - 1, 1)
+    change = np.sum(np.abs(np.diff(errors, axis=1)) ** 2) * points / max(points - 1, 1)
     likeness = np.clip(1 - change / (2 * power), 0, 1) if power else 1.0
-    independent = 1 + (len(near) - 1) * (1 - likeness) / (1 + likeness)
-    return float(np.sqrt(power / freedom.sum())), float(freedom.mean() * independent)
+    independent = 1 + (points - 1) * (1 - likeness) / (1 + likeness)
+    scatter = np.sqrt(power / freedom.sum())
+    return _Account(loads, float(scatter), float(freedom.mean() * independent))
+
+
+def _suspect_a_load(sweeps: Sequence[Sweep], used: _Account) -> _Account | None:
+    """Return the account with the assumed loads fitted as one, if the repeats favour it.
+
+    Only a part of a load's effect shows in the repeats, so their scatter alone understates it.
+    """
+    assumed = used.loads.assumed
+    if used.loads.unknowns.size or not assumed.any():
+        return None
+    loads = replace(used.loads, unknowns=assumed[:, None].astype(float))
+    gamma = descend(sweeps, loads).gamma
+    if np.median(np.abs(gamma - loads.gamma).max(axis=1)) > _LARGEST_SUSPECT:
+        return None
+    suspect = _account(sweeps, replace(loads, gamma=gamma), np.ones(len(gamma), dtype=int))
+    spare = spare_readings(sweeps)
+    explained = spare * used.scatter**2 - (spare - 1) * suspect.scatter**2
+    return suspect if explained > _SUSPICION * suspect.scatter**2 else None
+
+
+def _advice(used: _Account, suspect: _Account, point: int) -> list[str]:
+    port = int(suspect.loads.assumed.argmax())
+    load = suspect.loads.gamma[point, port]
+    notable = abs(load - used.loads.gamma[point, port]) > _NOTABLE_LOAD
+    if not (notable and used.scatter > _CLEARLY * suspect.scatter):
+        return []
+    return [
+        f"the repeats point to an idle load near {abs(load):.2g}@{np.angle(load, deg=True):.0f}, "
+        "which limits the match; measure the load, or use load fit"
+    ]
 
 
 def _trials(
-    assembly: Assembly, frequency_hz: float, point: int, scatter: float, freedom: float, seed: int
+    sweeps: Sequence[Sweep], account: _Account, axis: FloatArray, frequency_hz: float, seed: int
 ) -> ComplexArray:
-    """Return S (1 + trials, N, N): as measured, then assembled again from disturbed sweeps."""
-    evidence, axis = assembly._evidence, assembly.network.f
+    """Return devices (trials, N, N) that could have given these sweeps."""
     rng = np.random.default_rng(seed)
     # The scatter is itself an estimate, so each trial draws its own.
-    level = scatter * np.sqrt(freedom / rng.gamma(freedom, size=_TRIALS + 1) / 2)
-    level[0] = 0
-    sweeps = []
-    for sweep in evidence.sweeps:
+    level = account.scatter * np.sqrt(account.freedom / rng.gamma(account.freedom, size=_TRIALS))
+    disturbed = []
+    for sweep in sweeps:
         s = interpolate(axis, sweep.s, frequency_hz, "the assembly")
-        real, imaginary = rng.normal(size=(2, _TRIALS + 1, *s.shape[1:]))
-        sweeps.append(replace(sweep, s=s + level[:, None, None] * (real + 1j * imaginary)))
-    gamma = interpolate(axis, assembly.loads, frequency_hz, "the assembly").repeat(len(level), 0)
-    if fitted := evidence.fitted[point]:
-        loads = replace(evidence.declared, gamma=gamma)
-        gamma = descend(sweeps, share_one_load(loads) if fitted == 1 else loads).gamma
-    return combine(sweeps, gamma)[0]
+        real, imaginary = rng.normal(scale=0.5**0.5, size=(2, _TRIALS, *s.shape[1:]))
+        disturbed.append(replace(sweep, s=s + level[:, None, None] * (real + 1j * imaginary)))
+    gamma = interpolate(axis, account.loads.gamma, frequency_hz, "the assembly").repeat(_TRIALS, 0)
+    if account.loads.unknowns.size:
+        loads = replace(account.loads, gamma=gamma)
+        gamma = descend(disturbed, loads, tolerance=account.scatter / 20).gamma
+    return combine(disturbed, gamma)[0]
+
+
+def _bound(devices: ComplexArray, networks: ComplexArray, confidence: float) -> FloatArray:
+    """Return the levels (N,), in dB, that all ports of this share of the devices stay under."""
+    from scm_lab.matching.embedding import embed
+
+    reflections = np.abs(np.diagonal(embed(devices, networks[None]), axis1=1, axis2=2))
+    typical = np.median(reflections, axis=0) + np.finfo(float).tiny
+    margin = np.quantile((reflections / typical).max(axis=1), confidence)
+    return to_db(np.minimum(margin * typical, 1))

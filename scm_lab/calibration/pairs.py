@@ -44,6 +44,11 @@ def correct_pairs(
                     f"only one of {describe(forward)} and {describe(network)} has a calibration; "
                     "give one for both directions or for neither"
                 )
+            if describe(network) == describe(forward) == (network.params or {}).get("path"):
+                notes.append(
+                    f"{describe(network)} is given for both directions; that is right only if "
+                    "the pair is symmetric"
+                )
             # Half a two-port cannot be brought to another reference.
             if regrid and np.allclose(network.z0, forward.z0[0, 0]):
                 (forward, network), regridded = to_common_grid([forward, network])

@@ -1,11 +1,11 @@
 """Pair measurements on arrays, with noise and with an operator who can slip."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 from known_networks import lopsided
 
-from scm_lab.assembly import assemble, supported_match
+from scm_lab.assembly import assemble, check_sweeps, supported_match
 from scm_lab.matching import match
 from scm_lab.matching.embedding import embed
 from scm_lab.networks import make_network
@@ -63,18 +63,33 @@ def one_way(network):
     return make_network(network.f, network.s * [1, 0], network.z0)
 
 
+def real_pairs(shared_data, name):
+    """The files of a real measurement in the outside data, by ports."""
+    folder = shared_data / name
+    if name == "balun-pairs":
+        return {(i, j): folder / f"lattice ports {i} {j}.s2p" for i, j in all_pairs(3)}
+    if name == "hybrid-nanovna":
+        return {(i, j): folder / f"dut_raw_{j}{i}.s2p" for i, j in permutations(range(1, 5), 2)}
+    stems = {(1, 2): "in_outp_outn", (1, 3): "in_outn_outp", (2, 3): "outp_outn_in"}
+    return {key: folder / f"evalboard_{stem}_50ohm_5V_pinm20dBm.s2p" for key, stem in stems.items()}
+
+
 def _bench(rng, seed, frequency_hz):
     """A random device of 3 to 5 ports, a plan, and a load that is declared well or badly."""
     device = lopsided(int(rng.integers(3, 6)), frequency_hz, seed, rng.uniform(0.7, 0.99))
     keys = [key[:: rng.choice([1, -1])] for key in all_pairs(device.nports)]
     rng.shuffle(keys)
     turn = np.exp(2j * np.pi * rng.random())
-    load, declared = [(0.1 * turn, "ideal"), (0.316 * turn,) * 2, (0.316 * turn, "fit")][seed % 3]
+    cases = [(0.1 * turn, "ideal"), (0.316 * turn,) * 2, (0.316 * turn, "fit"), (0, "ideal")]
+    load, declared = cases[rng.integers(len(cases))]
     return device, keys, load, declared
 
 
 def connection_run(seed, mistake=None):
-    """Return the findings of one seeded measurement, and the sweep that was made wrongly."""
+    """Return the findings of one seeded measurement, and the sweep that was made wrongly.
+
+    A clean run is checked after every sweep, so that a passing false alarm counts too.
+    """
     rng = np.random.default_rng([seed, 1])
     device, keys, load, declared = _bench(rng, seed, np.linspace(1e9, 2e9, 21))
     options = {"noise_db": rng.uniform(-70, -45), "rng": rng}
@@ -88,7 +103,11 @@ def connection_run(seed, mistake=None):
         pairs[key] = in_the_air(device, key, end, load, **options)
     elif mistake:
         pairs[key] = measure(device, actual[mistake], load, **options)
-    return assemble(pairs, load=declared).findings, key
+    findings = ()
+    for done in [len(keys)] if mistake else range(1, len(keys) + 1):
+        so_far = {each: pairs[each] for each in keys[:done]}
+        findings += check_sweeps(so_far, ports=device.nports, load=declared)
+    return findings, key
 
 
 def uncertainty_run(seed, points=21, smooth=False):
