@@ -16,7 +16,6 @@ from scm_lab.units import format_frequency, format_quantity
 if TYPE_CHECKING:
     from scm_lab.synthesis import Design, Retune
 
-_MOST_PATHS = 4
 _MOST_SENSITIVE = 3
 _DEEPEST_DB = -100.0
 
@@ -73,13 +72,16 @@ def command(
         from scm_lab.synthesis import design, save_design
 
         device = read_network(file)
-        if at is None and len(device.f) > 1:
-            raise InputError("give the design frequency, like --at 5GHz")
+        frequency: str | float | None = at
+        if frequency is None:
+            if band is None and len(device.f) > 1:
+                raise InputError("give the design frequency, like --at 5GHz")
+            frequency = sum(units.parse_band(band)) / 2 if band else float(device.f[0])
         _check_outputs(file, device.nports, folder, report)
         with out.progress("Designing") as progress:
             made = design(
                 device,
-                float(device.f[0]) if at is None else at,
+                frequency,
                 topology=topology,
                 limit_db=units.parse_db(limit),
                 band_hz=band,
@@ -146,7 +148,8 @@ def show_design(out: Output, design: "Design") -> None:
     """Print the parts, the predicted levels, the band and the yield."""
     from scm_lab.arrays import to_db
     from scm_lab.synthesis.elements import TOPOLOGY_NAMES
-    from scm_lab.synthesis.prediction import main_paths, path_name
+    from scm_lab.verification.paths import main_paths
+    from scm_lab.verification.results import parameter_name
 
     at = format_frequency(design.frequency_hz)
     out.line(f"Networks at {at}{_label(design.simulated)}, parts from the outer port inward")
@@ -164,12 +167,12 @@ def show_design(out: Output, design: "Design") -> None:
     out.line()
     before, after = to_db(design.match.before), to_db(design.predicted)
     paths = [(port, port) for port in range(len(before))]
-    paths += main_paths(design.match.before, design.predicted)[:_MOST_PATHS]
+    paths += [(to - 1, source - 1) for to, source in main_paths(before, after)]
     lossy = design.stock.lossy
     out.table(
         [f"At {at}", "Before", "Predicted", *(["Loss in the network"] if lossy else [])],
         [
-            [path_name(path), _level(before[path]), _level(after[path])]
+            [parameter_name(path[0] + 1, path[1] + 1), _level(before[path]), _level(after[path])]
             + ([f"{design.loss_db[path[0]]:.2f} dB"] if lossy and path[0] == path[1] else [])
             for path in paths
         ],

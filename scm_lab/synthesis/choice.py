@@ -29,6 +29,9 @@ from scm_lab.synthesis.tuning import (
 
 _PHASES = np.radians(np.arange(0.5, 360, 1.0))
 _MOST_PHASES = 60
+_ROUGH_STEPS, _FINE_STEPS, _POLISHED = 15, 60, 2
+_LEAST_EFFECT = 0.03
+"""A T or Π with a part that does less than this is an L-section with an absurd value added."""
 _SPARE_DB, _SPARE_SHARE = 0.1, 0.1
 """A network may burn this much more than the most frugal one at its port: dB, plus a share."""
 _ORDINARY_Q = (50.0, 200.0)
@@ -53,7 +56,7 @@ class Brief:
         families = []
         for topology in self.topologies:
             if topology in PLACES:
-                families.append(three_element_forms(need, topology, _PHASES))
+                families.append(three_element_forms(need, topology, _PHASES, _LEAST_EFFECT))
             else:
                 stubs = topology == "stub"
                 families.append(
@@ -148,12 +151,14 @@ def _over_band(
     goal, stock = brief.goal.thinned(), brief.stock
     point = goal.device.take([goal.centre])
 
-    def flatten(networks: Networks) -> tuple[PortNetwork, ...]:
+    def flatten(networks: Networks, steps: int) -> tuple[PortNetwork, ...]:
         losses = loss_budget(point, networks, allowed_db) if stock.lossy else None
         bounds = log_bounds(networks, stock)
-        return rescale(networks, flatten_band(goal.device, networks, bounds, losses=losses))
+        scales = flatten_band(goal.device, networks, bounds, losses=losses, steps=steps)
+        return rescale(networks, scales)
 
-    return [flatten(start) for start in starts]
+    rough = sorted((flatten(start, _ROUGH_STEPS) for start in starts), key=goal.worst)
+    return [flatten(start, _FINE_STEPS) for start in rough[:_POLISHED]] + rough[_POLISHED:]
 
 
 def _losses(goal: Goal, networks: Networks) -> FloatArray:

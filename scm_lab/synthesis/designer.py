@@ -18,9 +18,9 @@ from scm_lab.synthesis.circuit import Device, Networks, diagonal
 from scm_lab.synthesis.elements import PortNetwork
 from scm_lab.synthesis.goal import Goal, wanted_depth
 from scm_lab.synthesis.library import read_library
-from scm_lab.synthesis.prediction import predict
+from scm_lab.synthesis.prediction import balance_warnings, predict
 from scm_lab.synthesis.result import Design
-from scm_lab.synthesis.stock import CAPACITANCE_F, INDUCTANCE_H, Stock
+from scm_lab.synthesis.stock import Stock
 from scm_lab.synthesis.tolerance import check_tolerance, estimate_yield
 from scm_lab.synthesis.topologies import TOPOLOGIES, Termination, paper_forms
 from scm_lab.units import format_frequency, parse_band, parse_frequency
@@ -72,8 +72,8 @@ def design(
         frequency_hz,
         q_inductor,
         q_capacitor,
-        inductance_h or INDUCTANCE_H,
-        capacitance_f or CAPACITANCE_F,
+        inductance_h,
+        capacitance_f,
         series.strip().upper() if series else None,
     )
     lumped = stock.lossy or bool(series or library or inductance_h or capacitance_f)
@@ -96,7 +96,9 @@ def design(
 
     matched = match(network, frequency_hz, algorithm=algorithm)
     if not matched.converged:
-        raise NoMatchError(f"nothing can be designed for {source}: {matched.reason}")
+        raise NoMatchError(
+            f"nothing can be designed, as `match` finds no match for {source}: {matched.reason}"
+        )
     tick()
     sweep = Device.of(network)
     device = sweep.including([frequency_hz, *(band or ())], source)
@@ -118,7 +120,8 @@ def design(
     tick()
     name, simulated = network.name or "device", is_simulated(network)
     fields = predict(goal, sweep, networks, name, simulated)
-    fields["warnings"] = (*matched.warnings, *notes, *fields["warnings"])
+    unbalanced = balance_warnings(matched.balance_before, fields["predicted"])
+    fields["warnings"] = (*matched.warnings, *notes, *fields["warnings"], *unbalanced)
     estimate = estimate_yield(goal, networks, tolerance, trials, seed)
     if progress is not None:
         progress(_STEPS, _STEPS)
@@ -183,17 +186,12 @@ def _require_buildable(brief: Brief, networks: Networks) -> None:
     goal, stock = brief.goal, brief.stock
     point = goal.device.take([goal.centre])
     reflectance = np.abs(diagonal(point.behind(networks)))[0]
-    objections = (
-        {
-            need.port: objection
-            for need in brief.needs
-            if (objection := stock.objection(brief.ideal_networks(need)[0]))
-        }
-        if reflectance.max() > goal.limit
-        else {}
-    )
+    if reflectance.max() <= goal.limit:
+        return
+    found = {need.port: stock.objection(brief.ideal_networks(need)[0]) for need in brief.needs}
+    objections = {port: objection for port, objection in found.items() if objection}
     # Over a band, missing the limit is the device's doing unless the parts are to blame.
-    if reflectance.max() <= goal.limit or (goal.band_hz is not None and not objections):
+    if goal.band_hz is not None and not objections:
         return
     port = int(reflectance.argmax()) + 1
     shortfall = (

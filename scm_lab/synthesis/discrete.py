@@ -54,7 +54,9 @@ def pick_values(
             z0, allowed = complex(point.z0[0, index]), float(allowed_db[index])
             networks = neighbours(tuned[index], stock, 3)
             if tuned[index].elements:
-                device_ohm = port_impedance(complex(load), z0)
+                # Over a band the best networks leave some reflection at the design frequency.
+                aim = load if goal.band_hz is None else _matched_load(tuned[index], point, z0)
+                device_ohm = port_impedance(complex(aim), z0)
                 networks += _close_ladders(index + 1, device_ohm, z0, stock, topologies, allowed)
             networks = list(dict.fromkeys([*networks, *(own[index] for own in found[:1])]))
             networks = networks or [PortNetwork(index + 1, "none", ())]
@@ -64,6 +66,12 @@ def pick_values(
         start = found[0] if found else [_closest(own, tuned, point) for own in options]
         found = [search.networks(choice) for choice in search.best(width, search.find(start))]
     return found
+
+
+def _matched_load(network: PortNetwork, point: Device, z0: complex) -> complex:
+    """Return the reflectance that a network matches exactly."""
+    s = network.scattering(point.frequency_hz, z0)[0]
+    return complex(s[0, 0] / np.linalg.det(s))
 
 
 def _closest(options: list[Option], tuned: Networks, point: Device) -> PortNetwork:

@@ -35,7 +35,7 @@ def design_files(folder: PathLike, ports: int) -> list[Path]:
 
 
 def check_folder(folder: PathLike, ports: int) -> None:
-    """Refuse to replace files that are not an earlier design's: `port1.s2p` may be a measurement."""
+    """Refuse to replace any files but an earlier design's: `port1.s2p` may be a measurement."""
     *files, record = design_files(folder, ports)
     if record.exists():
         files = [path for path in files if path not in _files_on_record(record)]

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, to_db
+from scm_lab.matching.balance import Balance, balance
 from scm_lab.networks import describe_sweep, make_network
 from scm_lab.synthesis.circuit import Device, Networks, diagonal, dissipation_db
 from scm_lab.synthesis.goal import Goal
 from scm_lab.synthesis.tolerance import covered
 from scm_lab.synthesis.tuning import port_loads
 from scm_lab.units import format_frequency
+from scm_lab.verification.paths import main_paths
+from scm_lab.verification.results import parameter_name
 
 _NOTABLE_FALL_DB = 0.5
-_MAIN_PATH_DB = 10.0
+_NOTABLE_PHASE_DEG = 5.0
 
 
 def predict(
@@ -32,7 +35,11 @@ def predict(
     low, high = goal.edges(reflectance)
     edges = (float(low), float(high)) if len(sweep.frequency_hz) > 1 else None
     point = goal.device.take([goal.centre])
-    warnings = [*_band_warnings(goal, reflectance, edges), *_falls(point.s[0], s[goal.centre])]
+    losses = dissipation_db(point.two_ports(networks)[0], port_loads(point, networks)).round(9)
+    warnings = list(_band_warnings(goal, reflectance, edges))
+    # Lossless networks that match are the ideal ones, whose cost `match` has already named.
+    if losses.any() or reflectance[goal.centre] > goal.depth:
+        warnings += _falls(point.s[0], s[goal.centre])
     if len(known.frequency_hz) < len(sweep.frequency_hz):
         warnings.append(
             "the prediction covers only what the library parts' data does: "
@@ -46,13 +53,12 @@ def predict(
         comments=f"Predicted, not measured: {name!r} behind its matching networks",
         simulated=simulated,
     )
-    losses = dissipation_db(point.two_ports(networks)[0], port_loads(point, networks))
     return {
         "predicted": s[goal.centre],
         "predicted_network": network,
         "worst_db": float(to_db(reflectance[goal.judged].max())),
         "band_edges_hz": edges,
-        "loss_db": tuple(losses.round(9).tolist()),
+        "loss_db": tuple(losses.tolist()),
         "warnings": tuple(warnings),
     }
 
@@ -81,27 +87,31 @@ def _band_warnings(
         )
 
 
-def main_paths(before: ComplexArray, after: ComplexArray) -> list[tuple[int, int]]:
-    """Return the (to, from) indices of the paths that carry the signal, the strongest first."""
-    level = to_db(np.maximum(np.abs(before), np.abs(after)) * (1 - np.eye(len(before))))
-    strong = np.argwhere(level > max(level.max() - _MAIN_PATH_DB, -100)).tolist()
-    # A path that is the same both ways is named once.
-    once = [(i, j) for i, j in strong if i > j or abs(level[i, j] - level[j, i]) > 0.2]
-    return sorted(once, key=lambda path: -level[path])
-
-
-def path_name(path: tuple[int, int]) -> str:
-    """Return `S21` or `S10,2` for indices from zero."""
-    return f"S{path[0] + 1}{',' if max(path) > 8 else ''}{path[1] + 1}"
-
-
 def _falls(before: ComplexArray, after: ComplexArray) -> Iterator[str]:
     was, now = to_db(before), to_db(after)
-    fallen = [p for p in main_paths(before, after) if now[p] < was[p] - _NOTABLE_FALL_DB]
+    levels = {
+        parameter_name(to, source): (was[to - 1, source - 1], now[to - 1, source - 1])
+        for to, source in main_paths(was, now)
+    }
+    fallen = [
+        f"{name} from {old:.1f} to {new:.1f} dB"
+        for name, (old, new) in sorted(levels.items(), key=lambda item: item[1][1] - item[1][0])
+        if new < old - _NOTABLE_FALL_DB
+    ]
     if fallen:
-        path = fallen[0]
-        others = f", and {len(fallen) - 1} more paths fall too" if fallen[2:] else ""
+        more = ", among others" if fallen[3:] else ""
+        yield f"with these parts transmission falls: {', '.join(fallen[:3])}{more}"
+
+
+def balance_warnings(before: Balance | None, predicted: ComplexArray) -> Iterator[str]:
+    """Warn if the networks spoil a balun's phase, which the choice for bandwidth ignores."""
+    if before is None:
+        return
+    error = float(balance(predicted, before.source, before.pair).phase_deg)
+    if abs(error) > abs(float(before.phase_deg)) + _NOTABLE_PHASE_DEG:
+        first, second = before.pair
         yield (
-            f"with these parts {path_name(path)} falls from {was[path]:.1f} to "
-            f"{now[path]:.1f} dB{others}"
+            f"the phase error between ports {first} and {second} goes from "
+            f"{float(before.phase_deg):.1f}° to {error:.1f}°; {abs(error):.0f}° of matched line "
+            f"outside the network of port {first if error > 0 else second} cancels it"
         )

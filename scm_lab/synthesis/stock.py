@@ -12,23 +12,30 @@ from scm_lab.synthesis.elements import UNITS, Element, Kind, PortNetwork
 from scm_lab.synthesis.library import LibraryPart
 from scm_lab.units import format_quantity
 
-INDUCTANCE_H = (1e-12, 1e-2)
-CAPACITANCE_F = (1e-15, 1e-4)
 SERIES = ("E3", "E6", "E12", "E24", "E48", "E96", "E192")
 _LINE_DEGREES = (1e-3, 360.0)
 _KINDS: tuple[Kind, ...] = ("L", "C")
 _WORDS = {"L": "inductance", "C": "capacitance"}
+_ON_A_CHIP = {"L": 1e-12, "C": 1e-15}
+_IN_A_CATALOGUE = {"L": 1e-10, "C": 1e-13}
+_LEAST_PARASITIC = {"L": 10e-15, "C": 2e-12}
+"""An inductor's own capacitance and a capacitor's own inductance, as small as they come."""
+_LARGEST = {"L": 1.0, "C": 1e-2}
 
 
 @dataclass(frozen=True, eq=False)
 class Stock:
-    """The parts that a design may use at `frequency_hz`."""
+    """The parts that a design may use at `frequency_hz`.
+
+    Without a range, values run from the smallest that is made to the one that would be past its
+    self-resonance however well it was made.
+    """
 
     frequency_hz: float
     q_inductor: float | None = None
     q_capacitor: float | None = None
-    inductance_h: tuple[float, float] = INDUCTANCE_H
-    capacitance_f: tuple[float, float] = CAPACITANCE_F
+    inductance_h: tuple[float, float] | None = None
+    capacitance_f: tuple[float, float] | None = None
     series: str | None = None
     library: tuple[LibraryPart, ...] = ()
 
@@ -58,7 +65,13 @@ class Stock:
 
     def limits(self, kind: str) -> tuple[float, float]:
         """Return the smallest and the largest value of a kind of element."""
-        return {"L": self.inductance_h, "C": self.capacitance_f}.get(kind, _LINE_DEGREES)
+        if kind not in _KINDS:
+            return _LINE_DEGREES
+        if given := self.inductance_h if kind == "L" else self.capacitance_f:
+            return given
+        low = (_IN_A_CATALOGUE if self.series else _ON_A_CHIP)[kind]
+        resonant = 1 / ((2 * math.pi * self.frequency_hz) ** 2 * _LEAST_PARASITIC[kind])
+        return low, max(low, min(resonant, _LARGEST[kind]))
 
     def describe_limits(self, kind: str) -> str:
         """Return a range in words, such as `1 nH to 10 nH`."""

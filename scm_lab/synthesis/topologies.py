@@ -45,11 +45,14 @@ def port_impedance(reflectance: complex, z0: complex) -> complex:
     return (z0.conjugate() + reflectance * z0) / (1 - reflectance)
 
 
-def three_element_forms(need: Termination, topology: str, phases: FloatArray) -> list[PortNetwork]:
+def three_element_forms(
+    need: Termination, topology: str, phases: FloatArray, least_effect: float = 0.0
+) -> list[PortNetwork]:
     """Return the T or Π for each phase (radians) that is added at the outer port.
 
     With the chain matrix of the turned network, the T is (A − 1)/C, C, (D − 1)/C and the Π is
-    (D − 1)/B, B, (A − 1)/B. Phases at which a part vanishes or grows without limit give nothing.
+    (D − 1)/B, B, (A − 1)/B. Phases at which a part vanishes or grows without limit give nothing,
+    and neither do those with a part that changes the reflectance by less than `least_effect`.
     """
     turn = np.exp(1j * phases)
     s11, s21, s22 = need.s[0, 0] * turn**2, need.s[1, 0] * turn, need.s[1, 1]
@@ -67,7 +70,11 @@ def three_element_forms(need: Termination, topology: str, phases: FloatArray) ->
     places = PLACES[topology]
     size = np.abs(values) * [1 / abs(z0) if place == "series" else abs(z0) for place in places]
     sound = ((size > _DEGENERATE) & (size < 1 / _DEGENERATE)).all(axis=1)
-    return [_ladder(need, topology, list(zip(places, row, strict=True))) for row in values[sound]]
+    values = values[sound]
+    outer_end, inner_end = (z if topology == "t" else 1 / z for z in (z0, need.device_ohm))
+    levels = np.broadcast_arrays(outer_end, 1 / (outer_end + 1j * values[:, 0]), inner_end)
+    needed = (np.abs(values) >= 2 * least_effect * np.real(levels).T).all(axis=1)
+    return [_ladder(need, topology, list(zip(places, row, strict=True))) for row in values[needed]]
 
 
 def paper_forms(need: Termination) -> list[PortNetwork]:
