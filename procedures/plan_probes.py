@@ -46,7 +46,8 @@ def probed_pairs(sides: Mapping[int, str]) -> list[Connection]:
 
     Each is the way round that the probes allow, and the chip turns clockwise from one to the next.
     """
-    aligned, square = [], []
+    aligned: list[tuple[int, Connection]] = []
+    square: list[tuple[int, Connection]] = []
     for pair in combinations(sorted(sides), 2):
         ways = [(way, ports) for ports in (pair, pair[::-1]) if (way := landing(sides, ports))]
         way, ports = min(ways, key=lambda item: (item[0].second_probe == "front", item[0].turns))

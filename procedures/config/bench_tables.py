@@ -40,6 +40,12 @@ def _vna_address(value: Any) -> str:
     return f"sim:{model}"
 
 
+def _driver(value: Any) -> str:
+    # Each built-in driver has a simulated twin of its name. A plug-in's name keeps its case.
+    name = values.text(value)
+    return name.lower() if name.lower() in SIMULATED_MODELS else name
+
+
 def _switch_address(value: Any) -> str:
     address = values.text(value)
     return "sim:" if address.lower().startswith("sim:") else address
@@ -118,7 +124,7 @@ class Instrument(Table):
     timeout_s: Annotated[float, Read(values.positive(units.parse_duration))] = Field(
         10.0, alias="timeout"
     )
-    driver: _Text = None
+    driver: Annotated[str | None, Read(_driver)] = None
     visa_library: Annotated[str, Read(values.text)] = "@py"
     max_power_dbm: _Power = Field(None, alias="max_power")
     retries: Annotated[int, Read(values.whole(0, 100))] = 2

@@ -70,6 +70,11 @@ def test_a_windows_path_keeps_its_backslashes(written, meant):
     assert small_config(f"[design]\nlibrary = {written}").design.library == meant
 
 
+def test_only_a_built_in_driver_is_read_in_any_case():
+    assert small_config(instrument='driver = "ZNB"').instrument.driver == "znb"
+    assert small_config(instrument='driver = "MyVna"').instrument.driver == "MyVna"
+
+
 def test_a_windows_path_is_found_on_any_system(tmp_path):
     config = parse_config(config_text(dut=r'load = "loads\new.s1p"'), tmp_path)
     assert config.idle_load() == tmp_path / "loads" / "new.s1p"
