@@ -56,7 +56,7 @@ def match_tables(match: Match) -> list[Block]:
     paths = [
         [
             f"{match.labels[source - 1]} → {match.labels[to - 1]}"
-            if match.labels[-1] != str(len(match.labels)) or "-" in "".join(match.labels)
+            if "-" in "".join(match.labels)
             else parameter_name(to, source),
             format_level(before[to - 1, source - 1]),
             format_level(matched[to - 1, source - 1]),
@@ -114,7 +114,8 @@ def stability_section(before: skrf.Network, at_hz: float | None) -> Section:
         )
     note += "".join(f" {text[0].upper()}{text[1:]}." for text in found.warnings)
     key = [pen.key for pen, _ in curves] + [LIMIT.key]
-    return Section("Stability", [Plots([plot], key), _verdicts(found), Note(note)])
+    drawn = [Plots([plot], key)] if len(chosen) > 1 else []
+    return Section("Stability", [*drawn, _verdicts(found), Note(note)])
 
 
 def _stability_points(network: skrf.Network, at_hz: float | None) -> IntArray:

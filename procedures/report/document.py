@@ -9,7 +9,7 @@ import skrf
 
 from scm_lab.arrays import to_db
 from scm_lab.matching import Match
-from scm_lab.networks import describe_sweep, is_simulated
+from scm_lab.networks import describe_sweep, is_simulated, sample_at
 from scm_lab.procedures.report.analysis import convergence_section, match_tables, stability_section
 from scm_lab.procedures.report.page import (
     Block,
@@ -27,6 +27,7 @@ from scm_lab.procedures.report.parts import (
     parts_section,
     prediction_tables,
 )
+from scm_lab.procedures.report.passband import passband
 from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED
 from scm_lab.procedures.report.sweeps import (
     MOST_PANELS,
@@ -36,7 +37,7 @@ from scm_lab.procedures.report.sweeps import (
     smith_section,
     transmission_section,
 )
-from scm_lab.stability.sweeps import in_power_waves, runs
+from scm_lab.stability.sweeps import in_power_waves
 from scm_lab.storage import PathLike, refuse_overwrite
 from scm_lab.synthesis import Design
 from scm_lab.units import format_frequency
@@ -100,6 +101,10 @@ def write_report(
         overview += prediction_tables(design, design.match.before)
     elif match is not None:
         overview += match_tables(match)
+        if match.converged and _on_own_ports(match, before):
+            sweeps = replace(sweeps, gamma=match.gamma)
+        elif match.converged:
+            overview.append(Note("The plots show the data's own ports and reference impedances."))
     verdict = _verdict(verification, design, match, passed)
     doubts = [*findings, *warnings, *(text for result in results for text in result.warnings)]
     doubts = [text for text in doubts if text != verdict.reason]
@@ -131,6 +136,12 @@ def write_report(
         summary=overview,
         sections=sections,
     )
+
+
+def _on_own_ports(match: Match, network: skrf.Network) -> bool:
+    """Tell whether a match is for the network as it stands: no pairs, and no other reference."""
+    z0 = sample_at(network, match.frequency_hz).z0
+    return len(match.labels) == network.nports and bool(np.allclose(match.z0, z0))
 
 
 def _choose_panels(
@@ -177,14 +188,11 @@ def _verification_tables(verification: Verification, after: skrf.Network | None)
 
 def _passband(verification: Verification, after: skrf.Network) -> str:
     """Return a sentence on the measured points around the design frequency that meet the limits."""
-    limits = [port.limit_db for port in verification.ports]
-    good = (to_db(np.diagonal(after.s, axis1=1, axis2=2)) <= limits).all(axis=1)
-    centre = np.abs(after.f - verification.frequency_hz).argmin()
-    run = next(run for run in runs(good) if run.start <= centre < run.stop)
-    low, high = after.f[run.start], after.f[run.stop - 1]
-    if not good[centre] or not low < verification.frequency_hz < high:
+    span = passband(after, verification.frequency_hz, [p.limit_db for p in verification.ports])
+    if span is None:
         return ""
-    ends = ", up to the end of the sweep" if run.start == 0 or run.stop == len(good) else ""
+    low, high = span
+    ends = ", up to the end of the sweep" if low == after.f[0] or high == after.f[-1] else ""
     return (
         f" All ports meet their limits at every point from {format_frequency(low)} to "
         f"{format_frequency(high)} ({format_frequency(high - low, 3)}{ends})."

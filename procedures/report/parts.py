@@ -15,12 +15,12 @@ _MOST_SENSITIVE = 3
 def design_verdict(design: Design) -> Verdict:
     """Return what the design predicts. It is never a pass, since nothing has been measured."""
     found = (
-        f"the worst port is predicted at {format_level(design.worst_db)} dB "
-        f"{describe_place(design.frequency_hz, design.band_hz)}"
+        f"predicted worst port {describe_place(design.frequency_hz, design.band_hz)}: "
+        f"{format_level(design.worst_db)} dB"
     )
     if design.worst_db > design.limit_db:
         return Verdict("LIMIT MISSED", False, f"{found}; the limit is {design.limit_db:g} dB")
-    return Verdict("DESIGNED", None, f"{found}; the matched device has yet to be measured")
+    return Verdict("DESIGNED", None, f"{found}; not yet verified")
 
 
 def prediction_tables(design: Design, before: ComplexArray) -> list[Block]:

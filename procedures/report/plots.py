@@ -11,6 +11,7 @@ from scm_lab.procedures.report.page import Plot
 from scm_lab.procedures.report.thinning import thin
 
 PAGE_WIDTH = 960
+_FEW_POINTS = 30
 _GRID, _FRAME = "#e6e9ee", "#9aa3ae"
 _FONT = {"family": "system-ui, Segoe UI, Arial, sans-serif", "size": 12, "color": "#1c2430"}
 _UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (0.0, "Hz"))
@@ -38,7 +39,7 @@ class Pen:
     @property
     def line(self) -> dict[str, Any]:
         """The pen as plotly's line style."""
-        dash = {"dash": "5px,5px", "dot": "2px,3px"}.get(self.dash, "solid")
+        dash = {"dash": "5px,7px", "dot": "2px,3px"}.get(self.dash, "solid")
         return {"color": self.colour, "dash": dash, "width": self.width}
 
 
@@ -49,16 +50,16 @@ LIMIT = Pen("Limit", "#b3261e", "dot", 1.6)
 
 
 def trace(pen: Pen, x: FloatArray, y: FloatArray) -> dict[str, Any]:
-    """Return a thinned line, or a dot if there is one point only."""
+    """Return a thinned line. Sparse points are marked, since the line between them is a guess."""
     kept = thin(y)
     return {
         "type": "scatter",
         "name": pen.label,
-        "mode": "lines" if len(x) > 1 else "markers",
+        "mode": "lines" if len(x) > _FEW_POINTS else "lines+markers",
         "x": _rounded(x[kept], 10),
         "y": _rounded(y[kept], 5),
         "line": pen.line,
-        "marker": {"color": pen.colour, "size": 8},
+        "marker": {"color": pen.colour, "size": 5},
     }
 
 
@@ -108,14 +109,17 @@ def sweep_plot(
     at_hz: float | None,
     band_hz: tuple[float, float] | None = None,
     limit: float | None = None,
+    span_hz: tuple[float, float] | None = None,
 ) -> Plot:
     """Return curves of (pen, frequency in Hz, value), with the design frequency and band marked."""
     low = min(frequency[0] for _, frequency, _ in curves)
     high = max(frequency[-1] for _, frequency, _ in curves)
+    low, high = span_hz or (low, high)
     scale, unit = next((max(size, 1.0), name) for size, name in _UNITS if high >= size)
     x_axis = axis(f"Frequency ({unit})", hoverformat=".7~g")
     steps = np.diff(curves[0][1])
-    if low > 0 and len(steps) > 2 and high > 30 * low and np.all(steps[1:] > 1.0001 * steps[:-1]):
+    widening = len(steps) > 2 and np.all(steps[1:] > 1.0001 * steps[:-1])
+    if widening and span_hz is None and 0 < 30 * low < high:
         x_axis["type"] = "log"
     elif high > low:
         x_axis["range"] = [low / scale, high / scale]

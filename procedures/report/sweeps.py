@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
@@ -13,6 +13,7 @@ from scm_lab.files.grids import describe_reference
 from scm_lab.matching.balance import balance
 from scm_lab.networks import interpolate
 from scm_lab.procedures.report.page import Block, Note, Plots, Section, Table
+from scm_lab.procedures.report.passband import Span, close_up
 from scm_lab.procedures.report.plots import LIMIT, Pen, axis, smith_plot, sweep_plot
 from scm_lab.units import format_frequency
 from scm_lab.verification.results import parameter_name
@@ -20,6 +21,7 @@ from scm_lab.verification.wording import format_level
 
 MOST_PANELS = 16
 _BALUN_CMRR_DB = 10.0
+_GAMMA = Pen("Γ that the ideal network shows to the device", "#14703c")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,13 @@ class Sweeps:
     band_hz: tuple[float, float] | None
     ports: dict[int, float | None]
     paths: dict[tuple[int, int], float | None]
+    gamma: ComplexArray | None = None
+    """What ideal networks show to the device, to mark on the Smith charts."""
+
+    @property
+    def swept(self) -> bool:
+        """Whether there is more than one frequency, and so a curve to draw."""
+        return any(len(network.f) > 1 for _, network in self.stages)
 
     def key(self, limits: Sequence[float | None] = ()) -> list[tuple[str, str, str]]:
         """Return the key of the stages, and of the limit if there is one."""
@@ -49,8 +58,12 @@ class Sweeps:
 
 def reflectance_section(sweeps: Sweeps) -> Section:
     """Return a plot of each port's reflectance against frequency."""
+    if not sweeps.swept:
+        return Section("Reflectance", [])
     entries = {(port, port): limit for port, limit in sweeps.ports.items()}
     blocks: list[Block] = [_level_plots(sweeps, entries)]
+    if span := _close_up(sweeps):
+        blocks.append(replace(_level_plots(sweeps, entries, span), key=()))
     notes = []
     if sweeps.at_hz is not None:
         notes.append(f"The vertical line is at {format_frequency(sweeps.at_hz)}.")
@@ -67,32 +80,30 @@ def reflectance_section(sweeps: Sweeps) -> Section:
 def smith_section(sweeps: Sweeps) -> Section:
     """Return a Smith chart of each port."""
     samples = [sweeps.sample(network) for _, network in sweeps.stages]
-    plots = [
-        smith_plot(
-            f"Port {port}",
-            [
-                (pen, network.s[:, k, k], None if s is None else s[k, k])
-                for (pen, network), s in zip(sweeps.stages, samples, strict=True)
-            ],
-            columns=_columns(len(sweeps.ports), fewest=3),
-            limit_db=limit,
-        )
-        for port, limit in sweeps.ports.items()
-        for k in [port - 1]
-    ]
+    columns, plots = _columns(len(sweeps.ports), fewest=3), []
+    for port, limit in sweeps.ports.items():
+        k = port - 1
+        curves = [
+            (pen, network.s[:, k, k], None if s is None else s[k, k])
+            for (pen, network), s in zip(sweeps.stages, samples, strict=True)
+        ]
+        if sweeps.gamma is not None:
+            curves.append((_GAMMA, sweeps.gamma[k : k + 1], sweeps.gamma[k]))
+        plots.append(smith_plot(f"Port {port}", curves, columns=columns, limit_db=limit))
     note = f"Normalised to {describe_reference(sweeps.stages[0][1].z0)}."
     if sweeps.at_hz is not None:
         note += f" The dots are at {format_frequency(sweeps.at_hz)}."
     shown = [port - 1 for port in sweeps.ports]
     if any(np.any(np.abs(network.s[:, shown, shown]) > 1) for _, network in sweeps.stages):
         note += " Reflections above 0 dB lie outside the chart and are not drawn."
-    key = sweeps.key(list(sweeps.ports.values()))
+    key = sweeps.key(list(sweeps.ports.values())) + [_GAMMA.key] * (sweeps.gamma is not None)
     return Section("Smith charts", [Plots(plots, key), Note(note)])
 
 
 def transmission_section(sweeps: Sweeps) -> Section:
     """Return a plot of each main or limited path."""
-    return Section("Transmission", [_level_plots(sweeps, sweeps.paths)] if sweeps.paths else [])
+    drawn = sweeps.paths and sweeps.swept
+    return Section("Transmission", [_level_plots(sweeps, sweeps.paths)] if drawn else [])
 
 
 def balance_section(sweeps: Sweeps, balanced: Sequence[int] | None) -> Section:
@@ -126,7 +137,7 @@ def balance_section(sweeps: Sweeps, balanced: Sequence[int] | None) -> Section:
     ]
     blocks: list[Block] = [
         Note(f"Port {pair[0]} against port {pair[1]}, driven from port {source}."),
-        Plots(plots, sweeps.key()),
+        *([Plots(plots, sweeps.key())] if sweeps.swept else []),
     ]
     rows = []
     for pen, network in sweeps.stages:
@@ -148,30 +159,56 @@ def _balun_pair(s: ComplexArray | None) -> tuple[int, int] | None:
     return best.pair if best.cmrr_db >= _BALUN_CMRR_DB else None
 
 
-def _level_plots(sweeps: Sweeps, entries: dict[tuple[int, int], float | None]) -> Plots:
+def _close_up(sweeps: Sweeps) -> Span | None:
+    """Return the span around the match, if that is too narrow to read in the whole sweep."""
+    limits = [limit for limit in sweeps.ports.values() if limit is not None]
+    frequency = sweeps.stages[0][1].f
+    matched = [network for _, network in sweeps.stages[1:]]
+    if sweeps.at_hz is None or not limits or not matched:
+        return None
+    low, high = close_up(matched, sweeps.at_hz, sweeps.band_hz, max(limits))
+    low, high = max(low, frequency[0]), min(high, frequency[-1])
+    # With many ports a second set of plots costs a page, so it must gain more.
+    gain = 3 if len(sweeps.ports) <= 4 else 10
+    return (low, high) if 0 < gain * (high - low) < np.ptp(frequency) else None
+
+
+def _level_plots(
+    sweeps: Sweeps, entries: dict[tuple[int, int], float | None], span_hz: Span | None = None
+) -> Plots:
     """Plot S-parameters in dB, all on one scale so that they can be compared by eye."""
+    stages = [(pen, network, _covering(network.f, span_hz)) for pen, network in sweeps.stages]
     curves = {
         (to, source): [
-            (pen, network.f, to_db(network.s[:, to - 1, source - 1]))
-            for pen, network in sweeps.stages
+            (pen, network.f[part], to_db(network.s[part, to - 1, source - 1]))
+            for pen, network, part in stages
         ]
         for to, source in list(entries)[:MOST_PANELS]
     }
     limits = [entries[entry] for entry in curves]
-    span = _level_range([level for found in curves.values() for *_, level in found], limits)
+    scale = _level_range([level for found in curves.values() for *_, level in found], limits)
     plots = [
         sweep_plot(
-            f"Port {to}" if to == source else parameter_name(to, source),
+            (f"Port {to}" if to == source else parameter_name(to, source))
+            + (", close up" if span_hz else ""),
             found,
-            axis(f"|{parameter_name(to, source)}| (dB)", range=span, hoverformat=".2f"),
+            axis(f"|{parameter_name(to, source)}| (dB)", range=scale, hoverformat=".2f"),
             columns=_columns(len(curves), fewest=2),
             at_hz=sweeps.at_hz,
             band_hz=sweeps.band_hz,
             limit=entries[to, source],
+            span_hz=span_hz,
         )
         for (to, source), found in curves.items()
     ]
     return Plots(plots, sweeps.key(limits))
+
+
+def _covering(frequency_hz: FloatArray, span_hz: Span | None) -> slice:
+    if span_hz is None:
+        return slice(None)
+    start, stop = np.searchsorted(frequency_hz, span_hz)
+    return slice(max(start - 1, 0), stop + 1)
 
 
 def _level_range(levels: list[FloatArray], limits: list[float | None]) -> list[float]:

@@ -9,18 +9,21 @@ from scm_lab.verification.results import TransmissionResult
 
 MOST_PATHS = 12
 _MAIN_WITHIN_DB = 6.0
+_RIVAL_WITHIN_DB = 3.0
 _NO_SIGNAL_DB = -60.0
 _NOTABLE_DB = 0.5
 
 
 def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, int]]:
-    """Return, as (to, from), the paths that were within 6 dB of the strongest before matching.
+    """Return, as (to, from), the paths that carried the signal before matching.
 
-    Weaker paths are isolation, where a fall is welcome. Of a reciprocal pair only one is kept,
-    and of more than `MOST_PATHS`, those that fell and then the strongest.
+    They are within 6 dB of the strongest of all, and within 3 dB of the strongest at one of their
+    two ends. The rest are isolation, where a fall is welcome. Of a reciprocal pair only one is
+    kept, and of more than `MOST_PATHS`, those that fell and then the strongest.
     """
     level = np.where(np.eye(len(before_db), dtype=bool), -np.inf, before_db)
     main = level >= max(level.max() - _MAIN_WITHIN_DB, _NO_SIGNAL_DB)
+    main &= level >= np.minimum.outer(level.max(axis=1), level.max(axis=0)) - _RIVAL_WITHIN_DB
     fall = before_db - after_db
     notable = fall > _NOTABLE_DB
     alike = np.maximum(np.abs(before_db - before_db.T), np.abs(after_db - after_db.T)) < _NOTABLE_DB

@@ -1,5 +1,5 @@
 import pytest
-from tuned_networks import SWEEP_HZ, tuned, unmatched
+from tuned_networks import SWEEP_HZ, device, tuned, unmatched
 
 from scm_lab.files import write_network
 
@@ -34,12 +34,22 @@ def test_a_fail_exits_1_and_still_writes_everything(cli, files, tmp_path):
     assert "<title>FAIL (simulated): good" in (tmp_path / "v.html").read_text("utf-8")
 
 
+def test_a_pad_is_named_in_a_pass_and_fails_a_transmission_limit(cli, files):
+    write_network(device([0.08, 0.07, 0.06], s21=0.04, s31=0.03), "pad.s3p")
+    arguments = ["verify", "before.s3p", "pad.s3p", "--at", "5GHz"]
+    assert "but S21 fell, and has no limit" in cli(*arguments).stdout.splitlines()[-1]
+    result = cli(*arguments, "--transmission", "S21=-8dB")
+    assert result.exit_code == 1
+    assert "the worst is S21, by 19.96 dB" in result.stdout
+
+
 def test_a_folder(cli, files, tmp_path):
     (tmp_path / "lot" / "empty.s3p").touch()
     result = cli("verify", "before.s3p", "lot", "--at", "5GHz", "--report", "lot.html")
     assert result.exit_code == 1
     verdict = "1 of 3 units pass: yield 33.3%; 1 could not be used"
     assert verdict in result.stdout
+    assert "empty.s3p" in result.stdout.split("Unusable: ")[1]
     assert verdict in (tmp_path / "lot.html").read_text("utf-8")
     data = cli("verify", "before.s3p", "lot", "--at", "5GHz", "--json").json
     assert [unit["passed"] for unit in data["units"]] == [False, False, True]

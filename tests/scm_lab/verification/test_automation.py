@@ -45,6 +45,13 @@ def test_the_before_file_and_an_earlier_table_are_not_units(lot):
     assert len(verify_units(before, lot, 5e9).units) == 5
 
 
+def test_a_network_under_a_plain_extension_is_a_unit(lot):
+    (lot / "unit2.s3p").rename(lot / "unit2.txt")
+    batch = verify_units(unmatched(), lot, 5e9)
+    assert (batch.units[1].name, batch.units[1].error) == ("unit2.txt", None)
+    assert batch.yield_fraction == 0.4
+
+
 def test_a_fault_that_all_units_share_is_bad_input(lot, tmp_path):
     with pytest.raises(InputError, match="outside the sweep"):
         verify_units(unmatched(), lot, 9e9)

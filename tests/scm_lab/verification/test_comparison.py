@@ -3,10 +3,12 @@ import math
 
 import numpy as np
 import pytest
+import skrf
 from known_networks import lopsided
 from tuned_networks import SWEEP_HZ, device, resonance, tuned, unmatched
 
 from scm_lab.errors import InputError
+from scm_lab.files import read_network
 from scm_lab.networks import make_network
 from scm_lab.verification import verify
 
@@ -84,6 +86,25 @@ def test_better_isolation_is_no_warning():
     after = tuned()
     after.s[:, 1, 2] = 1e-4
     assert verify(unmatched(), after, 5e9).warnings == ()
+
+
+def test_a_splitter_with_poor_isolation_may_gain_some():
+    before, after = unmatched(), tuned()
+    before.s[:, 2, 0], before.s[:, 1, 2], before.s[:, 0, 2] = 0.4, 0.24, 0.4
+    after.s[:, 0, 2] = 0.5
+    assert verify(before, after, 5e9).warnings == ()
+
+
+def test_a_makers_file_is_judged_as_scikit_rf_reads_it(shared_data):
+    path = shared_data / "devices" / "EP2C+_Plus25DegC_Unit1.S3P"
+    theirs = skrf.Network()
+    theirs.read_touchstone(str(path))
+    level = theirs["2-12ghz"].s_db
+    splitter = read_network(path)
+    result = verify(splitter, splitter, band_hz="2:12GHz", transmission_db={(3, 1): -4})
+    assert [p.after_db for p in result.ports] == pytest.approx(level.max(axis=0).diagonal())
+    limited = next(path for path in result.transmissions if path.parameter == "S31")
+    assert limited.margin_db == pytest.approx(level[:, 2, 0].min() + 4)
 
 
 def test_one_fallen_path_among_many_is_listed():

@@ -1,0 +1,92 @@
+"""The reports as a reader sees them: in Chromium, with no network."""
+
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from known_networks import lopsided
+
+from scm_lab.devices import builtin_device
+from scm_lab.networks import make_network
+from scm_lab.procedures.report import write_report
+from scm_lab.synthesis import build, design
+from scm_lab.verification import verify
+
+NAME = "<script>document.title = 'run'</script>=1+1"
+
+# For each plot, the traces in its data and those that have a line or a marker on screen.
+COUNT_TRACES = """plots => plots.map(plot => [
+    plot.data.length,
+    plot.querySelectorAll(".scatterlayer .trace:has(path[d])").length,
+])"""
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        yield launched
+        launched.close()
+
+
+@contextmanager
+def drawn(browser, path):
+    page = browser.new_page(offline=True, viewport={"width": 1024, "height": 768})
+    problems, requests = [], []
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(path.as_uri(), timeout=120_000)
+    page.wait_for_selector("body[data-drawn]", timeout=120_000)
+    for given, shown in page.eval_on_selector_all(".plot", COUNT_TRACES):
+        assert given == shown > 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1024
+    yield page
+    assert problems == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    page.close()
+
+
+def test_a_whole_three_port_report(browser, tmp_path):
+    before = builtin_device("balun", np.linspace(3e9, 7e9, 81))
+    before.name = NAME
+    made = design(before, 5e9, topology="l", trials=20)
+    after = build(made, before, tolerance=0.01)
+    path = write_report(
+        tmp_path / "report.html",
+        title=NAME,
+        before=before,
+        after=after,
+        design=made,
+        verification=verify(before, after, 5e9, predicted=made.predicted_network),
+        quality=[("Idle load", NAME)],
+        setup=[("Instrument", NAME)],
+    )
+    with drawn(browser, path) as page:
+        assert (page.inner_text("h1"), page.title()) == (NAME, f"PASS (simulated): {NAME}")
+        assert page.locator("h2").all_inner_texts() == [
+            "Reflectance",
+            "Smith charts",
+            "Transmission",
+            "Balance",
+            "Ideal match",
+            "Stability",
+            "Matching networks",
+            "Parts and yield",
+            "Measurement quality",
+            "Setup",
+        ]
+        assert (
+            page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [1] * 3
+        )
+
+
+def test_ten_ports(browser, tmp_path):
+    before = lopsided(10)
+    after = make_network(before.f, before.s / 4)
+    found = verify(before, after, band_hz="1.4:1.6GHz")
+    path = write_report(
+        tmp_path / "report.html", title="array", before=before, after=after, verification=found
+    )
+    with drawn(browser, path) as page:
+        assert page.locator(".plot[aria-label='Port 10']").count() == 2

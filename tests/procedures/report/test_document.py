@@ -1,0 +1,150 @@
+import base64
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from known_networks import TABLE_III, lopsided
+from report_pages import Page
+from tuned_networks import SWEEP_HZ, device, resonance, tuned, unmatched
+
+from scm_lab.errors import InputError
+from scm_lab.files import read_network, write_network
+from scm_lab.matching import match
+from scm_lab.networks import make_network
+from scm_lab.procedures.report import write_report
+from scm_lab.synthesis import design
+from scm_lab.verification import verify
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(before, title="device", **parts):
+        return Page(write_report(tmp_path / "report.html", title=title, before=before, **parts))
+
+    return write
+
+
+@pytest.fixture(scope="module")
+def designed():
+    before = lopsided(2)
+    return before, design(before, 1.5e9, topology="l", q_inductor=40, trials=20)
+
+
+def db(values):
+    return 20 * np.log10(np.abs(values))
+
+
+def test_the_verdict_comes_first_and_the_plots_hold_the_data(report):
+    before, after, predicted = unmatched(), tuned(5.02e9), tuned()
+    found = verify(before, after, 5e9, limit_db={3: -20}, predicted=predicted)
+    page = report(before, after=after, predicted=predicted, verification=found)
+    assert page.verdict.startswith("FAIL 1 of 3 limits missed at 5 GHz; the worst is S33")
+    assert page.text.index("FAIL") < page.text.index("Parameter")
+    assert "SIMULATED" not in page.text
+    for name, network in {"Before": before, "Predicted": predicted, "After": after}.items():
+        line = page.trace("Reflectance", "Port 3", name)
+        assert line["x"] == pytest.approx(SWEEP_HZ / 1e9)
+        assert line["y"] == pytest.approx(network.s_db[:, 2, 2], abs=1e-3)
+        chart = page.trace("Smith charts", "Port 2", name)
+        impedance = network.s22.z[:, 0, 0] / 50
+        assert np.add(chart["real"], 1j * np.array(chart["imag"])) == pytest.approx(impedance, 1e-3)
+    assert page.trace("Transmission", "S31", "After")["y"][0] == pytest.approx(db(0.5), abs=1e-3)
+    limits = [page.plots["Reflectance", f"Port {k}"]["layout"]["shapes"][-1]["y0"] for k in (2, 3)]
+    assert limits == [-15, -20]
+
+
+def test_the_passband_is_that_of_the_narrowest_port(report):
+    before, after = unmatched(), tuned()
+    page = report(before, after=after, verification=verify(before, after, 5e9))
+    good = SWEEP_HZ[db(resonance(SWEEP_HZ, q=12, resistance=0.8)) <= -15] / 1e9
+    assert f"every point from {good[0]:g} GHz to {good[-1]:g} GHz" in page.text
+    low, high = page.plots["Reflectance", "Port 1, close up"]["layout"]["xaxis"]["range"]
+    assert 4.5 < low < good[0] and good[-1] < high < 5.5
+
+
+def test_thinning_a_long_sweep_keeps_its_one_bad_point(report):
+    frequency = np.linspace(3e9, 7e9, 20_001)
+    before, after = unmatched(frequency_hz=frequency), device([0.1] * 3, frequency_hz=frequency)
+    after.s[12_345, 0, 0] = 0.5
+    page = report(before, after=after, verification=verify(before, after, band_hz="4:6GHz"))
+    line = page.trace("Reflectance", "Port 1", "After")
+    assert len(line["y"]) <= 600
+    assert line["x"][np.argmax(line["y"])] == pytest.approx(frequency[12_345] / 1e9)
+    assert "of the 20001 points were checked" in page.text
+
+
+def test_a_design_is_not_a_pass_and_shows_every_part(report, designed):
+    before, made = designed
+    page = report(before, design=made)
+    assert page.verdict.startswith("DESIGNED")
+    drawn = [base64.b64decode(image.split(",")[1]) for image in page.images]
+    for network, svg in zip(made.networks, drawn, strict=True):
+        for element in network.elements:
+            assert element.name in "".join(ElementTree.fromstring(svg).itertext())
+            row = [str(network.port), element.name, element.place, element.label]
+            assert row in [cells[:4] for cells in page.rows]
+    assert f"{made.yield_estimate.fraction:.1%} of 20 simulated builds" in page.text
+    assert "inductors of Q 40, lossless capacitors" in page.text
+
+
+def test_a_design_that_misses_its_band_says_so(report, designed):
+    before, made = designed
+    page = report(before, design=replace(made, band_hz=(1.1e9, 1.9e9), worst_db=-9.0))
+    assert page.verdict.startswith("LIMIT MISSED predicted worst port from 1.1 GHz to 1.9 GHz")
+
+
+def test_one_frequency_gives_tables_and_smith_charts(report):
+    before = make_network([5e9], TABLE_III[None], simulated=True)
+    found = match(before, 5e9)
+    page = report(before, match=found)
+    assert page.verdict.startswith("MATCH FOUND") and "SIMULATED DATA" in page.text
+    assert {section for section, _ in page.plots} == {"Smith charts", "Ideal match"}
+    dot = page.plots["Smith charts", "Port 1"]["data"][-1]
+    assert complex(*dot["real"], *dot["imag"]) == pytest.approx(found.impedance_ohm[0] / 50, 1e-3)
+    imbalance = db(TABLE_III[1, 0] / TABLE_III[2, 0])
+    assert ["Before", f"{imbalance:.2f}"] in [row[:2] for row in page.rows]
+
+
+def test_a_balanced_match_is_not_marked_on_single_ended_charts(report):
+    before = lopsided(3)
+    page = report(before, match=match(before, 1.5e9, balanced=(2, 3)))
+    assert "2-3" in [row[0] for row in page.rows]
+    assert "the data's own ports" in page.text
+    assert {t["name"] for t in page.plots["Smith charts", "Port 1"]["data"]} == {"Before"}
+
+
+def test_an_unstable_device_has_no_match_and_no_figures_for_one(report):
+    before = make_network([1e9, 2e9], [[[1.2, 0.5], [4, 0.8j]]] * 2)
+    page = report(before, match=match(before, 1e9))
+    assert page.verdict.startswith("NO MATCH") and page.rows == []
+    assert "Unstable" in page.text and "outside the chart" in page.text
+
+
+def test_a_suspect_measurement_overrides_a_pass(report):
+    before, after = unmatched(), tuned()
+    found = verify(before, after, 5e9)
+    page = report(before, after=after, verification=found, passed=False, findings=["loose cable"])
+    assert page.verdict.startswith("FAIL") and "loose cable" in page.text
+
+
+def test_of_many_ports_the_worst_are_plotted(report):
+    before = lopsided(20, [1e9, 2e9])
+    after = make_network(before.f, before.s / 10)
+    after.s[:, 18, 18] = 0.5
+    page = report(before, after=after, verification=verify(before, after, 1e9))
+    assert ("Reflectance", "Port 19") in page.plots
+    assert "The 16 worst of the 20 ports" in page.text
+
+
+def test_users_text_stays_text(report):
+    text = '</script><b x="1">{{ 7 * 7 }}&amp;'
+    labelled = [(text, text)]
+    page = report(unmatched(), text, setup=labelled, quality=labelled, warnings=[text])
+    assert page.text.count(text) == 6 and "b" not in page.tags
+
+
+def test_a_measurement_is_never_overwritten(tmp_path):
+    path = write_network(unmatched(), tmp_path / "dut.s3p")
+    with pytest.raises(InputError, match="also an input"):
+        write_report(path, title="dut", before=read_network(path))
