@@ -18,7 +18,7 @@ from scm_lab.instruments.simulation.acquisition import (
 )
 from scm_lab.instruments.simulation.bench import Bench, Scene
 from scm_lab.instruments.simulation.server import Instrument
-from scm_lab.networks import same_grid
+from scm_lab.networks import describe_sweep, same_grid
 
 ANY_FREQUENCY = (1.0, 1.1e12)
 """Wider than any one model's range, so that every family can measure every device."""
@@ -126,9 +126,15 @@ class Analyser(Instrument):
         return self._pending is not None
 
     @property
-    def has_device_data(self) -> bool:
-        """Whether the device is known at all frequencies of the sweep."""
-        return Grid(*self.bench._scene.band_hz, 0).covers(self.grid)
+    def data_is_invented(self) -> bool:
+        """Whether the last sweep went where the device is not known. Reading it is an error."""
+        latest = self.data.latest if self.data else None
+        return latest is not None and not latest.scene.is_known(*latest.grid[:2])
+
+    @property
+    def beyond_the_device(self) -> str:
+        """The text of that error."""
+        return f"the simulated device has data only for {describe_sweep(self.bench.device.f)}"
 
     def change(self, name: str, value: float) -> None:
         """Set a numeric setting to the nearest value in its range. The edges push each other."""

@@ -41,6 +41,10 @@ class Scene:
     band_hz: tuple[float, float] = (0.0, math.inf)
     """Where `response` is known."""
 
+    def is_known(self, start_hz: float, stop_hz: float) -> bool:
+        """Tell whether a sweep lies within the band, give or take an instrument's rounding."""
+        return start_hz >= self.band_hz[0] - 1 and stop_hz <= self.band_hz[1] + 1
+
     def s(self, frequency_hz: FloatArray, ports: int) -> ComplexArray:
         """Return S (F, ports, ports) at the probe tips."""
         s = in_the_air(frequency_hz)[:, None, None] * np.eye(ports)
@@ -119,7 +123,8 @@ class Bench:
         self._response: Response = lambda hz: interpolate(axis, s, hz, name)
         if self._ports:
             ports = [port if port and port <= device.nports else None for port in self._ports]
-            self.connect(ports, self._scene.position)
+            lifted = frozenset(port for port in self._lifted if port <= device.nports)
+            self._land(tuple(ports), lifted, self._scene.position)
 
     def connect(self, ports: Sequence[int | None], position: str = ALIGNED) -> None:
         """Put VNA ports 1, 2, ... on these device ports; the idle ones get their loads.

@@ -6,8 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray
-from scm_lab.instruments.simulation.acquisition import Parameter
+from scm_lab.instruments.simulation.acquisition import Calibration, Parameter
 from scm_lab.instruments.simulation.analyser import ANY_FREQUENCY, Analyser
 from scm_lab.instruments.simulation.bench import Scene
 from scm_lab.instruments.simulation.scpi import (
@@ -44,12 +43,13 @@ class LibreVna(Analyser, ScpiInstrument):
         "points": (2, 65_535),
         "bandwidth_hz": (6, 50_000),
         "power_dbm": (-40.0, 0.0),
-        "average_count": (1, 99),
+        "average_count": (1, 65_535),
     }
 
     def preset(self) -> None:
         super().preset()
         self.ports = 2
+        self._swept_with: Calibration | None = None
         self.averaging, self.single = True, False
         self.traces = {name: _parameter(name) for name in ("S11", "S12", "S21", "S22")}
 
@@ -148,8 +148,6 @@ class LibreVna(Analyser, ScpiInstrument):
     def _set_single(self, word: str) -> None:
         was_under_way = self.single and self.busy
         self.single = as_choice(word, "TRUE|FALSE") == "TRUE"
-        if not self.has_device_data:
-            self.report(Refusal(-221))
         if not (was_under_way and self.single):
             self._run()
 
@@ -195,7 +193,10 @@ class LibreVna(Analyser, ScpiInstrument):
         parameter = self.traces[self._find(name)]
         if self.data is None or self.data.latest.grid != self.grid:
             return b"EMPTY"
-        s = self.trace(parameter)
+        if self.data_is_invented:
+            self.report(Refusal(-221))
+        # The GUI corrects each point as it arrives, so a later calibration changes no old data.
+        s = self.data.trace(parameter, self._swept_with)
         table = np.column_stack([self.grid.frequencies(), s.real, s.imag])
         return Bulk(",".join(["[%.0f,%g,%g]"] * len(s)) % tuple(table.ravel().tolist()), "ascii")
 
@@ -220,10 +221,6 @@ class LibreVna(Analyser, ScpiInstrument):
     def _erase_calibration(self) -> None:
         self.calibration, self.correcting = None, False
 
-    def trace(self, parameter: Parameter, *, raw: bool = False) -> ComplexArray:
-        # The GUI corrects each point as it arrives, so a later calibration changes no old data.
-        return self.data.trace(parameter, self._swept_with) if self.data else np.zeros(0, complex)
-
     def _finish(self, sweeps: int, scene: Scene, seed: tuple[int, int]) -> None:
         super()._finish(sweeps, scene, seed)
         self._swept_with = self.applied
@@ -240,7 +237,7 @@ def _parameter(text: str) -> Parameter:
 
 def _number_handlers(header: str, name: str) -> list[tuple[str, Handler]]:
     def write(analyser: LibreVna, text: str) -> None:
-        if text[-1:].isalpha():
+        if text[-1:].isalpha() or not (text.isdigit() or name == "power_dbm"):
             raise Refusal(-104)
         analyser.change(name, as_number(text))
         analyser._changed()

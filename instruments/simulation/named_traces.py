@@ -9,6 +9,7 @@ from scm_lab.instruments.simulation.scpi import Refusal, as_choice, as_number, a
 from scm_lab.instruments.simulation.scpi_analyser import TRACE_FORMATS, ScpiAnalyser
 
 _MAX_TRACES = 5000
+_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(8) for step in (1, 1.5, 2, 3, 5, 7)]
 
 
 @dataclass
@@ -35,6 +36,11 @@ class NamedTraceAnalyser(ScpiAnalyser):
     @abstractmethod
     def parse_parameter(self, text: str) -> Parameter:
         """Return what a parameter's name means in this family."""
+
+    def change(self, name: str, value: float) -> None:
+        if name == "bandwidth_hz":
+            value = next(step for step in _BANDWIDTHS_HZ if step >= value)
+        super().change(name, value)
 
     def shown(self) -> list[Parameter]:
         return [trace.parameter for trace in self.traces]
@@ -70,10 +76,6 @@ class NamedTraceAnalyser(ScpiAnalyser):
         number = min(set(range(1, len(taken) + 2)) - taken)
         self.traces.append(Trace(name, text, self.parse_parameter(text), number))
         return self.traces[-1]
-
-    def catalogue(self) -> str:
-        """Return each trace's name and parameter."""
-        return self.quoted(*(f"{trace.name},{trace.text}" for trace in self.traces))
 
     @command("CALCulate#:PARameter:SELect?")
     def _selection(self) -> str:

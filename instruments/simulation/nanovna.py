@@ -9,7 +9,6 @@ import numpy as np
 from scm_lab.instruments.simulation.acquisition import Calibration, Parameter
 from scm_lab.instruments.simulation.analyser import Analyser
 from scm_lab.instruments.simulation.server import Bulk
-from scm_lab.networks import describe_sweep
 
 _SLOTS = 7
 _UNDIVIDED_HZ = 4000
@@ -37,6 +36,9 @@ class NanoVna(Analyser):
     def activate(self, calibration: Calibration, *, with_sweep: bool) -> None:
         super().activate(calibration, with_sweep=with_sweep)
         self.log, self._divider = False, 3
+
+    def can_fail(self, line: str) -> bool:
+        return line.startswith("scan ")
 
     def malfunction(self, line: str) -> bytes:
         return _frame(line, ["error injected"])
@@ -78,19 +80,16 @@ class NanoVna(Analyser):
             return ["frequency range is invalid"]
         if not 1 <= points <= self.limits["points"][1]:
             return ["sweep points exceeds range 401"]
-        screen = self.start_hz, self.stop_hz, self.points
-        self.start_hz, self.stop_hz, self.points = start, stop, points
-        self.paused = True
-        try:
-            if not self.has_device_data:
-                return [
-                    f"the simulated device has data only for {describe_sweep(self.bench.device.f)}"
-                ]
-            self.trigger()
-            self.wait()
-            return self._rows(mask)
-        finally:
-            self.start_hz, self.stop_hz, self.points = screen
+        if not self.bench._scene.is_known(start, stop):
+            return [self.beyond_the_device]
+        # The screen gets its edges back, but keeps the number of points.
+        screen = self.start_hz, self.stop_hz
+        self.start_hz, self.stop_hz, self.points, self.paused = start, stop, points, True
+        self.trigger()
+        self.wait()
+        rows = self._rows(mask)
+        self.start_hz, self.stop_hz = screen
+        return rows
 
     def _rows(self, mask: int) -> list[str]:
         columns = [[f"{hz:.0f}" for hz in self.grid.frequencies()]] if mask & _FREQUENCY else []
@@ -138,7 +137,7 @@ class NanoVna(Analyser):
 
     def _cal(self, arguments: list[str]) -> list[str]:
         if not arguments:
-            terms = "Es Er Et " if self.calibration else ""
+            terms = "load isoln Es Er Et " if self.calibration else ""
             return [terms + ("cal'ed " if self.applied else "")]
         if arguments not in (["on"], ["off"]):
             return ["usage: cal [on|off]"]

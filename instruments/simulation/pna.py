@@ -20,8 +20,6 @@ from scm_lab.instruments.simulation.scpi import (
 )
 from scm_lab.instruments.simulation.scpi_analyser import formatted
 
-_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(8) for step in (1, 1.5, 2, 3, 5, 7)]
-
 
 class Pna(NamedTraceAnalyser):
     """Big-endian text by default, `+1` for done, and an error for a number out of range."""
@@ -79,14 +77,13 @@ class Pna(NamedTraceAnalyser):
     def change(self, name: str, value: float) -> None:
         if name == "group_count":
             self.group_count = round(value)
-        elif name == "bandwidth_hz":
-            super().change(name, next(step for step in _BANDWIDTHS_HZ if step >= value))
         else:
             super().change(name, value)
 
     # Sweeping.
 
     def catch_up(self) -> None:
+        self.correcting = self.applied is not None  # Once off, it does not come back by itself.
         if self._triggers_left and self.trigger_source == "IMM":
             self._take_triggers(self._triggers_left)
         super().catch_up()
@@ -187,6 +184,10 @@ class Pna(NamedTraceAnalyser):
     def _measurement_numbers(self, channel: str = "1") -> str:
         as_choice(channel, "1")
         return self.quoted(*(trace.number for trace in self.traces))
+
+    @command("*OPT?")
+    def _options(self) -> str:
+        return self.quoted(f"{self.ports}00")
 
     @command("SYSTem:ACTive:CHANnel?")
     def _active_channel(self) -> str:

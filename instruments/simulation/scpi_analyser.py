@@ -19,7 +19,6 @@ from scm_lab.instruments.simulation.scpi import (
     command,
 )
 from scm_lab.instruments.simulation.server import Bulk
-from scm_lab.networks import describe_sweep
 
 TRACE_FORMATS = "MLOGarithmic|MLINear|PHASe|REAL|IMAGinary|POLar|SMITh"
 
@@ -102,11 +101,10 @@ class ScpiAnalyser(Analyser, ScpiInstrument):
         """Return the limit that MIN or MAX stands for."""
         return self.limits[name][as_choice(word, "MINimum|MAXimum") == "MAX"]
 
-    def trigger(self, sweeps: int = 1) -> None:
-        if not self.has_device_data:
-            known = describe_sweep(self.bench.device.f)
-            self.report(Refusal(-221, f"the simulated device has data only for {known}"))
-        super().trigger(sweeps)
+    def trace(self, parameter: Parameter, *, raw: bool = False) -> ComplexArray:
+        if self.data_is_invented:
+            self.report(Refusal(-221, self.beyond_the_device))
+        return super().trace(parameter, raw=raw)
 
     @command("*IDN?")
     def _identify(self) -> str:

@@ -47,6 +47,10 @@ class Instrument(ABC):
     def malfunction(self, line: str) -> bytes:
         """Fail at a line, and report that in this instrument's way."""
 
+    def can_fail(self, line: str) -> bool:
+        """Tell whether the instrument has a way to report a failure at this line."""
+        return True
+
 
 class Server:
     """Serves an instrument on 127.0.0.1 for the length of a `with` block."""
@@ -192,9 +196,10 @@ class Server:
         """Return the fault that strikes at this line, if any, and the reply."""
         self._log.append(line)
         self._count += 1
-        fault = self._strike("drop", "stall", "error")
-        if fault:
-            return fault, self._instrument.malfunction(line) if fault == "error" else b""
+        if fault := self._strike("drop", "stall"):
+            return fault, b""
+        if self._instrument.can_fail(line) and self._strike("error"):
+            return "error", self._instrument.malfunction(line)
         reply = self._instrument.respond(line)
         if isinstance(reply, Bulk):
             fault = self._strike("cut", "garble", "late")

@@ -86,8 +86,11 @@ class _MiniCircuitsSwitch(Instrument):
         self._state = state
         self._follow(next((path for mask, bits, path in self._paths if state & mask == bits), None))
 
+    def can_fail(self, line: str) -> bool:
+        return line.upper().startswith("SET")
+
     def malfunction(self, line: str) -> bytes:
-        return b"0\r\n" if line.upper().startswith("SET") else self.respond(line)
+        return b"0\r\n"
 
     def respond(self, line: str) -> bytes:
         line = line.upper()

@@ -14,7 +14,6 @@ from scm_lab.instruments.simulation.scpi_analyser import formatted
 
 _HOME = PureWindowsPath(r"C:\Users\Public\Documents\Rohde-Schwarz\Vna")
 _POOL = _HOME / "Calibration" / "Data"
-_BANDWIDTHS_HZ = [step * 10.0**decade for decade in range(7) for step in (1, 1.5, 2, 3, 5, 7)]
 
 
 class Znb(NamedTraceAnalyser):
@@ -67,11 +66,6 @@ class Znb(NamedTraceAnalyser):
                 return trace
         raise Refusal(-224, "no such trace")
 
-    def change(self, name: str, value: float) -> None:
-        if name == "bandwidth_hz":
-            value = next(step for step in _BANDWIDTHS_HZ if step >= value)
-        super().change(name, value)
-
     @command("INITiate#:[IMMediate]:[DUMMy]", "INITiate#:[IMMediate]:ALL")
     def _initiate(self) -> None:
         if self.continuous:
@@ -113,7 +107,7 @@ class Znb(NamedTraceAnalyser):
 
     @command("CALCulate#:PARameter:CATalog?")
     def _catalogue(self) -> str:
-        return self.catalogue()
+        return self.quoted(*(f"{trace.name},{trace.text}" for trace in self.traces))
 
     @command("DISPlay:[WINDow#]:TRACe#:EFEed")
     def _feed(self, name: str) -> None:
