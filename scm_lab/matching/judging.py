@@ -22,6 +22,7 @@ LOSS_DB = 0.1
 """A main path that falls by more than this earns a warning."""
 
 _MAIN_PATH_DB = 6.0
+_RIVAL_DB = 3.0
 _ALIKE_DB = 0.5
 _EXTREME_GAMMA = 0.99
 _NEARLY = 3e-3  # takes in a lossless matrix that was printed with three digits
@@ -111,15 +112,20 @@ def stability_warnings(stability: Stability, subject: str = "the device") -> lis
 
 
 def main_paths(before: ComplexArray) -> BoolArray:
-    """Mark the transmissions of (..., N, N) near the strongest: the rest is isolation."""
+    """Mark the transmissions of (..., N, N) that carry the signal: the rest is isolation.
+
+    They are near the strongest of all, and nearer still to the strongest at one of their ends.
+    """
     size = np.abs(before) * (1 - np.eye(before.shape[-1]))
-    return size > size.max(axis=(-2, -1), keepdims=True) * 10 ** (-_MAIN_PATH_DB / 20)
+    into, out_of = size.max(axis=-1, keepdims=True), size.max(axis=-2, keepdims=True)
+    strong = size > into.max(axis=-2, keepdims=True) * 10 ** (-_MAIN_PATH_DB / 20)
+    return strong & (size >= np.minimum(into, out_of) * 10 ** (-_RIVAL_DB / 20))
 
 
 def loses_transmission(before: ComplexArray, after: ComplexArray) -> BoolArray:
     """Tell whether a main path of (..., N, N) falls by more than `LOSS_DB`."""
     fallen = np.abs(after) < np.abs(before) * 10 ** (-LOSS_DB / 20)
-    return (fallen & main_paths(before)).any(axis=(-2, -1))
+    return np.asarray((fallen & main_paths(before)).any(axis=(-2, -1)))
 
 
 def cost_warnings(

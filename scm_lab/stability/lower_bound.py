@@ -19,14 +19,19 @@ _TINY = 1e-300
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
-def best_phases(s: ComplexArray, scaled: Scaled) -> tuple[ComplexArray, ComplexArray]:
-    """Return the diagonal of U (F, N) and the largest eigenvalue of U S (F,)."""
+def best_phases(
+    s: ComplexArray, scaled: Scaled, *, enough: float = 0.0
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return the diagonal of U (F, N) and the largest eigenvalue of U S (F,).
+
+    Where the upper bound is under `enough`, the first guess stands.
+    """
     m = s * (scaled.scaling[:, :, None] / scaled.scaling[:, None, :])
     phases = _aligning(m, scaled.right[:, :, 0])
     eigenvalue = _largest_eigenvalue(m, phases)
     goal = scaled.singular[:, 0] * (1 - _MET)
 
-    apart = np.flatnonzero(np.abs(eigenvalue) < goal)
+    apart = np.flatnonzero((np.abs(eigenvalue) < goal) & (goal >= enough))
     if not len(apart) or s.shape[-1] == 1:
         return phases, eigenvalue
     starts = list(_starts(scaled.left[apart], scaled.right[apart], scaled.weights[apart]))

@@ -24,6 +24,8 @@ MEASUREMENT_ERROR = 0.25
 
 VERDICT_TYPE = "U9"
 _ROUNDING = 1e-12
+# The tightest bounds take hundreds of SVDs, so more ports get only what proves them stable.
+_TIGHT_UP_TO = 64
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Stability:
     def to_json(self) -> dict[str, Any]:
         """Return strict JSON data. A single frequency has no frequency axis here."""
         unstable = self.verdict == "unstable"
-        columns = {
+        columns: dict[str, Any] = {
             "frequency_hz": self.frequency_hz,
             "verdict": self.verdict,
             "passive": self.passive,
@@ -133,11 +135,12 @@ def assess(
     upper, lower, sigma, row_bound = np.full((4, points), np.nan)
     scaling = np.full((points, ports), np.nan)
     loads = np.full((points, ports), np.nan, dtype=complex)
+    enough = 0.0 if ports <= _TIGHT_UP_TO else 1 - MARGIN
     for part in chunks(points, ports, progress):
         rows = part.start + np.flatnonzero(np.isfinite(s[part]).all(axis=(1, 2)))
         block = s[rows]
-        scaled = best_scaling(block)
-        phases, eigenvalue = best_phases(block, scaled)
+        scaled = best_scaling(block, enough=enough)
+        phases, eigenvalue = best_phases(block, scaled, enough=enough)
         sigma[rows] = np.linalg.svdvals(block)[:, 0]
         improved = scaled.singular[:, 0] < sigma[rows]
         upper[rows] = np.where(improved, scaled.singular[:, 0], sigma[rows])

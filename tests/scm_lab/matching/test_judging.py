@@ -52,6 +52,13 @@ def test_a_sound_match_has_no_warning_and_reports_progress():
     assert calls == sorted(calls) and calls[0][0] == 1 and calls[-1] == (180, 180)
 
 
+def test_better_isolation_is_not_lost_transmission(shared_data):
+    splitter = read_network(shared_data / "devices" / "EP2C+_Plus25DegC_Unit1.S3P")
+    result = match(splitter, "1GHz")
+    assert abs(result.matched[2, 1]) < 0.5 * abs(result.before[2, 1])
+    assert result.warnings == ()
+
+
 def test_what_is_not_a_whole_network_is_refused():
     with pytest.raises(InputError, match="read_network"):
         match(TABLE_III, 1e9)

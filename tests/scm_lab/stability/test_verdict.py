@@ -73,6 +73,12 @@ def test_the_upper_bound_agrees_with_slicot(ports):
     assert np.abs(ours.mu_upper - theirs)[s.all(axis=(1, 2))].max() < 1e-4
 
 
+def test_a_large_device_still_gets_a_certificate():
+    rng = np.random.default_rng(0)
+    result = checked(amplified(rng, matrices(rng, 1, 80, 0.9)))
+    assert result.verdict[0] == "stable" and not result.passive[0]
+
+
 def test_a_gap_that_holds_one_is_undecided():
     # Doyle's four-port, whose upper bound is 1 and whose μ is about 0.87.
     g, b = 3 + np.sqrt(3), np.sqrt(3) - 1
