@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Complex
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import skrf
@@ -17,8 +17,8 @@ from scm_lab.networks import describe, describe_sweep, interpolate, is_simulated
 from scm_lab.storage import PathLike
 from scm_lab.units import parse_complex
 
-PortLoad = str | complex | skrf.Network | PathLike
-Load = PortLoad | Mapping[Any, PortLoad] | Sequence[PortLoad]
+PortLoad: TypeAlias = str | complex | skrf.Network | PathLike
+Load: TypeAlias = PortLoad | Mapping[Any, PortLoad] | Sequence[PortLoad]
 """`ideal`, `open`, `short`, `fit`, `fit-each`, a reflection such as `0.1@30`, a one-port or its
 file; or one of those per port, as a sequence or by port number (the other ports are ideal)."""
 

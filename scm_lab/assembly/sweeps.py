@@ -87,8 +87,8 @@ def require_all_pairs(given: Pairs, merged: Pairs, ports: int) -> None:
     for key, network in given.items():
         if key not in merged and key[::-1] not in merged:
             raise InputError(
-                f"{describe(network)} is a one-way sweep of {spell(key)}; measure the pair turned "
-                f"round too, and give it as {spell(key[::-1])}"
+                f"{describe(network)} gives one direction of {spell(key)} only; measure the pair "
+                f"turned round too, and give it as {spell(key[::-1])}"
             )
     covered = {pair for key in merged for pair in combinations(sorted(key), 2)}
     if count := ports * (ports - 1) // 2 - len(covered):

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import skrf
@@ -14,7 +15,7 @@ from scm_lab.files import read_network, read_text, renormalize
 from scm_lab.networks import describe, interpolate, require_two_way, same_grid
 from scm_lab.storage import PathLike
 
-Definition = skrf.Network | Mapping[str, float]
+Definition: TypeAlias = skrf.Network | Mapping[str, float]
 Kit = Mapping[str, Definition]
 """Per standard, its data or its coefficients in SI units. A standard left out is ideal."""
 

@@ -13,7 +13,8 @@ from scm_lab.calibration.model import METHODS, Calibration
 from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
 from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
 from scm_lab.errors import InputError
-from scm_lab.networks import describe_sweep, is_simulated, make_network
+from scm_lab.networks import is_simulated, make_network
+from scm_lab.units import format_frequency
 
 _EIGHT_TERM = ("solr", "trl")
 _LINE_MARGIN_DEG = 20.0
@@ -191,7 +192,8 @@ def _trl(
 
 def _check_terms(frequency_hz: FloatArray, terms: ComplexArray) -> list[str]:
     remedy = "check that each sweep is of the standard that it is named for"
-    unsolved = ~(np.isfinite(terms).all(axis=(1, 2)) & terms[:, :, [2, 4]].all(axis=(1, 2)))
+    finite = np.asarray(np.isfinite(terms).all(axis=(1, 2)))
+    unsolved = ~(finite & terms[:, :, [2, 4]].all(axis=(1, 2)))
     if unsolved.any():
         raise InputError(
             f"the standards give no solution at {_where(frequency_hz, unsolved)}; {remedy}"
@@ -204,4 +206,10 @@ def _check_terms(frequency_hz: FloatArray, terms: ComplexArray) -> list[str]:
 
 
 def _where(frequency_hz: FloatArray, chosen: BoolArray) -> str:
-    return f"some points ({describe_sweep(frequency_hz[chosen])})"
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    bands = [
+        " to ".join(dict.fromkeys(map(format_frequency, frequency_hz[[first, end - 1]])))
+        for first, end in edges[:3]
+    ]
+    listed = ", ".join(bands) + (", ..." if len(edges) > len(bands) else "")
+    return f"{chosen.sum()} of {len(chosen)} points ({listed})"

@@ -163,6 +163,9 @@ def test_the_hybrid_from_raw_nanovna_sweeps(cli, shared_data):
         theirs[:, [[i - 1], [j - 1]], [i - 1, j - 1]] += pair.s / (1 + 2 * np.eye(2))
     assert np.abs(ours.s[::20] - theirs).max() < 1e-8
 
+    write_network(thinned("dut.s4p"), "thinned.s4p")
+    assert "measurement error" in cli("stability", "thinned.s4p").stderr
+
     maker = read_network(next(folder.glob("*.s4p")))
     for at in (1e9, 1.5e9):
         ratio = sample_at(ours, at).s[1:3, 0] / sample_at(maker, at).s[1:3, 0]

@@ -92,8 +92,8 @@ def test_trl_needs_no_line_length_and_takes_an_open_as_its_reflect():
 
 
 def test_trl_says_where_its_line_is_too_short():
-    (warning,) = RawVna(np.linspace(0.5e9, 4e9, 8), method="trl").calibration().warnings
-    assert "500 MHz only" in warning
+    (warning,) = RawVna(np.linspace(0.5e9, 8.5e9, 17), method="trl").calibration().warnings
+    assert "3 of 17 points (500 MHz, 8 GHz to 8.5 GHz)" in warning
 
 
 def test_standards_given_as_files(tmp_path):
