@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from scm_lab.arrays import ComplexArray
+from scm_lab.errors import InputError
 from scm_lab.instruments.simulation.acquisition import (
     Acquisition,
     Calibration,
@@ -19,6 +20,7 @@ from scm_lab.instruments.simulation.acquisition import (
 from scm_lab.instruments.simulation.bench import Bench, Scene
 from scm_lab.instruments.simulation.server import Instrument
 from scm_lab.networks import describe_sweep, same_grid
+from scm_lab.units import format_frequency
 
 ANY_FREQUENCY = (1.0, 1.1e12)
 """Wider than any one model's range, so that every family can measure every device."""
@@ -34,13 +36,23 @@ class Analyser(Instrument):
     """The range of each numeric setting, by attribute."""
     preset_power_dbm: ClassVar[float] = 0.0
     preset_bandwidth_hz: ClassVar[float] = 10e3
+    most_ports: ClassVar[float] = math.inf
     one_way: ClassVar[bool] = False
     whole_hz: ClassVar[bool] = False
 
     def __init__(self, bench: Bench) -> None:
         super().__init__()
-        self.bench = bench
-        self.ports = 2 if self.one_way else bench.vna_ports
+        if bench.vna_ports > self.most_ports:
+            raise InputError(
+                f"this simulated VNA has {self.most_ports} ports at most, not {bench.vna_ports}; "
+                "use the pna or the znb for more"
+            )
+        if bench.device.f[0] > (highest_hz := self.limits["stop_hz"][1]):
+            raise InputError(
+                f"this simulated VNA ends at {format_frequency(highest_hz, 3)} and cannot reach "
+                f"the device ({describe_sweep(bench.device.f)}); choose another model"
+            )
+        self.bench, self.ports = bench, bench.vna_ports
         self.data: Acquisition | None = None
         self._averaged = 0
         self._pending: tuple[int, Scene, tuple[int, int]] | None = None

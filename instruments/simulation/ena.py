@@ -68,3 +68,7 @@ class CopperMountain(NumberedTraceAnalyser):
     @command("DISPlay:SPLit")
     def _split_display(self, layout: str) -> None:
         as_choice(layout, "1")
+
+    @command("CALCulate#:[SELected]:CORRection:EDELay:DISTance:UNITs")
+    def _set_delay_unit(self, word: str) -> None:
+        as_choice(word, "METers|FEET|INCHes")  # The delay itself is always zero.

@@ -9,7 +9,8 @@ from scm_lab.arrays import ComplexArray, FloatArray
 
 # For each term in turn: its size, the share of that by which a position changes it, and its delay.
 _TERMS = ((0.06, 0.5, 120e-12), (0.1, 0.5, 150e-12), (0.85, 0.1, 90e-12), (0.75, 0.1, 90e-12))
-_SWITCH_TERM = (0.08, 0.3, 200e-12)
+# The idle source is inside the VNA, so no position changes it.
+_SWITCH_TERM = (0.08, 0.0, 200e-12)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def error_terms(position: str, frequency_hz: FloatArray, ports: int, one_way: bo
         for index, (size, change, delay_s) in enumerate((*_TERMS, _SWITCH_TERM)):
             value = size * np.exp(2j * np.pi * fixed.random())
             value *= 1 + change * np.exp(2j * np.pi * moved.random())
-            delay = delay_s * fixed.uniform(0.7, 1.3) + moved.uniform(0, 3e-12)
+            delay = delay_s * fixed.uniform(0.7, 1.3) + moved.uniform(0, 3e-12 if change else 0)
             terms[index, :, port] = value * np.exp(-2j * np.pi * delay * frequency_hz)
     if one_way:
         terms[[1, 4], :, 1:] = 0

@@ -33,6 +33,7 @@ _COMMAND_ERROR = 32
 class LibreVna(Analyser, ScpiInstrument):
     """Six digits of text, silent clamping, and one status bit in place of an error queue."""
 
+    most_ports = 2
     one_client = True
     whole_hz = True
     preset_power_dbm = -10.0
@@ -48,7 +49,6 @@ class LibreVna(Analyser, ScpiInstrument):
 
     def preset(self) -> None:
         super().preset()
-        self.ports = 2
         self._swept_with: Calibration | None = None
         self.averaging, self.single = True, False
         self.traces = {name: _parameter(name) for name in ("S11", "S12", "S21", "S22")}

@@ -20,6 +20,7 @@ _INFO = ["Board: NanoVNA-H 4", "Version: 1.2.27 [p:401, IF:12k, ADC:384k]", "Pla
 class NanoVna(Analyser):
     """Echoes each line, answers in text, and ends with a prompt. It measures S11 and S21 only."""
 
+    most_ports = 2
     line_ending = b"\r"
     one_client = serial = one_way = whole_hz = True
     preset_bandwidth_hz = 1000

@@ -29,6 +29,7 @@ class NumberedTraceAnalyser(ScpiAnalyser):
     Outside its sweep a calibration stays on, and gives wrong data.
     """
 
+    most_ports = 4
     clamps = True
     optional_sense = False
     flags: ClassVar = {

@@ -97,12 +97,14 @@ def _option(name: str, read: Callable[..., T], value: object) -> T:
         raise InputError(f"{name}: {error}") from error
 
 
-def _device(name: str) -> "skrf.Network":
+def _device(name: str) -> "skrf.Network | None":
     from pathlib import Path
 
     from scm_lab.devices import DEVICES, builtin_device
     from scm_lab.files import read_network
 
+    if name.lower() == "balun":
+        return None  # The bench's own, calibrated on the sweep of the example configs.
     if name.lower() in DEVICES:
         return builtin_device(name.lower())
     if not Path(name).suffix and not Path(name).exists():
