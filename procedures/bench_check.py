@@ -1,4 +1,4 @@
-"""Testing a config against its instruments, without changing or sweeping anything."""
+"""Testing a config against its instruments, without a sweep or a recall."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -58,7 +58,7 @@ class BenchCheck:
 
 
 def check(config: Config | PathLike) -> BenchCheck:
-    """Identify a config's VNA and list what would fail. The VNA is only asked questions.
+    """Identify a config's VNA and list what would fail, leaving its sweep and calibration alone.
 
     Raises `InstrumentError` if the VNA or the switch does not answer.
     """
@@ -74,9 +74,8 @@ def check(config: Config | PathLike) -> BenchCheck:
             config.require_files()
         simulated = SimulatedBench(config, stack) if config.simulated else None
         address = simulated.address if simulated else section.address
-        vna = stack.enter_context(
-            connect(address, driver=section.driver, rf_off_on_close=False, **options)
-        )
+        care: dict[str, Any] = {"max_power_dbm": section.max_power_dbm, "rf_off_on_close": False}
+        vna = stack.enter_context(connect(address, driver=section.driver, **care, **options))
         instrument, limits, stored = describe_instrument(vna), vna.limits(), vna.calibrations()
         correction, plan = vna.correction(), None
         try:

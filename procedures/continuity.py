@@ -15,13 +15,15 @@ _REMEDY = "change it back to continue, or start in a new folder"
 
 def plan_for(config: Config, instrument: Instrument) -> Plan:
     """Return the plan of a config on one VNA."""
-    wanted = config.instrument.ports
-    if wanted is not None and wanted > instrument.port_count:
-        raise InputError(
-            f"[instrument] asks for {wanted} ports, but the {instrument.model} has "
-            f"{instrument.port_count}"
-        )
-    return make_plan(config, one_way=instrument.one_way, vna_ports=wanted or instrument.port_count)
+    return make_plan(
+        config, one_way=is_one_way(config, instrument), vna_ports=instrument.port_count
+    )
+
+
+def is_one_way(config: Config, instrument: Instrument) -> bool:
+    """Tell whether only S11 and S21 are used, which a one-path calibration does on any VNA."""
+    methods = {entry.method for entry in config.calibration.values()}
+    return instrument.one_way or methods == {"one-path"}
 
 
 def fixed_settings(config: Config, plan: Plan) -> dict[str, Any]:

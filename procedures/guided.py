@@ -5,14 +5,14 @@ from pathlib import Path
 
 import skrf
 
-from scm_lab.calibration import Calibration, calibrate, required_standards
+from scm_lab.calibration import Calibration, calibrate, read_calibration, required_standards
+from scm_lab.calibration.derived import switch_terms_of
 from scm_lab.errors import InputError
-from scm_lab.files import read_network
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.continuity import plan_for
 from scm_lab.procedures.operator import Instruction, Operator
 from scm_lab.procedures.plan import Step
-from scm_lab.procedures.preflight import require_method_fits
+from scm_lab.procedures.preflight import NO_SWITCH_TERMS, needs_switch_terms, require_method_fits
 from scm_lab.procedures.rack import Request
 from scm_lab.procedures.run_folder import TRANSCRIPT, as_config, claim, file_name
 from scm_lab.procedures.session import Session
@@ -36,19 +36,24 @@ def _instruction(name: str, standard: str, step: Step, stage: str, one_way: bool
     return Instruction(text, stage, step.position, standard=standard)
 
 
-def calibration_home(stage: str, name: str) -> str:
-    """Return the folder of a run that holds the standards of one calibration."""
+def _home(stage: str, name: str) -> str:
     return f"{stage}/calibration_{file_name(name)}"
+
+
+def own_calibration(stage: str, name: str) -> str:
+    """Return the file in which a run keeps a calibration that it made, beside the standards."""
+    return f"{_home(stage, name)}/calibration.cal"
 
 
 def measure_calibration(session: Session, name: str, step: Step, stage: str) -> Calibration:
     """Sweep the standards that are not yet saved under `stage`, and solve the calibration."""
     config = session.config
     section = config.calibration[name]
-    method, one_way = str(section.method), session.station.identify().one_way
-    require_method_fits(method, session.station.identify())
-    kit = config.kit(name)
-    home = calibration_home(stage, name)
+    method, one_way = str(section.method), section.method == "one-path"
+    require_method_fits(method, config, session.station.identify())
+    kit, home, solt = config.kit(name), _home(stage, name), None
+    if needs_switch_terms(config, name) and not session.station.identify().has_switch_terms:
+        solt = _solt_calibration(session, stage)
     measured: dict[str, skrf.Network] = {}
     # The thru goes last, because the switch terms are measured on it.
     standards = [word for word in required_standards(method) if word != _SWITCH_TERMS]
@@ -58,13 +63,26 @@ def measure_calibration(session: Session, name: str, step: Step, stage: str) -> 
         still_connected = not session.folder.has(request.name)
         session.take(request, instruction)
         measured[standard] = session.load(request.name)
-    if section.switch_terms:
-        measured[_SWITCH_TERMS] = read_network(config.resolve(section.switch_terms))
-    elif method in ("solr", "trl"):
-        request = Request(f"{home}/{_SWITCH_TERMS}.s2p", raw=True, switch_terms=True)
-        if session.take(request, None if still_connected else instruction):
-            measured[_SWITCH_TERMS] = session.load(request.name)
+    if solt is not None:
+        measured[_SWITCH_TERMS] = switch_terms_of(solt, measured["thru"].f)
+    elif needs_switch_terms(config, name):
+        file = f"{home}/{_SWITCH_TERMS}.s2p"
+        request = Request(file, switch=step.switch, raw=True, switch_terms=True)
+        session.take(request, None if still_connected else instruction)
+        measured[_SWITCH_TERMS] = session.load(file)
     return calibrate(method, measured, kit=kit)
+
+
+def _solt_calibration(session: Session, stage: str) -> Calibration:
+    """Return a SOLT calibration of the config, given as a file or made in this stage."""
+    folder = session.folder
+    for name, entry in session.config.calibration.items():
+        file = folder.record.files.get(str(entry.file)) or own_calibration(stage, name)
+        if entry.file and folder.has(file):
+            calibration = read_calibration(folder.inside(file))
+            if calibration.method == "solt":
+                return calibration
+    raise InputError(NO_SWITCH_TERMS)
 
 
 def calibrate_guided(

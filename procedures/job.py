@@ -114,8 +114,8 @@ def carry_out(session: Session, command: str) -> RunResult:
 
 def _suspect(result: RunResult, stage: Measured) -> RunResult:
     reason = (
-        f"a connection looks wrong: {stage.findings[0].message}. Run the same command with an "
-        "operator (without --yes) to measure it again or to accept it"
+        "a connection looks wrong (see the warnings); give the same command without --yes to "
+        "measure it again or to accept it"
     )
     return replace(result, state="suspect", passed=False, findings=stage.findings, reason=reason)
 

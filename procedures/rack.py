@@ -34,7 +34,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A sweep, or no `network` if correction was off or the VNA gives no switch terms."""
+    """A sweep, or no `network` if correction was off."""
 
     network: skrf.Network | None
     settings: dict[str, Any]
@@ -69,6 +69,7 @@ def describe_instrument(vna: Vna) -> Instrument:
         simulated=identity.simulated,
         one_way=vna.one_way,
         port_count=vna.port_count,
+        has_switch_terms=type(vna).switch_terms is not Vna.switch_terms,
     )
 
 

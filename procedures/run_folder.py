@@ -53,6 +53,7 @@ class Instrument(BaseModel):
     simulated: bool
     one_way: bool
     port_count: int
+    has_switch_terms: bool
 
 
 class SweepRecord(BaseModel):

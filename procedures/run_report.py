@@ -23,6 +23,8 @@ def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
     """Write a run's report, by default to its report.html, and return the path."""
     from scm_lab.procedures.report import write_report
 
+    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} is no name for a report; end it in .html")
     folder = RunFolder(run)
     config, result = folder.config(), _stored_result(folder)
     before = read_network(folder.inside(device_file("before", config.dut.ports)))

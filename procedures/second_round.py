@@ -1,11 +1,12 @@
 """Correcting a run's design from the measurement of what was built."""
 
 import shutil
+from pathlib import Path
 
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
 from scm_lab.procedures.design_stage import DESIGN
-from scm_lab.procedures.run_folder import CONFIG, TRANSCRIPT, RunFolder, claim
+from scm_lab.procedures.run_folder import CONFIG, RECORD, TRANSCRIPT, RunFolder, claim
 from scm_lab.procedures.stage import device_file
 from scm_lab.storage import PathLike, write_csv, write_json
 from scm_lab.synthesis import Retune, read_design, retune, save_design
@@ -17,7 +18,8 @@ def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
     """Estimate what was built in a run, and write corrected values to its `retune/` folder.
 
     With `out`, also start a run folder there that holds the first measurement and the corrected
-    design, in which `run` measures and verifies the rebuilt device.
+    design, in which `run` measures and verifies the rebuilt device. Nothing is written if the
+    result is not `usable`.
     """
     with claim(run, create=False) as folder:
         ports = folder.config().dut.ports
@@ -37,20 +39,22 @@ def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
             read_network(folder.inside(before)),
             read_network(folder.inside(after)),
         )
+        if not result.usable:
+            return result
+        if out is not None:
+            _start_next_round(folder, result, out)
         save_design(result.corrected, folder.inside(RETUNE))
-        table = result.parts()
+        table = result.parts().assign(simulated=result.simulated)
         rows = table.itertuples(index=False, name=None)
         write_csv(folder.inside(RETUNE) / "corrections.csv", list(table.columns), rows)
         write_json(folder.inside(RETUNE) / "retune.json", result.to_json())
-        if out is not None:
-            _start_next_round(folder, result, out)
     return result
 
 
 def _start_next_round(source: RunFolder, result: Retune, out: PathLike) -> None:
+    if (Path(out) / RECORD).exists():
+        raise InputError(f"{out} already holds a run; choose a new folder for the next round")
     with claim(out) as folder:
-        if folder.record.sweeps:
-            raise InputError(f"{out} already holds a run; choose a new folder for the next round")
         for name in ("before", "files"):
             if source.has(name):
                 shutil.copytree(source.path / name, folder.path / name, dirs_exist_ok=True)

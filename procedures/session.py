@@ -37,13 +37,13 @@ class Session:
 
     def take(
         self, request: Request, instruction: Instruction | None, calibration_file: str | None = None
-    ) -> bool:
-        """Sweep and save, unless that file exists. False means the VNA has no such data."""
+    ) -> None:
+        """Sweep and save, unless that file exists."""
         if self.folder.has(request.name):
-            return True
+            return
         reading = self._corrected_reading(request, instruction)
         if reading.network is None:
-            return False
+            raise InstrumentError(f"the VNA gave no data for {request.name}")
         # The record goes first and the file last: the file alone says that the sweep is taken.
         self.folder.record.sweeps.pop(request.name, None)
         self.folder.record.sweeps[request.name] = SweepRecord(
@@ -62,7 +62,6 @@ class Session:
         write_network(network, self.folder.inside(request.name))
         self._read.pop(request.name, None)
         self.operator.inform(f"Saved {request.name}")
-        return True
 
     def _corrected_reading(self, request: Request, instruction: Instruction | None) -> Reading:
         while True:
@@ -70,11 +69,11 @@ class Session:
             if reading.correction.get("on") is not False:
                 return reading
             cause = (
-                f'after recalling "{request.recall}"; check that it covers this sweep'
+                f' after recalling "{request.recall}"; check that it covers this sweep'
                 if request.recall
                 else "; switch a calibration on there, or name one in the config"
             )
-            message = f"correction is off on the VNA {cause}".replace(" ;", ";")
+            message = f"correction is off on the VNA{cause}"
             if self.operator.review([Finding("correction-off", message, ())]) != "repeat":
                 raise InstrumentError(message)
             if instruction is not None:

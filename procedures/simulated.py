@@ -50,7 +50,11 @@ class SimulatedBench:
             calibrations=simulation.calibrations,
         )
         model = config.instrument.address.removeprefix("sim:")
-        self.address = stack.enter_context(Simulator(model, self._bench)).address
+        # Whoever calibrates only on the host has no calibration active on the VNA.
+        entries = config.calibration.values()
+        calibrated = not entries or any(entry.recall for entry in entries)
+        simulator = Simulator(model, self._bench, calibrated=calibrated)
+        self.address = stack.enter_context(simulator).address
 
     def start_switch(self, plan: Plan, style: str) -> str:
         """Start a switch that is wired as the plan says, and return its address."""

@@ -1,5 +1,6 @@
 """The sweeps of one stage, `before` or `after`: taking them, and reading them back corrected."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,9 +8,10 @@ import skrf
 
 from scm_lab.assembly import Finding
 from scm_lab.calibration import Calibration, correct_pairs, read_calibration
+from scm_lab.calibration.model import correct
 from scm_lab.errors import InputError
 from scm_lab.procedures.continuity import refuse_changed_recall
-from scm_lab.procedures.guided import calibration_home, measure_calibration
+from scm_lab.procedures.guided import measure_calibration, own_calibration
 from scm_lab.procedures.operator import Instruction
 from scm_lab.procedures.plan import Plan, Step
 from scm_lab.procedures.rack import Request
@@ -54,9 +56,18 @@ class StageSweeps:
 
     def take_step(self, step: Step) -> None:
         """Have one connection made, and save its sweep."""
-        text = f"Step {step.number} of {len(self.plan.steps)}. {step.instruction}"
+        name = self.name(step)
+        # This may ask for standards, so it comes before the question of what is connected.
+        calibration_file = self._calibration_file(name, step)
+        text, manual = step.instruction, step.switch is None
+        if step.switch and self._device_was_taken_off():
+            text, manual = f"Put the device back, with every port on the switch. {text}", True
+        text = f"Step {step.number} of {len(self.plan.steps)}. {text}"
+        if not manual:
+            self.session.operator.inform(text)
         instruction = Instruction(text, self.stage, step.position, ports=step.ports)
-        self._take(self.name(step), step, None if step.switch else instruction, len(step.ports))
+        request = self._request(name, step, len(step.ports))
+        self.session.take(request, instruction if manual else None, calibration_file)
 
     def take_load(self, port: int) -> None:
         """Measure an idle load, under the first step's calibration."""
@@ -66,7 +77,9 @@ class StageSweeps:
         path = f", at the end of switch path {step.switch}" if step.switch else ""
         text = f"Connect {which} to VNA port 1{path}."
         instruction = Instruction(text, self.stage, step.position, idle_load_of=port)
-        self._take(self._load_name(port), step, instruction, 2)
+        name = self._load_name(port)
+        calibration_file = self._calibration_file(name, step)
+        self.session.take(self._request(name, step, 2), instruction, calibration_file)
 
     def set_aside(self, findings: Sequence[Finding]) -> bool:
         """Shelve the suspect sweeps, to measure them again, and tell whether there were any."""
@@ -102,19 +115,20 @@ class StageSweeps:
         loads = {port: self._corrected_load(port) for port in set(self._measured_loads.values())}
         return {port: loads[source] for port, source in self._measured_loads.items()}
 
-    def _take(self, name: str, step: Step, instruction: Instruction | None, ports: int) -> None:
-        raw = self._is_raw(step)
-        request = Request(name, ports, self._recall(step), step.switch, raw)
-        try:
-            calibration_file = self._calibration_file(name, step) if raw else None
-            self.session.take(request, instruction, calibration_file)
-        except InputError as error:
-            raise InputError(f"step {step.number}: {error}") from error
+    def _request(self, name: str, step: Step, ports: int) -> Request:
+        return Request(name, ports, self._recall(step), step.switch, self._is_raw(step))
 
-    def _calibration_file(self, sweep: str, step: Step) -> str:
+    def _device_was_taken_off(self) -> bool:
+        """Tell whether the last sweep, in whichever sitting, was of a standard or a load."""
+        last = next(reversed(self.session.folder.record.sweeps), None)
+        return last is not None and not re.match(r"\w+/\d+_ports_", last)
+
+    def _calibration_file(self, sweep: str, step: Step) -> str | None:
         """Return the file that corrects a step, making it on the instrument if there is none."""
+        if not self._is_raw(step):
+            return None
         session, name = self.session, str(step.calibration)
-        own = f"{calibration_home(self.stage, name)}/calibration.cal"
+        own = own_calibration(self.stage, name)
         given = session.folder.record.files.get(str(session.config.calibration[name].file))
         file = session.station.calibration_file(sweep) or given or own
         if file == own and not session.folder.has(own):
@@ -140,11 +154,8 @@ class StageSweeps:
         sweep, calibration = self.session.load(name), self._calibration_of(name)
         if calibration is None:
             return sweep
-        # Nothing passes between the VNA's ports, so the sweep can stand in for its own reverse.
-        both = (sweep, sweep)
-        return reflection(
-            calibration.apply_pair(*both) if calibration.one_way else calibration.apply(sweep)
-        )
+        # The calibration's warnings come with the first step, which is corrected by it too.
+        return correct(calibration, reflection(sweep))[0]
 
     def _load_name(self, port: int) -> str:
         which = "" if self.session.config.dut.load == "measure" else f"_{port}"

@@ -102,3 +102,12 @@ def cli():
         return CliResult(result.exit_code, result.stdout, result.stderr)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def demo_run(cli, tmp_path_factory):
+    """The demo's folder, which a test must copy before changing it, and its JSON."""
+    folder = tmp_path_factory.mktemp("demo") / "demo"
+    result = cli("demo", "--out", folder, "--json")
+    assert result.exit_code == 0, result.stderr
+    return folder, result.json

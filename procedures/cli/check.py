@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def command(config: ConfigFile, as_json: JsonFlag = False, debug: DebugFlag = False) -> None:
-    """Identify the instrument and test the config against it. Nothing is set or swept."""
+    """Identify the instrument and test the config against it. Nothing is swept or recalled."""
     with command_output(as_json, debug) as out:
         from scm_lab.procedures.bench_check import check
 

@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -44,9 +43,8 @@ def _options(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        if find_spec(f"{__package__}.{_name}"):
-            _module = import_module(f"{__package__}.{_name}")
-            app.command(_name, rich_help_panel=_panel)(_module.command)
+        _module = import_module(f"{__package__}.{_name}")
+        app.command(_name, rich_help_panel=_panel)(_module.command)
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ def test_switch_terms_agree_with_scikit_rfs_conversion():
         for row, direction in enumerate(DIRECTIONS)
         for column, term in enumerate(TERMS)
     }
-    theirs = convert_12term_2_8term(named | {f"{way} isolation": 0 for way in DIRECTIONS})
+    theirs = convert_12term_2_8term(named | {f"{way} isolation": 0 * axis for way in DIRECTIONS})
     ours = switch_terms_of(Calibration("solt", axis, terms), axis).s
     np.testing.assert_allclose(ours[:, 1, 0], theirs["forward switch term"], atol=1e-12)
     np.testing.assert_allclose(ours[:, 0, 1], theirs["reverse switch term"], atol=1e-12)

@@ -1,0 +1,116 @@
+"""`check`, `measure`, `run`, `replay`, `report` and `retune`, as a person uses them."""
+
+import shutil
+import socket
+
+import pytest
+from procedure_benches import MATCH, PAPER_PLAN, edit, lab, write_config
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "code", "message"),
+    [
+        ("truth.s3p", "gone.s3p", 2, '"gone.s3p" does not exist'),
+        ("points =", "pionts =", 2, "points"),
+        ("1.2 GHz", "9 GHz", 2, "outside the sweep"),
+        ("PROBES_90", "PROBES_45", 2, 'step 2: calibration "PROBES_45" is not on the VNA (it has'),
+        (MATCH, "", 2, "needs a [match] table"),
+    ],
+)
+def test_bad_input_gets_a_short_message(cli, tmp_path, old, new, code, message):
+    config = write_config(tmp_path, tables=PAPER_PLAN + MATCH)
+    edit(config, old, new)
+    result = cli("run", config, "--out", tmp_path / "run", "--yes", "--json")
+    assert result.exit_code == code and message in result.json["error"]
+    assert len(result.stderr.splitlines()) <= 2
+
+
+def test_a_missing_config_is_bad_input(cli, tmp_path):
+    result = cli("measure", tmp_path / "none.toml", "--out", tmp_path / "run")
+    assert result.exit_code == 2 and "none.toml" in result.stderr
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("command", ["check", "measure"])
+def test_an_instrument_that_is_not_there_is_a_fault(cli, tmp_path, command):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"TCPIP::127.0.0.1::{deaf.getsockname()[1]}::SOCKET"
+        config = write_config(
+            tmp_path, address=address, instrument='timeout = "0.2 s"\nretries = 0'
+        )
+        options = ["--out", tmp_path / "run"] if command == "measure" else []
+        result = cli(command, config, *options)
+    assert result.exit_code == 3 and address in result.stderr
+    assert len(result.stderr.splitlines()) <= 2
+
+
+def test_prompts_wait_and_q_stops_with_nothing_lost(cli, tmp_path):
+    arguments = ("measure", write_config(tmp_path), "--out", tmp_path / "run", "--json")
+    stopped = cli(*arguments, stdin="\n\nq\n")
+    assert stopped.exit_code == 130 and "this command continues" in stopped.stderr
+    finished = cli(*arguments, stdin="\n\n")
+    assert "Continuing: 1 of 3 steps are saved" in finished.stderr
+    assert finished.stderr.count("Press Enter") == 2 and finished.json["passed"]
+
+
+def test_a_real_bench_is_not_swept_while_nobody_answers(cli, tmp_path):
+    with lab() as vna:
+        result = cli(
+            "measure", write_config(tmp_path, address=vna.address), "--out", tmp_path / "r"
+        )
+    assert result.exit_code == 2 and "--yes" in result.stderr
+    assert not list(tmp_path.glob("r/before/*"))
+
+
+def test_cables_that_nobody_moved_fail_an_unattended_run(cli, tmp_path):
+    with lab() as vna:
+        config = write_config(tmp_path, address=vna.address, load="ideal", tables="")
+        arguments = ("measure", config, "--out", tmp_path / "run", "--json")
+        result = cli(*arguments, "--yes")
+        assert (result.exit_code, result.json["passed"]) == (1, False)
+        assert "not-moved" in [finding["kind"] for finding in result.json["findings"]]
+        assert cli(*arguments, stdin="what?\na\n").json["passed"]
+
+
+@pytest.mark.parametrize("model", ["pna", "ena", "znb", "cmt", "librevna", "nanovna"])
+def test_check_identifies_every_family(cli, tmp_path, model):
+    result = cli("check", write_config(tmp_path, address=f"sim:{model}", tables=""), "--json")
+    assert result.exit_code == 0 and result.json["instrument"]["driver"] == model
+    assert len(result.json["steps"]) == (6 if model == "nanovna" else 3)
+
+
+def test_check_lists_every_problem_and_leaves_the_sweep_alone(cli, tmp_path):
+    with lab() as vna:
+        config = write_config(tmp_path, address=vna.address)
+        edit(config, "PROBES_90", "PROBES_45")
+        edit(config, '"1.4 GHz"', '"9 THz"')
+        result = cli("check", config)
+        orders = [command for command in vna.commands if "?" not in command]
+        assert not [order for order in orders if order.startswith(("SENS", "SOUR", "OUTP", "INIT"))]
+    assert result.exit_code == 2 and "PROBES_ALIGNED" in result.stdout
+    assert '"PROBES_45" is not on the VNA' in result.stderr and "the VNA ends at" in result.stderr
+
+
+def test_a_run_folder_serves_replay_report_and_retune(cli, demo_run, tmp_path):
+    folder = shutil.copytree(demo_run[0], tmp_path / "moved")
+    again = cli("replay", folder, "--out", tmp_path / "again", "--json").json
+    for key in ("passed", "frequency_hz", "ports", "detuning_hz", "design"):
+        assert again[key] == demo_run[1][key]
+    (folder / "report.html").unlink()
+    assert cli("report", folder).exit_code == 0 and (folder / "report.html").is_file()
+    retuned = cli("retune", folder, "--json").json
+    assert retuned["expected_db"] < retuned["measured_db"] and retuned["simulated"]
+
+
+def test_a_report_replaces_no_measurement(cli, demo_run, tmp_path):
+    folder = shutil.copytree(demo_run[0], tmp_path / "run")
+    result = cli("report", folder, "--out", folder / "before/dut.s3p")
+    assert result.exit_code == 2 and ".html" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["report", "retune"])
+def test_a_folder_that_is_no_run_is_named(cli, tmp_path, command):
+    result = cli(command, tmp_path)
+    assert result.exit_code == 2 and "is not a run folder" in result.stderr
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,96 @@
+"""The manual's commands and snippets, and the example scripts, run as written."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import scm_lab
+import scm_lab.procedures
+from scm_lab.procedures.cli.main import app
+from scm_lab.procedures.config import parse_config
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def beside_the_demo(demo_run, tmp_path, monkeypatch):
+    shutil.copytree(demo_run[0], tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(text(page))], ids=lambda page: page.name
+)
+def test_the_blocks_of_a_page_run(page, cli, beside_the_demo):
+    names = {}
+    for language, block in BLOCK.findall(text(page)):
+        if language == "python":
+            exec(compile(block, page.name, "exec"), names)
+        elif language == "toml" and "[instrument]" in block:
+            assert parse_config(block, Path(), page.name).dut.ports
+        elif language == "sh":
+            for words in filter(
+                None, (shlex.split(line, comments=True) for line in block.split("\n"))
+            ):
+                assert words[0] == "scm-lab"
+                result = cli(*words[1:])
+                assert result.exit_code == 0, f"{words}: {result.stderr}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text(page)))
+    assert not [link for link in links if not (page.parent / link).exists()]
+
+
+def test_the_reference_names_every_command_and_flag():
+    sections = dict(
+        re.findall(r"^### (\S+)\n(.*?)(?=^##|\Z)", text("docs/commands.md"), re.M | re.S)
+    )
+    missing = [
+        (name, flag)
+        for name, command in typer.main.get_command(app).commands.items()
+        for parameter in command.params
+        for flag in parameter.opts
+        if flag.startswith("--")
+        and flag not in ("--json", "--debug", *re.findall(r"--[\w-]+", sections[name]))
+    ]
+    assert not missing
+
+
+def test_the_reference_names_every_function():
+    names = [*scm_lab.__all__, *scm_lab.procedures.__all__]
+    assert not [name for name in names if not re.search(rf"`{name}\b", text("docs/python.md"))]
+
+
+def test_ci_runs_the_test_command_of_the_readme():
+    assert f"    {text('.ci/run').splitlines()[-1]}\n" in text("README.md")
+
+
+@pytest.mark.parametrize(
+    ("script", "arguments", "printed"),
+    [
+        ("bench_measurement.py", [], "Port 3 wants"),
+        ("verification.py", ["demo/before/dut.s3p", "demo/after/dut.s3p"], "PASS (simulated"),
+        ("replay.py", ["demo", "again"], "difference from the recording: 0\n"),
+    ],
+)
+def test_an_example_script_runs(script, arguments, printed, beside_the_demo, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, *arguments])
+    try:
+        runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    except SystemExit as stop:
+        assert not stop.code
+    assert printed in capsys.readouterr().out
