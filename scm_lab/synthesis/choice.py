@@ -29,6 +29,7 @@ from scm_lab.synthesis.tuning import (
 
 _PHASES = np.radians(np.arange(0.5, 360, 1.0))
 _MOST_PHASES = 60
+_MOST_RESTARTS = 12
 _ROUGH_STEPS, _FINE_STEPS, _POLISHED = 15, 60, 2
 _LEAST_EFFECT = 0.03
 """A T or Π with a part that does less than this is an L-section with an absurd value added."""
@@ -124,8 +125,8 @@ def _attempt(
     least = [min(own, key=lambda option: option.loss_db) for own in options]
     allowed = _allowed(np.array([option.loss_db for option in least]), spare)
     frugal = [[o for o in own if o.loss_db <= a] for own, a in zip(options, allowed, strict=True)]
-    search = Search(goal, frugal)
-    starts = [search.networks(choice) for choice in search.best(width)]
+    search, restarts = Search(goal, frugal), min(_MOST_RESTARTS, 64 // len(options))
+    starts = [search.networks(choice) for choice in search.best(width, restarts=restarts)]
     starts += [search.networks((0,) * len(options)), tuple(option.network for option in least)]
     tick()
     tuned = [
@@ -174,7 +175,7 @@ def _best(goal: Goal, finalists: list[tuple[PortNetwork, ...]]) -> tuple[PortNet
 
 
 def list_alternatives(
-    brief: Brief, options: list[list[Option]], extra: Sequence[Sequence[PortNetwork]]
+    brief: Brief, options: list[list[Option]], extra: Sequence[Networks], chosen: Networks
 ) -> tuple[tuple[PortNetwork, ...], ...]:
     """Return for each port the `extra` networks, all L-sections and stubs, and the widest T and Π.
 
@@ -186,7 +187,7 @@ def list_alternatives(
         for own, more in zip(options, extra, strict=True)
     ]
     search = Search(goal, options)
-    choice = search.best(2)[0]
+    choice = search.best(2, search.nearest(chosen))[0]
     listed = []
     for index, own in enumerate(search.options):
         low, high = search.goal.edges(search.trials(choice, index).max(axis=-1))

@@ -116,7 +116,7 @@ def design(
     networks = tuple(own.named() for own in choose(brief, options, tick))
     _require_buildable(brief, networks)
     forms = [_forms(brief, need, matched.algorithm == "g") for need in needs]
-    alternatives = list_alternatives(brief, options, forms)
+    alternatives = list_alternatives(brief, options, forms, networks)
     tick()
     name, simulated = network.name or "device", is_simulated(network)
     fields = predict(goal, sweep, networks, name, simulated)

@@ -64,7 +64,7 @@ def pick_values(
             options.append(list(map(Option, networks, dissipation_db(s, load).tolist())))
         search = Search(goal, options)
         start = found[0] if found else [_closest(own, tuned, point) for own in options]
-        found = [search.networks(choice) for choice in search.best(width, search.find(start))]
+        found = [search.networks(choice) for choice in search.best(width, search.nearest(start))]
     return found
 
 

@@ -178,7 +178,14 @@ def _element(data: dict[str, Any], frequency_hz: float, library: dict[str, Libra
         raise ValueError(f"{data['name']} is not a known kind of part")
     if not 0 < value < np.inf:
         raise ValueError(f"{data['name']} has the value {value}")
-    details = {key: data.get(key) for key in ("q", "impedance_ohm", "end", "permittivity")}
+    details = {key: data.get(key) for key in ("q", "impedance_ohm", "permittivity")}
+    if not all(number is None or 0 < number < np.inf for number in details.values()):
+        raise ValueError(f"{data['name']} has a Q, impedance or permittivity that is not positive")
+    if data["kind"] in ("line", "stub") and details["impedance_ohm"] is None:
+        raise ValueError(f"{data['name']} has no impedance")
+    details["end"] = data.get("end")
+    if details["end"] not in (("open", "short") if data["kind"] == "stub" else (None,)):
+        raise ValueError(f"{data['name']} has an unknown end")
     part = library[data["part"]] if data.get("part") else None
     return Element(data["kind"], data["place"], value, frequency_hz, part=part, **details)
 

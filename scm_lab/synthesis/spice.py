@@ -38,13 +38,18 @@ def _body(network: PortNetwork) -> Iterator[str]:
     remaining = sum(element.place == "series" for element in network.elements)
     if remaining == 0:
         yield f"Rwire outer inner {_WIRE_OHM:g}"
-    node = "outer"
+    ideal_inductors = all(e.kind == "L" and not (e.q or e.part) for e in network.elements)
+    node, loop = "outer", network.topology == "pi" and ideal_inductors
     for position, element in enumerate(network.elements, 1):
         far = "0"
         if element.place == "series":
             remaining -= 1
             far = f"n{position}" if remaining else "inner"
-        yield from (_lumped if element.lumped else _line)(element, node, far)
+        if loop and element.place == "series":
+            yield "* A loop of ideal inductors needs some resistance for the operating point."
+            yield from _branch(element.name, node, far, element.value, _WIRE_OHM)
+        else:
+            yield from (_lumped if element.lumped else _line)(element, node, far)
         if far.startswith("n") and all(e.kind == "C" for e in network.elements):
             yield "* A node between capacitors needs a path to ground for the operating point."
             yield f"Rleak {far} 0 {_LEAK_OHM:g}"

@@ -1,0 +1,65 @@
+"""Designs that several tests use, and scikit-rf's own account of a network."""
+
+from functools import cache
+
+import numpy as np
+import skrf
+from skrf.media import DefinedGammaZ0
+
+from scm_lab.devices import builtin_device
+from scm_lab.networks import make_network
+from scm_lab.synthesis import design
+
+SWEEP_HZ = np.linspace(3e9, 7e9, 401)
+ON_CHIP = {"q_inductor": 20, "q_capacitor": 100}
+
+
+@cache
+def balun():
+    return builtin_device("balun", SWEEP_HZ)
+
+
+@cache
+def balun_design(**options):
+    return design(balun(), 5e9, **options)
+
+
+def reflectance_db(network, at_hz):
+    s = network.s[np.abs(network.f - at_hz).argmin()]
+    return 20 * np.log10(np.abs(s.diagonal()).max() + 1e-15)
+
+
+def series_part(frequency_hz, impedance, pad=0.0):
+    """A maker's measurement of a part in series, with an admittance to ground at its first pad."""
+    chain = np.moveaxis(
+        [[1 + 0 * impedance, impedance], [pad + 0 * impedance, 1 + pad * impedance]], -1, 0
+    )
+    return make_network(frequency_hz, skrf.network.a2s(chain, 50))
+
+
+def skrf_two_port(network, frequency_hz):
+    """Cascade a port's parts from their values alone, in 50 ohm."""
+    media = DefinedGammaZ0(skrf.Frequency.from_f(frequency_hz, unit="Hz"), z0=50)
+    whole = media.thru()
+    for element in network.elements:
+        if element.lumped:
+            part = (media.inductor if element.kind == "L" else media.capacitor)(element.value)
+            if element.q:
+                reactance = 2 * np.pi * element.frequency_hz * element.value
+                reactance = reactance if element.kind == "L" else 1 / reactance
+                part = part ** media.resistor(reactance / element.q)
+        else:
+            angle = np.radians(element.value) * frequency_hz / element.frequency_hz
+            part = media.thru()
+            part.s = part.s * np.exp(-1j * angle)[:, None, None]
+        if element.place == "shunt":
+            part = media.shunt(part ** (media.open() if element.end == "open" else media.short()))
+        whole = whole**part
+    return whole
+
+
+def skrf_behind(device, two_ports):
+    """Connect a two-port's second port to each port of the device."""
+    for index, two_port in enumerate(two_ports):
+        device = skrf.network.connect(device, index, two_port, 1)
+    return device
