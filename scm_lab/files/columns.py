@@ -22,7 +22,7 @@ _PARTS = {
 _PART_WORDS = {word for words in _PARTS.values() for word in words}
 # Formats whose real and imaginary parts are not those of S, and stored traces.
 _NOT_THE_MEASUREMENT = {"ohm", "ohms", "ω", "z", "y", "mem", "memory", "loss"}
-_COMMA_OUTSIDE_PORTS = re.compile(r"(?<=[sS][\[(])(\d+), ?(?=\d+[\])])")
+_COMMA_BETWEEN_PORTS = re.compile(r"(?<=[sS][\[(])(\d+), ?(?=\d+[\])])")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ def split_names(line: str) -> tuple[list[str], str | None] | None:
     """Return the names and the separator if the line heads a table that has a swept column."""
     # `plain` would drop a leading tab, and with it the empty name of an index column.
     text = "\t" * (len(line) - len(line.lstrip("\t"))) + plain(line)
-    text = _COMMA_OUTSIDE_PORTS.sub(r"\1_", text)
+    text = _COMMA_BETWEEN_PORTS.sub(r"\1_", text)
+    # S11_1 is a trace of S11, unless a name like S1_1 shows that the ports are written apart.
+    if re.search(r"[sS]\d_\d", text):
+        text = re.sub(r"([sS])(\d+_\d+)", r"\1[\2]", text)
     for separator in (";", "\t", ",", None):
         names = [name.strip() for name in split_cells(text, separator)]
         if len(names) > 1 and any(_is_swept(name) for name in names):

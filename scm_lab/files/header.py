@@ -62,6 +62,8 @@ def split_comment(line: str) -> tuple[str, str | None]:
     content, mark, comment = line.partition("!")
     if mark and content.strip() == '"':
         return "", comment.rstrip(",; \t").removesuffix('"').replace('""', '"')
+    if content.startswith('"#'):
+        content = content.replace('","', " ").replace('"', " ")
     return plain(content), comment.strip() if mark else None
 
 
@@ -97,7 +99,7 @@ def read_header(source: Source) -> Header:
                 header.transposed_caption = line
         elif remark:
             header.comments.append(remark)
-        if remark and hint is None and _contradicts_defaults(remark):
+        if remark and hint is None and (text.startswith("#") or _contradicts_defaults(remark)):
             hint = line
     else:
         if open_keyword == "begin information":

@@ -51,8 +51,8 @@ def not_a_number(source: Source, word: str, line: int, where: str = "") -> Input
         return source.error(f"a value is missing{where}; export the file again", line)
     if respell(word):
         advice = "remove that point, or measure it again"
-    elif word.count(",") + word.count(".") > 1:
-        advice = "write numbers apart and with no thousands separator, like -1234.5"
+    elif word.count(",") + word.count(".") > 1 or " " in word:
+        advice = "write one number, with no unit and no thousands separator, like -1234.5"
     else:
         advice = "write numbers like -1.25e-3, or export the file again"
     return source.error(f"{quote(word)}{where} is not a number; {advice}", line)
@@ -105,14 +105,12 @@ def check_last_number(source: Source, last: str, above: Sequence[str], line: int
         return
     whole, fraction, exponent = _form(last)
     fixed = len({form[1:] for form in forms}) == 1
-    if fixed and (fraction < forms[0][1] or exponent < forms[0][2]):
-        certain = len(forms) >= _FIXED_FORMAT_EVIDENCE or exponent < forms[0][2]
-    elif exponent < forms[-1][2] or re.search(r"[eEdD]-0+$", last):
-        certain = False
-    elif not exponent and whole + fraction < min(form[0] + form[1] for form in forms):
-        certain = False
-    else:
+    breaks_form = fixed and (fraction < forms[0][1] or exponent < forms[0][2])
+    lost_exponent = exponent < forms[-1][2] or re.search(r"[eEdD]-0$", last)
+    lost_digits = not exponent and whole + fraction < min(sum(form[:2]) for form in forms)
+    if not (breaks_form or lost_exponent or lost_digits):
         return
+    certain = breaks_form and len(forms) >= (2 if lost_exponent else _FIXED_FORMAT_EVIDENCE)
     message = (
         f"the file ends in {quote(last)}, shorter than the {quote(above[-1])} above it, and "
         f"{'is' if certain else 'may be'} cut short; copy it again, or end the line if it is whole"

@@ -37,7 +37,7 @@ def is_option_line(text: str) -> bool:
         return False
     words = [word for word in _words(text) if _resistance(word) is None]
     known = sum(word in _KINDS or word in _OTHER_SWEEPS or word == "r" for word in words)
-    return known > 0 and 2 * known >= len(words)
+    return known > 2 or (known > 0 and 2 * known >= len(words))
 
 
 def parse_options(source: Source, text: str, line: int) -> Options:
@@ -82,9 +82,9 @@ def parse_options(source: Source, text: str, line: int) -> Options:
 
 
 def _words(text: str) -> list[str]:
-    text = plain(text.partition("!")[0]).lower().lstrip("#").replace('","', " ")
+    text = plain(text.partition("!")[0]).lower().lstrip("#")
     # A comma between digits is a decimal mark, unless commas separate the other words too.
-    separators = r"[\s;=\",]+" if re.search(r"[a-z],", text) else r"[\s;=\"]+|,(?!\d)"
+    separators = r"[\s;=,]+" if re.search(r"[a-z],", text) else r"[\s;=]+|,(?!\d)"
     words = re.split(separators, re.sub(r"(?<![a-z])r(?=[\d.(])", "r ", text))
     return [word for word in (_OHM.sub("", word) for word in words) if word]
 

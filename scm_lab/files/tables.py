@@ -1,6 +1,7 @@
 """CSV exports of Keysight and Rohde & Schwarz instruments, and tables like them."""
 
 import math
+import re
 from array import array
 from collections import deque
 from collections.abc import Iterator
@@ -23,6 +24,8 @@ from scm_lab.files.source import FREQUENCY_UNITS, Points, Source, plain, quote
 from scm_lab.files.traces import Entry, Trace, entry_name, from_polar, join_traces
 
 _ANGLES = ("deg", "rad", "phase")
+_MARKER = re.compile(r"(?P<begin>BEGIN)\b|END *(?:$|[\",;\t])", re.IGNORECASE)
+_NAME_THEM = "name the columns like Freq(Hz), S11(REAL), S11(IMAG), or export a Touchstone file"
 _SURELY_HERTZ = 1e6
 
 
@@ -41,10 +44,7 @@ def read_table(source: Source) -> Points:
     """Return the points of a CSV export. It states no reference, so 50 ohm is assumed."""
     tables, comments = _find_tables(source)
     if not tables:
-        raise source.error(
-            "no line names the columns; a CSV export needs names like Freq(Hz), S11(REAL), "
-            "S11(IMAG), or export a Touchstone file"
-        )
+        raise source.error(f"no line names both a frequency and S-parameters; {_NAME_THEM}")
     traces = [trace for table in tables for trace in _read_traces(source, table)]
     return join_traces(source, traces, comments)
 
@@ -76,13 +76,12 @@ def _find_tables(source: Source) -> tuple[list[_Table], list[str]]:
                 commented = _Table(line, *(split_names(remark) or ([], None)))
             elif remark:
                 comments.append(remark)
-        elif text.split()[0].upper() == "BEGIN":
-            table, begin_line = None, line
-        elif text.upper() == "END":
-            table, begin_line = None, None
+        elif marker := _MARKER.match(text):
+            table, begin_line = None, line if marker["begin"] else None
         elif not (table and looks_like_data(split_numbers(text))) and heads_table(raw):
             table = _Table(line, *(split_names(raw) or ([], None)))
             tables.append(table)
+            unnamed = None
         elif table and not table.rows and not table.units and not any(map(str.isdigit, text)):
             table.units = split_cells(plain(raw), table.separator)
         elif table:
@@ -95,23 +94,21 @@ def _find_tables(source: Source) -> tuple[list[_Table], list[str]]:
             table = commented
             table.rows.append(line)
             tables.append(table)
-        elif tables or unnamed is not None:
-            _refuse_unnamed(source, line if unnamed is None else unnamed)
+        elif unnamed is not None:
+            raise source.error(
+                f"{quote(source.lines[unnamed])} does not say which S-parameters the rows hold; "
+                f"{_NAME_THEM}",
+                unnamed,
+            )
+        elif tables:
+            raise source.error(f"{quote(text)} is outside the named table; remove it", line)
     if begin_line is not None and tables:
         raise source.error(
             f"no END for the BEGIN on line {begin_line + 1}, so the file is cut short; "
             "copy or export it again",
-            len(source.text.rstrip().split("\n")) - 1,
+            source.text.rstrip().count("\n"),
         )
     return tables, comments
-
-
-def _refuse_unnamed(source: Source, line: int) -> None:
-    raise source.error(
-        f"{quote(source.lines[line])} does not say which S-parameters the rows hold; name the "
-        "columns like Freq(Hz), S11(REAL), S11(IMAG), or export a Touchstone file",
-        line,
-    )
 
 
 def _read_traces(source: Source, table: _Table) -> Iterator[Trace]:
@@ -161,13 +158,13 @@ def _read_rows(source: Source, table: _Table, columns: list[Column]) -> FloatArr
             raise _wrong_width(source, table, cells, line)
         words = [cells[column.index] for column in columns]
         row = " ".join(words)
-        mark.see(row, line)
         try:
             numbers = [float(word.replace(",", ".")) for word in words]
         except ValueError:
             numbers = [math.nan]
         if "_" in row or not math.isfinite(sum(numbers)):
             numbers = [_cell(source, *cell, line) for cell in zip(words, columns, strict=True)]
+        mark.see(row, line)
         values.extend(numbers)
         last_words.append(words[-1].strip())
     if columns[-1].index == len(cells) - 1:

@@ -1,0 +1,81 @@
+"""A non-reciprocal network spelled out in each file format, without the project's writer."""
+
+import warnings
+
+import numpy as np
+
+from scm_lab.errors import ScmLabWarning
+from scm_lab.files import read_network
+
+
+def axis(points=12):
+    return 1e9 + 0.25e9 * np.arange(points)
+
+
+def matrices(ports=2, points=12):
+    parts = np.random.default_rng(ports).uniform(-0.6, 0.6, (points, ports, ports, 2))
+    return parts.round(6) @ [1, 1j]
+
+
+def pairs(values, number="%.6f", separator=" "):
+    return separator.join(number % part for value in values for part in (value.real, value.imag))
+
+
+def rows(s, number="%.6f"):
+    """Touchstone rows in GHz and RI: a two-port on one line, others a line to each matrix row."""
+    text = ""
+    for frequency_hz, matrix in zip(axis(len(s)), s, strict=True):
+        lines = [matrix.T.ravel()] if len(matrix) == 2 else matrix
+        text += f"{frequency_hz / 1e9:.2f} " + "\n ".join(pairs(x, number) for x in lines) + "\n"
+    return text
+
+
+def touchstone(s, options="# GHz S RI R 50", number="%.6f"):
+    return f"{options}\n{rows(s, number)}"
+
+
+def touchstone_2(s, keywords="", options="# GHz S RI R 50", number="%.6f"):
+    order = "[Two-Port Data Order] 21_12\n" if s.shape[1] == 2 else ""
+    return (
+        f"[Version] 2.0\n{options}\n[Number of Ports] {s.shape[1]}\n{order}"
+        f"[Number of Frequencies] {len(s)}\n{keywords}[Network Data]\n{rows(s, number)}[End]\n"
+    )
+
+
+def table(s, names=("S{}{}(REAL)", "S{}{}(IMAG)"), separator=",", frequency="Freq(Hz)"):
+    ports = range(1, s.shape[1] + 1)
+    head = [frequency, *(name.format(i, j) for i in ports for j in ports for name in names)]
+    body = (
+        f"{frequency_hz:.0f}{separator}{pairs(matrix.ravel(), separator=separator)}\n"
+        for frequency_hz, matrix in zip(axis(len(s)), s, strict=True)
+    )
+    return separator.join(head) + "\n" + "".join(body)
+
+
+def keysight(s):
+    return f"!CSV A.01.01\n!Source: Standard\n\nBEGIN CH1_DATA\n{table(s)}END\n"
+
+
+def citi(s, form="RI"):
+    entries = list(np.ndindex(s.shape[1:]))[::-1]
+    text = f"CITIFILE A.01.01\nNAME DATA\nVAR FREQ MAG {len(s)}\n"
+    text += "".join(f"DATA S[{i + 1},{j + 1}] {form}\n" for i, j in entries)
+    text += "VAR_LIST_BEGIN\n" + "".join(f"{f:.0f}\n" for f in axis(len(s))) + "VAR_LIST_END\n"
+    for i, j in entries:
+        text += "BEGIN\n" + "".join(pairs([x], separator=",") + "\n" for x in s[:, i, j]) + "END\n"
+    return text
+
+
+def read_with_warnings(path, **options):
+    """Return the network and the project's warnings. Any other warning is an error."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.simplefilter("always", ScmLabWarning)
+        network = read_network(path, **options)
+    return network, [str(item.message) for item in caught]
+
+
+def read_saved(folder, content, name="dut.s2p", **options):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_with_warnings(path, **options)
