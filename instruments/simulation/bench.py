@@ -63,6 +63,10 @@ class Bench:
     Sweeps take `time_scale` times as long as real ones.
     """
 
+    _device: skrf.Network
+    _response: Response
+    _band_hz: tuple[float, float]
+
     def __init__(
         self,
         device: skrf.Network | None = None,
@@ -74,11 +78,11 @@ class Bench:
         calibrations: Mapping[str, str] | None = None,
         time_scale: float = 0.0,
     ) -> None:
-        if not (isinstance(vna_ports, Integral) and 2 <= vna_ports <= _MAX_VNA_PORTS):
+        if not (isinstance(vna_ports, int | Integral) and 2 <= vna_ports <= _MAX_VNA_PORTS):
             raise InputError(f"a simulated VNA has 2 to {_MAX_VNA_PORTS} ports, not {vna_ports}")
         if noise_db is not None and not noise_db <= 0:
             raise InputError(f"the noise must be at most 0 dB, such as -80 dB, not {noise_db}")
-        if not (isinstance(seed, Integral) and seed >= 0):
+        if not (isinstance(seed, int | Integral) and seed >= 0):
             raise InputError(f"the seed must be a whole number from 0, not {seed}")
         if not 0 <= time_scale < math.inf:
             raise InputError(f"the time scale must be 0 or more, not {time_scale}")
@@ -91,14 +95,13 @@ class Bench:
         self._ports: tuple[int | None, ...] = ()
         self._lifted: frozenset[int] = frozenset()
         self._scene = Scene(ALIGNED, (), in_the_air)
-        self.device = (
-            builtin_device("balun", np.linspace(3e9, 7e9, 401)) if device is None else device
-        )
         if device is None:
-            self._response, self._band_hz = (
-                lambda hz: builtin_device("balun", hz).s,
-                (1.0, math.inf),
-            )
+            self.device = builtin_device("balun", np.linspace(3e9, 7e9, 401))
+            # Being a model, it needs no interpolation and has no edges.
+            self._response = lambda hz: builtin_device("balun", hz).s
+            self._band_hz = (1.0, math.inf)
+        else:
+            self.device = device
         self.connect(range(1, min(vna_ports, self.device.nports) + 1))
 
     @property
@@ -120,7 +123,7 @@ class Bench:
         s = renormalise(np.array(device.s), device.z0, np.full_like(device.z0, 50.0))
         self._loads = _checked_loads(self._load, device.nports)
         self._device, self._band_hz = device, (float(axis[0]), float(axis[-1]))
-        self._response: Response = lambda hz: interpolate(axis, s, hz, name)
+        self._response = lambda hz: interpolate(axis, s, hz, name)
         if self._ports:
             ports = [port if port and port <= device.nports else None for port in self._ports]
             lifted = frozenset(port for port in self._lifted if port <= device.nports)
@@ -136,7 +139,7 @@ class Bench:
     def _checked_ports(self, ports: Sequence[int | None]) -> tuple[int | None, ...]:
         chosen, count = tuple(ports), self._device.nports
         landed = [port for port in chosen if port is not None]
-        known = all(isinstance(port, Integral) and 1 <= port <= count for port in landed)
+        known = all(isinstance(port, int | Integral) and 1 <= port <= count for port in landed)
         if not known or len(set(landed)) < len(landed):
             raise InputError(f"{chosen} is not a list of distinct device ports from 1 to {count}")
         if len(chosen) > self.vna_ports:

@@ -174,7 +174,7 @@ class Pna(NamedTraceAnalyser):
     @command("DISPlay:WINDow#:CATalog?")
     def _window_catalogue(self) -> str:
         numbers = sorted(number for number, trace in self._window.items() if trace in self.traces)
-        return self.quoted(*numbers or ["EMPTY"])
+        return self.quoted(*numbers) if numbers else '"EMPTY"'
 
     @command("SYSTem:ACTive:MEASurement?")
     def _active_measurement(self) -> str:

@@ -56,7 +56,7 @@ class Server:
     """Serves an instrument on 127.0.0.1 for the length of a `with` block."""
 
     def __init__(self, instrument: Instrument, port: int = 0) -> None:
-        if not (isinstance(port, Integral) and 0 <= port <= 65535):
+        if not (isinstance(port, int | Integral) and 0 <= port <= 65535):
             raise InputError(f"a TCP port is from 1 to 65535, or 0 for a free one, not {port}")
         self._instrument, self._port = instrument, port
         self._log: deque[str] = deque(maxlen=_LOG_LENGTH)
