@@ -48,9 +48,9 @@ class Dialogue:
             errors.append((int(found[1]), found[2].strip("\"' ")))
         return errors
 
-    def check(self, doing: str) -> None:
-        """Raise what the instrument has in its error queue."""
-        if errors := self.take_errors():
+    def check(self, doing: str, *, but: int = 0) -> None:
+        """Raise what the instrument has in its error queue, `but` for errors of that code."""
+        if errors := [error for error in self.take_errors() if error[0] != but]:
             raise Rejected(
                 f"the {self._identity.model} reported {list_errors(errors)} while {doing}; "
                 "see its display, and repeat the command",

@@ -16,9 +16,6 @@ from scm_lab.instruments.replies import as_trace, parse_flag
 from scm_lab.instruments.settings import SweepSettings
 from scm_lab.instruments.vna import Vna
 
-RECALL_S = 20.0
-"""Allowed on top of the timeout for loading a calibration from the instrument's disk."""
-
 _OUT_OF_RANGE = -222
 
 
@@ -81,7 +78,7 @@ class ScpiVna(Vna):
         self._scpi.check("being set up")
         for spelling in spellings(name, extension):
             self.link.write(command.format(spelling), "OUTP 0", *self._hold)
-            self._scpi.wait(RECALL_S)
+            self._scpi.wait(self._recall_s)
             try:
                 self._scpi.check(f'recalling "{name}"')
                 return
@@ -161,7 +158,8 @@ class ScpiVna(Vna):
         power = self._scpi.number("SOUR1:POW?")
         if power > most_dbm:
             self.link.write("OUTP 0", f"SOUR1:POW {most_dbm:.15g}")
-            self._scpi.take_errors()  # The read-back says more than "out of range" would.
+            # The read-back says more than "out of range" would.
+            self._scpi.check("its power was lowered", but=_OUT_OF_RANGE)
             self._confirm_lowered(power, self._scpi.number("SOUR1:POW?"), most_dbm)
         coupled = self._power_coupling and self._scpi.try_text(f"{self._power_coupling}?")
         if coupled and not parse_flag(coupled):

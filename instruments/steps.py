@@ -92,6 +92,11 @@ class Steps(ABC):
 
     # What a driver may use.
 
+    @property
+    def _recall_s(self) -> float:
+        """The time allowed on top of the timeout for loading a calibration from a disk."""
+        return 2 * self.link.timeout_s
+
     def _warn(self, message: str) -> None:
         self.link.warnings.append(message)
 

@@ -9,7 +9,7 @@ from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import LinkFault, Rejected
 from scm_lab.instruments.replies import as_trace, parse_flag, parse_number, parse_values
-from scm_lab.instruments.scpi import RECALL_S, spellings, trace_name
+from scm_lab.instruments.scpi import spellings, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
 from scm_lab.instruments.vna import Vna
 
@@ -64,7 +64,7 @@ class LibreVna(Vna):
         # The GUI drops backslashes, and Windows takes slashes as well.
         for path in spellings(name.replace("\\", "/"), ".cal"):
             quoted = f'"{path}"' if " " in path else path
-            if parse_flag(self.link.query(f"VNA:CAL:LOAD? {quoted}", busy_s=RECALL_S)):
+            if parse_flag(self.link.query(f"VNA:CAL:LOAD? {quoted}", busy_s=self._recall_s)):
                 self._check(f'loading "{name}"')
                 return
         self._failed()
@@ -78,9 +78,7 @@ class LibreVna(Vna):
         elif self.max_power_dbm is not None:
             self._limit_power(self.max_power_dbm)  # A new setting may start a sweep.
         self._check("its power was set")
-        # A power sweep would ignore that level. Should this be refused, the axis gives one away.
-        self.link.write("VNA:SWEEP FREQUENCY")
-        self._failed()
+        self.link.write("VNA:SWEEP FREQUENCY")  # A power sweep would ignore that level.
         edges = [f"VNA:FREQ:START {settings.start_hz:.0f}", f"VNA:FREQ:STOP {settings.stop_hz:.0f}"]
         if settings.start_hz >= self._number("VNA:FREQ:STOP?"):
             edges.reverse()
@@ -128,6 +126,7 @@ class LibreVna(Vna):
     def _limit_power(self, most_dbm: float) -> None:
         if (power := self._number("VNA:STIM:LVL?")) > most_dbm:
             self.link.write("VNA:ACQ:STOP", f"VNA:STIM:LVL {most_dbm:.15g}", "VNA:ACQ:STOP")
+            self._check("its power was lowered")
             self._confirm_lowered(power, self._number("VNA:STIM:LVL?"), most_dbm)
 
     def _switch_off(self) -> None:

@@ -22,6 +22,7 @@ _ORIGINAL_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
 _MAX_DIVIDER = 511
 _MAX_FREQUENCY_HZ = 2**32 - 1  # A larger number would wrap around in the firmware.
 _POINT_S = 0.01
+_CALIBRATION_FLAGS = {"load", "open", "short", "thru", "isoln", "Es", "Er", "Et", "cal'ed"}
 
 
 class NanoVna(Vna):
@@ -136,10 +137,11 @@ class NanoVna(Vna):
         return replace(plan, if_bandwidth_hz=divider[1] if divider else self._original_bandwidth_hz)
 
     def _calibration_flags(self) -> list[str]:
-        words = " ".join(_ask(self.link, "cal"))
-        if not re.fullmatch(r"[A-Za-z' ]*", words):
-            raise self.link.garbled(words)
-        return words.split()
+        lines = _ask(self.link, "cal")
+        flags = " ".join(lines).split()
+        if flags and _CALIBRATION_FLAGS.isdisjoint(flags):
+            raise self._complaint("cal", lines)
+        return flags
 
     def _correction_is_on(self) -> bool:
         return "cal'ed" in self._calibration_flags()

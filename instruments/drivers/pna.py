@@ -8,7 +8,7 @@ import skrf
 
 from scm_lab.arrays import FloatArray
 from scm_lab.instruments.replies import parse_flag, parse_list, parse_values
-from scm_lab.instruments.scpi import RECALL_S, Coverage, ScpiVna, trace_name
+from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
@@ -48,7 +48,7 @@ class Pna(ScpiVna):
             raise self._unknown_calibration(name, known)
         # 1 adopts the Cal Set's own sweep; 0 fails if the present one lies outside it.
         self.link.write(*self._hold, f'SENS1:CORR:CSET:ACT "{name}",1')
-        self._scpi.wait(RECALL_S)
+        self._scpi.wait(self._recall_s)
         self._scpi.check(f'recalling "{name}"')
 
     def _read_correction(self) -> Correction:
