@@ -79,7 +79,9 @@ def write_report(
     if design is not None:
         match = match or design.match
         predicted = design.predicted_network if predicted is None else predicted
-    given = {BEFORE: before, PREDICTED: predicted, AFTER: after}
+    # With no measurement to show through it, the prediction is the main line.
+    foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED
+    given = {BEFORE: before, foreseen: predicted, AFTER: after}
     networks = {pen: network for pen, network in given.items() if network is not None}
     sources = [(network.params or {}).get("path") for network in networks.values()]
     refuse_overwrite(path, filter(None, sources))
@@ -105,7 +107,7 @@ def write_report(
             sweeps = replace(sweeps, gamma=match.gamma)
         elif match.converged:
             overview.append(Note("The plots show the data's own ports and reference impedances."))
-    verdict = _verdict(verification, design, match, passed)
+    verdict = _verdict(verification, design, match, passed, findings)
     doubts = [*findings, *warnings, *(text for result in results for text in result.warnings)]
     doubts = [text for text in doubts if text != verdict.reason]
     if doubts:
@@ -157,7 +159,7 @@ def _choose_panels(
     if verification is None:
         limit, band = (None, None) if design is None else (design.limit_db, design.band_hz)
         worst = np.argsort(-new.diagonal())[:MOST_PANELS] + 1
-        ports = dict.fromkeys(sorted(worst.tolist()), limit)
+        ports: dict[int, float | None] = dict.fromkeys(sorted(worst.tolist()), limit)
         paths = dict.fromkeys(main_paths(old, new))
         return replace(sweeps, band_hz=band, ports=ports, paths=paths)
     tightest = sorted(verification.ports, key=lambda port: port.margin_db)[:MOST_PANELS]
@@ -204,6 +206,7 @@ def _verdict(
     design: Design | None,
     match: Match | None,
     passed: bool | None,
+    findings: Sequence[str],
 ) -> Verdict:
     if verification is not None:
         found = Verdict(VERDICTS[verification.passed], verification.passed, summary(verification))
@@ -222,4 +225,6 @@ def _verdict(
     reason = "the notes below say why"
     if verification is not None:
         reason += f"; taken at face value, {found.reason}"
+    elif len(findings) == 1:
+        reason = findings[0]
     return Verdict(VERDICTS[passed], passed, reason)

@@ -83,7 +83,7 @@ def parts_section(design: Design) -> Section:
     ]
     note = (
         "Parts are listed from the outer port inward. Sensitivity is how far a reflection moves "
-        f"when that part alone is off by {off}; the limit is |S| = "
+        f"when that part alone is off by {off}; the limit is "
         f"{10 ** (design.limit_db / 20):.3g}."
     )
     table = Table(*without_empty_columns(header, rows))

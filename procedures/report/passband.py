@@ -18,7 +18,7 @@ _SPARE_POINTS = 2
 
 def passband(network: skrf.Network, at_hz: float, limits_db: Sequence[float]) -> Span | None:
     """Return the ends of the unbroken run of points around `at_hz` that meet every port's limit."""
-    good = (_reflectance_db(network) <= limits_db).all(axis=1)
+    good = (_reflectance_db(network) - limits_db).max(axis=1) <= 0
     centre = int(np.abs(network.f - at_hz).argmin())
     run = _run_around(good, centre)
     low, high = float(network.f[run.start]), float(network.f[run.stop - 1])

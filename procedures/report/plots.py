@@ -120,7 +120,7 @@ def sweep_plot(
     steps = np.diff(curves[0][1])
     widening = len(steps) > 2 and np.all(steps[1:] > 1.0001 * steps[:-1])
     if widening and span_hz is None and 0 < 30 * low < high:
-        x_axis["type"] = "log"
+        x_axis |= {"type": "log", "dtick": 1}
     elif high > low:
         x_axis["range"] = [low / scale, high / scale]
 
@@ -174,7 +174,8 @@ def smith_plot(
 
 def _smith_trace(pen: Pen, reflection: ComplexArray, mode: str) -> dict[str, Any]:
     # Plotly takes normalised impedance, which an exact open does not have.
-    impedance = (1 + reflection) / np.where(reflection == 1, 1e-9, 1 - reflection)
+    with np.errstate(invalid="ignore"):
+        impedance = (1 + reflection) / np.where(reflection == 1, 1e-9, 1 - reflection)
     return {
         "type": "scattersmith",
         "name": pen.label,

@@ -103,7 +103,9 @@ def judge(
         passed = None if spare is None else spare > -_ROUNDING_DB
         where = float(new.frequency_hz[index])
         transmissions.append(
-            TransmissionResult(*path, *levels(*index), least, spare, where, passed)
+            TransmissionResult(
+                path[0], path[1], *levels(index[0], index[1]), least, spare, where, passed
+            )
         )
 
     return Verification(

@@ -12,10 +12,10 @@ VERDICTS = {True: "PASS", False: "FAIL", None: ""}
 
 
 def format_level(level_db: float | None, sign: str = "") -> str:
-    """Return a level without its unit; below −150 dB the digits tell only of arithmetic."""
+    """Return a level without its unit; below −100 dB the digits tell only of noise or rounding."""
     if level_db is None:
         return ""
-    return "< -150" if level_db < -150 else f"{level_db:{sign}.2f}"
+    return "< -100" if level_db < -100 else f"{level_db:{sign}.2f}"
 
 
 def format_detuning(detuning_hz: float | None, frequency_hz: float) -> str:
@@ -25,7 +25,9 @@ def format_detuning(detuning_hz: float | None, frequency_hz: float) -> str:
     if abs(detuning_hz) < 1e-6 * frequency_hz:
         return "none"
     sign = "+" if detuning_hz > 0 else ""
-    return f"{sign}{format_frequency(detuning_hz, 3)} ({detuning_hz / frequency_hz:+.2%})"
+    share = detuning_hz / frequency_hz
+    percentage = f"{share:+.2%}" if abs(share) >= 1e-4 else "under 0.01%"
+    return f"{sign}{format_frequency(detuning_hz, 3)} ({percentage})"
 
 
 def summary(result: Verification | Batch) -> str:

@@ -128,6 +128,19 @@ def test_a_suspect_measurement_overrides_a_pass(report):
     assert page.verdict.startswith("FAIL") and "loose cable" in page.text
 
 
+def test_a_run_that_stopped_gives_its_reason_once(report):
+    page = report(unmatched(), passed=False, findings=["loose cable"])
+    assert page.verdict == "FAIL loose cable" and page.text.count("loose cable") == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_missing_point_is_a_gap(report):
+    before, after = unmatched(), tuned()
+    before.s[10] = after.s[20] = np.nan
+    page = report(before, after=after, verification=verify(before, after, 5e9))
+    assert page.trace("Reflectance", "Port 1", "After")["y"][20] is None
+
+
 def test_of_many_ports_the_worst_are_plotted(report):
     before = lopsided(20, [1e9, 2e9])
     after = make_network(before.f, before.s / 10)
