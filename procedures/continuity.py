@@ -78,3 +78,15 @@ def refuse_changed_instrument(folder: RunFolder, found: Instrument) -> None:
             f"the instrument changed: {folder.path} was measured on {known.identity}, and this "
             f"is {found.identity}; {_REMEDY}"
         )
+
+
+def drifted_power(folder: RunFolder) -> list[str]:
+    """Warn if a power that the config leaves to the VNA was not the same in every sweep."""
+    levels = {sweep.settings.get("power_dbm") for sweep in folder.saved_sweeps().values()}
+    known = sorted(level for level in levels if level is not None)
+    if len(known) < 2:
+        return []
+    return [
+        f"the sweeps were taken at different powers, from {known[0]:g} to {known[-1]:g} dBm; that "
+        "matters unless the device is linear at both, so set power in [sweep]"
+    ]

@@ -9,7 +9,12 @@ import skrf
 from scm_lab.assembly import Assembly, Finding, assemble, check_sweeps
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
-from scm_lab.procedures.continuity import fixed_settings, plan_for, refuse_changed_instrument
+from scm_lab.procedures.continuity import (
+    drifted_power,
+    fixed_settings,
+    plan_for,
+    refuse_changed_instrument,
+)
 from scm_lab.procedures.plan import Plan
 from scm_lab.procedures.preflight import host_problems
 from scm_lab.procedures.run_folder import StageRecord
@@ -53,7 +58,7 @@ def measure_stage(session: Session, stage: str) -> Measured:
     warnings = [*plan.warnings, *sweeps.warnings]
     for name, sweep in folder.saved_sweeps().items():
         warnings += sweep.warnings if name.startswith(f"{stage}/") else ()
-    warnings += assembly.warnings
+    warnings += [*drifted_power(folder), *assembly.warnings]
     warnings += [
         f"{stage}: {finding.message}" + ("" if finding in unaccepted else " (accepted)")
         for finding in findings

@@ -86,7 +86,7 @@ class StageSweeps:
         suspects = {frozenset(pair) for finding in findings for pair in finding.pairs}
         names = [self.name(step) for step in self.plan.steps if frozenset(step.ports) in suspects]
         # A badly measured load makes good sweeps disagree.
-        if any(finding.kind == "disagreement" for finding in findings):
+        if any(finding.kind in ("disagreement", "load") for finding in findings):
             names += map(self._load_name, set(self._measured_loads.values()))
         names = [name for name in names if self.session.folder.has(name)]
         for name in names:

@@ -8,6 +8,7 @@ import pytest
 from procedure_benches import Hands, edit, error_of, lab, write_config
 
 from scm_lab import InputError
+from scm_lab.instruments import SweepSettings, connect
 from scm_lab.procedures import measure, replay
 from scm_lab.procedures.run_folder import claim
 
@@ -65,6 +66,16 @@ def test_another_vna_is_refused_and_another_address_is_not(tmp_path):
     with lab("pna") as vna:
         config = write_config(tmp_path, address=vna.address)
         assert error_of(measure(config, out, operator=Hands(vna.bench))) < 1e-9
+
+
+def test_a_power_that_was_changed_on_the_vna_meanwhile_is_reported(tmp_path):
+    with lab() as vna:
+        config = write_config(tmp_path, address=vna.address, tables="")
+        stop_at_prompt(3, config, tmp_path / "run", vna.bench)
+        with connect(vna.address) as front_panel:
+            front_panel.configure(SweepSettings(1e9, 1.4e9, 11, power_dbm=-23))
+        result = measure(config, tmp_path / "run", operator=Hands(vna.bench))
+    assert "different powers, from -23" in result.warnings[0]
 
 
 def test_a_corrected_load_reassembles_and_keeps_the_earlier_matrix(tmp_path):

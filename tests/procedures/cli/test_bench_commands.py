@@ -1,7 +1,11 @@
 """`check`, `measure`, `run`, `replay`, `report` and `retune`, as a person uses them."""
 
+import os
 import shutil
 import socket
+import subprocess
+import sys
+from subprocess import PIPE
 
 import pytest
 from procedure_benches import MATCH, PAPER_PLAN, edit, lab, write_config
@@ -52,6 +56,20 @@ def test_prompts_wait_and_q_stops_with_nothing_lost(cli, tmp_path):
     finished = cli(*arguments, stdin="\n\n")
     assert "Continuing: 1 of 3 steps are saved" in finished.stderr
     assert finished.stderr.count("Press Enter") == 2 and finished.json["passed"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no polite kill")
+def test_a_polite_kill_switches_rf_off(tmp_path):
+    with lab() as vna:
+        config = write_config(tmp_path, address=vna.address)
+        words = [sys.executable, "-m", "scm_lab", "measure", config, "--out", tmp_path / "run"]
+        with subprocess.Popen(words, bufsize=0, stdin=PIPE, stderr=PIPE) as process:
+            process.stdin.write(b"\n")
+            next(line for line in process.stderr if line.startswith(b"Step 1"))
+            assert vna.rf_on
+            process.terminate()
+            assert process.wait(30) == 130
+        assert not vna.rf_on
 
 
 def test_a_real_bench_is_not_swept_while_nobody_answers(cli, tmp_path):
