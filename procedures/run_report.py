@@ -18,6 +18,14 @@ from scm_lab.units import format_frequency
 
 Rows = list[tuple[str, str]]
 
+_LOADS = {
+    "ideal": "taken as ideal",
+    "measure": "measured, one for all ports",
+    "measure-each": "measured for each port",
+    "fit": "fitted, one for all ports",
+    "fit-each": "fitted for each port",
+}
+
 
 def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
     """Write a run's report, by default to its report.html, and return the path."""
@@ -72,7 +80,10 @@ def _stored_result(folder: RunFolder) -> dict[str, Any]:
 
 def _quality(folder: RunFolder, config: Config) -> Rows:
     load = config.dut.load
-    words = load if isinstance(load, str) else "; ".join(f"port {k}: {v}" for k, v in load.items())
+    if isinstance(load, str):
+        words = _LOADS.get(load, load)
+    else:
+        words = "; ".join(f"port {port}: {_LOADS.get(own, own)}" for port, own in load.items())
     rows = [("Idle load", words), ("Connection checks", "on" if config.checks.enabled else "off")]
     for name, stage in folder.record.stages.items():
         if stage.spread is not None:
@@ -96,18 +107,21 @@ def _setup(folder: RunFolder, config: Config) -> Rows:
             (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
         )
     if not config.calibration:
-        active = {str(sweep.correction.get("name") or "") for sweep in sweeps.values()}
-        rows.append(("Calibration", " ".join(["active on the VNA", *sorted(active)]).strip()))
+        active = sorted({name for each in sweeps.values() if (name := each.correction.get("name"))})
+        rows.append(("Calibration", ", ".join([*active, "as active on the VNA"])))
     if record.replay_of:
-        rows.append(("Replay", f"of the run started {record.replay_of}"))
+        rows.append(("Replay", f"of the run started {_time(record.replay_of)}"))
     for stage in record.stages:
         times = [sweep.time for name, sweep in sweeps.items() if name.startswith(f"{stage}/")]
         if times and not record.replay_of:
-            rows.append(
-                (f"Measured, {stage}", f"{len(times)} sweeps, {min(times)} to {max(times)}")
-            )
+            span = " to ".join(dict.fromkeys(map(_time, (min(times), max(times)))))
+            rows.append((f"Measured, {stage}", f"{len(times)} sweeps, {span}"))
     rows.append(("Software", ", ".join(f"{name} {v}" for name, v in record.versions.items())))
     return rows
+
+
+def _time(stamp: str) -> str:
+    return f"{stamp[:16].replace('T', ' ')} UTC"
 
 
 def _settings(sweep: SweepRecord) -> str:
