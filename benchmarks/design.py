@@ -1,11 +1,11 @@
 """How long a design takes, at 401 points: `python benchmarks/design.py`."""
 
+# ruff: noqa: I001  (harness sets the BLAS threads, so it comes before numpy)
+from harness import Scoreboard, best_times
+
 import sys
 from functools import partial
 
-from harness import Scoreboard, best_times
-
-# isort: split
 import numpy as np
 
 from scm_lab.devices import builtin_device

@@ -139,11 +139,36 @@ def _attempt(
         allowed = _allowed(np.min([_losses(goal, n) for n in exact or tuned], axis=0), spare)
     if goal.band_hz is not None:
         tuned = _over_band(brief, tuned, allowed)
+    elif stock.lossy:
+        tuned += _with_fewer_parts(brief, tuned, frugal)
     best = _best(goal, tuned)
     tick()
     if stock.discrete:
         best = _best(goal, pick_values(goal, best, stock, brief.topologies, allowed, width))
     return best
+
+
+def _with_fewer_parts(
+    brief: Brief, finalists: list[tuple[PortNetwork, ...]], options: list[list[Option]]
+) -> list[tuple[PortNetwork, ...]]:
+    """Return what ties with the best finalist when one port after another gets fewer parts.
+
+    The search broke its ties among lossless networks, and tuning for loss makes new ones.
+    """
+    goal, stock = brief.goal.thinned(), brief.stock
+    point = goal.device.take([goal.centre])
+    floor = max(goal.merit(goal.reflectance(networks)) for networks in finalists) - TIE
+    best, found = _best(goal, finalists), []
+    for index, own in enumerate(options):
+        shorter = [o.network for o in own if len(o.network.elements) < len(best[index].elements)]
+        trials = [
+            matched_exactly(point, [*best[:index], stock.realise(new), *best[index + 1 :]], stock)
+            for new in shorter
+        ]
+        if tied := [trial for trial in trials if goal.merit(goal.reflectance(trial)) >= floor]:
+            best = _best(goal, tied)
+            found.append(best)
+    return found
 
 
 def _over_band(

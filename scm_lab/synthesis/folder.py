@@ -150,7 +150,9 @@ def _design(record: dict[str, Any], folder: Path) -> Design:
     device = make_network(
         [frequency_hz], before[None], z0, name=record["name"], simulated=simulated
     )
-    settings = {k: tuple(v) if isinstance(v, list) else v for k, v in record["stock"].items()}
+    settings: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in record["stock"].items()
+    }
     estimate = {key: value for key, value in record["yield"].items() if key != "sensitive_parts"}
     return Design(
         frequency_hz=frequency_hz,
@@ -178,7 +180,7 @@ def _element(data: dict[str, Any], frequency_hz: float, library: dict[str, Libra
         raise ValueError(f"{data['name']} is not a known kind of part")
     if not 0 < value < np.inf:
         raise ValueError(f"{data['name']} has the value {value}")
-    details = {key: data.get(key) for key in ("q", "impedance_ohm", "permittivity")}
+    details: dict[str, Any] = {key: data.get(key) for key in ("q", "impedance_ohm", "permittivity")}
     if not all(number is None or 0 < number < np.inf for number in details.values()):
         raise ValueError(f"{data['name']} has a Q, impedance or permittivity that is not positive")
     if data["kind"] in ("line", "stub") and details["impedance_ohm"] is None:

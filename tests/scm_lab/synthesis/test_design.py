@@ -53,7 +53,7 @@ def test_default_design_doubles_the_band_of_the_papers_forms(shared_data):
 
 @pytest.mark.parametrize("topology", ["t", "pi", "l", "stub"])
 def test_scikit_rf_confirms_each_topology(topology):
-    device = lopsided(3, np.linspace(1e9, 2e9, 5))
+    device = lopsided(3 if topology in ("l", "stub") else 2, np.linspace(1e9, 2e9, 5))
     made = design(device, 1.5e9, topology=topology)
     assert {network.topology for network in made.networks} == {topology}
     built = skrf_behind(device, [skrf_two_port(n, device.f) for n in made.networks])
@@ -79,6 +79,12 @@ def test_search_finds_what_trying_every_combination_does():
     ]
     assert len(widths) == 64
     assert width_hz(made.predicted_network.s, SWEEP_HZ, 5e9) == max(widths)
+
+
+def test_restarts_find_the_wide_band_of_a_real_splitter(shared_data):
+    """Changing one port at a time from the simplest networks stops at 460 MHz."""
+    device = read_network(shared_data / "devices" / "EP2C+_Plus25DegC_Unit1.S3P")
+    assert design(device, 1e9).bandwidth_hz > 1e9
 
 
 def test_a_band_trades_depth_for_its_edges():

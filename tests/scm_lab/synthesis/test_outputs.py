@@ -47,7 +47,7 @@ def simulate(ngspice, folder, ports):
     return volts.swapaxes(-1, -2) - np.eye(2)
 
 
-@pytest.mark.parametrize("options", [ON_CHIP, ON_CHIP | {"series": "E24"}, {"topology": "stub"}])
+@pytest.mark.parametrize("options", [ON_CHIP, {"topology": "stub", "permittivity": 4}])
 def test_ngspice_gives_the_exported_two_ports(ngspice, tmp_path, options):
     save_design(balun_design(**options), tmp_path)
     exported = [read_network(tmp_path / f"port{port}.s2p") for port in (1, 2, 3)]

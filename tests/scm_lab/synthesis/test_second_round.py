@@ -46,7 +46,7 @@ def test_one_round_repairs_parts_that_are_five_percent_off():
     assert np.mean(covered) > 0.88
 
 
-@pytest.mark.parametrize("topology", ["pi", "stub"])
+@pytest.mark.parametrize("topology", ["l", "stub"])
 def test_the_same_seed_builds_the_correction_with_the_same_errors(topology):
     device = lopsided(2, np.linspace(1.3e9, 1.7e9, 11))
     made = design(device, 1.5e9, topology=topology)
