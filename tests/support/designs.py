@@ -60,6 +60,9 @@ def skrf_two_port(network, frequency_hz):
 
 def skrf_behind(device, two_ports):
     """Connect a two-port's second port to each port of the device."""
+    if device.nports == 2:
+        # `connect` keeps the order of the ports only for larger devices.
+        return two_ports[0] ** device ** two_ports[1].flipped()
     for index, two_port in enumerate(two_ports):
         device = skrf.network.connect(device, index, two_port, 1)
     return device
