@@ -53,6 +53,7 @@ def find_layout(source: Source, header: Header, asides: Asides) -> Layout:
     bounds = np.append(rows[starts], rows[-1] + 1)
     ends = noise_lines if len(noise_lines) else rows[np.append(starts[1:], len(rows)) - 1]
     *above, last = (source.lines[line].rsplit(None, 1)[-1] for line in ends[-30:])
+    above = above or source.lines[ends[-1]].rsplit(None, 30)[1:-1]
     check_last_number(source, last, above, int(ends[-1]))
     return Layout(ports, width, bounds, noise_lines, width != _width(header, ports))
 

@@ -93,7 +93,8 @@ def check_last_number(source: Source, last: str, above: Sequence[str], line: int
     """Catch a file that was cut within its last number, which still reads as a number.
 
     The only trace is a form shorter than that of the same column `above`, with no line end
-    after it. That is proof if the column has one fixed form, and a suspicion otherwise.
+    after it. That is proof if the column has one fixed form, and a suspicion otherwise. A lone
+    point has no column, so its other numbers stand in.
     """
     ending = source.text[-1:]
     if line != len(source.lines) - 1 or not (ending.isdigit() or ending in ".,"):
@@ -112,7 +113,7 @@ def check_last_number(source: Source, last: str, above: Sequence[str], line: int
         return
     certain = breaks_form and len(forms) >= (2 if lost_exponent else _FIXED_FORMAT_EVIDENCE)
     message = (
-        f"the file ends in {quote(last)}, shorter than the {quote(above[-1])} above it, and "
+        f"the file ends in {quote(last)}, shorter than the {quote(above[-1])} before it, and "
         f"{'is' if certain else 'may be'} cut short; copy it again, or end the line if it is whole"
     )
     if certain:

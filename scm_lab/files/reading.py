@@ -14,7 +14,7 @@ from scm_lab.files.citi import read_citi
 from scm_lab.files.header import split_comment, split_keyword
 from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.files.noise import attach_noise
-from scm_lab.files.numerals import respell, split_numbers
+from scm_lab.files.numerals import looks_like_data, respell, split_numbers
 from scm_lab.files.options import is_option_line
 from scm_lab.files.source import Points, Source
 from scm_lab.files.tables import heads_table, read_table
@@ -24,6 +24,7 @@ from scm_lab.networks import make_network
 from scm_lab.storage import PathLike
 from scm_lab.units import format_frequency
 
+_MOST_TITLES = 1000
 _NOT_DATA = (
     (r"<(?:!doctype|html|\?xml)", "a web page or XML, not network data; download the file itself"),
     (r"version https://git-lfs", "a Git LFS pointer, not the data; run `git lfs pull`"),
@@ -72,16 +73,24 @@ def _recognise(source: Source) -> str:
         if re.match(signature, source.text[:200].lstrip(), re.IGNORECASE):
             raise source.error(what)
     table = source.path.lower().endswith(".csv") and source.ports_in_name() is None
-    for raw in source.lines:
-        text = split_comment(raw)[0]
+    named = False
+    contents = filter(None, (split_comment(raw)[0] for raw in source.lines))
+    for titles, text in enumerate(contents):
+        if titles == _MOST_TITLES:
+            raise source.error(
+                f"no network data in the first {titles} lines; is it the right file?"
+            )
         if text.upper().startswith("CITIFILE"):
             return "citi"
         if is_option_line(text) or split_keyword(text)[0] == "version":
             return "touchstone"
         words = split_numbers(text)
-        if len(words) > 2 and all(map(respell, words[:20])):
+        is_point = len(words) > 2 and all(map(respell, words[:20]))
+        # Near the top, a line that is only partly a point may be a date above the option line.
+        if is_point or (titles > 20 and (named or looks_like_data(words))):
             break
-        table = table or text.upper().startswith("BEGIN") or heads_table(text)
+        named = named or heads_table(text)
+        table = table or named or text.upper().startswith("BEGIN")
     return "table" if table else "touchstone"
 
 

@@ -168,7 +168,8 @@ def _read_rows(source: Source, table: _Table, columns: list[Column]) -> FloatArr
         values.extend(numbers)
         last_words.append(words[-1].strip())
     if columns[-1].index == len(cells) - 1:
-        check_last_number(source, last_words.pop(), list(last_words), table.rows[-1])
+        *above, last = last_words
+        check_last_number(source, last, above or words[1:-1], table.rows[-1])
     return np.frombuffer(values).reshape(len(table.rows), -1)
 
 

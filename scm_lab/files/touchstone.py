@@ -78,9 +78,10 @@ def _parse(source: Source, header: Header, layout: Layout) -> tuple[FloatArray, 
     frequency = np.empty(points)
     matrix = np.empty((points, layout.ports, layout.ports), complex)
     step = 1 + _PORTION // layout.width
+    join = " ".join if step > 1 else _join_large_point
     for start in range(0, points, step):
         bounds = layout.bounds[start : start + step + 1].tolist()
-        rows = [" ".join(lines[first:last]) for first, last in pairwise(bounds)]
+        rows = [join(lines[first:last]) for first, last in pairwise(bounds)]
         stream = io.StringIO(head + ending.join(rows) + ending)
         stream.name = "tidied.ts"
         try:
@@ -94,6 +95,11 @@ def _parse(source: Source, header: Header, layout: Layout) -> tuple[FloatArray, 
             raise source.error("the rows from here on cannot be read", bounds[0])
         frequency[start : start + step], matrix[start : start + step] = parsed.f, parsed.s
     return frequency * FREQUENCY_UNITS[header.options.unit], matrix
+
+
+def _join_large_point(lines: list[str]) -> str:
+    """Keep the line ends, but for the first: scikit-rf misreads a frequency that stands alone."""
+    return "\n".join(filter(str.strip, lines)).replace("\n", " ", 1)
 
 
 def _check_defaults(source: Source, header: Header, layout: Layout, hertz: FloatArray) -> None:
@@ -134,7 +140,7 @@ def _negative_magnitude(source: Source, layout: Layout) -> int | None:
     points = len(layout.bounds) - 1
     for point in range(0, points, 1 + points * layout.width // _PORTION):
         first, last = layout.bounds[point : point + 2]
-        magnitudes = " ".join(source.lines[first:last]).split()[1::2]
+        magnitudes = " ".join(source.lines[first : min(last, first + 1000)]).split()[1::2]
         if any(word[0] == "-" and float(word) < 0 for word in magnitudes):
             return int(first)
     return None

@@ -110,6 +110,12 @@ def test_a_short_last_number_in_a_free_format_is_a_warning(tmp_path, ending):
     assert not read_saved(tmp_path, text + "\n", "dut.s1p")[1]
 
 
+@pytest.mark.parametrize("text", [touchstone(matrices(2, 1)), table(matrices(2, 1))], ids=range(2))
+def test_a_lone_point_is_compared_with_itself(tmp_path, text):
+    assert not read_saved(tmp_path, text[:-1])[1]
+    assert "may be cut short" in read_saved(tmp_path, text[:-3])[1][0]
+
+
 class Touch:
     """Makes a file when it is unpickled."""
 

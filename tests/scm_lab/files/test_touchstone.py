@@ -79,6 +79,12 @@ def test_a_long_file_is_read_in_portions_with_true_line_numbers(tmp_path):
         read_saved(tmp_path, with_line(9000, "1 2 1.2.3 4 5 6", touchstone(s)), "dut.s3p")
 
 
+def test_many_ports_with_the_frequency_on_a_line_of_its_own(tmp_path):
+    s = matrices(160, 2)
+    text = re.sub(r"(?m)^(\d\S+) ", r"\1\n \n", touchstone(s))
+    assert_array_equal(read_saved(tmp_path, text, "dut.s160p")[0].s, s)
+
+
 FAULTS = {
     "line 3: a row of 8 numbers does not fit": with_line(3, "1.25 1 2 3 4 5 6 7"),
     "line 3: a row of 11 numbers does not fit": with_line(3, "1 250 000 1 2 3 4 5 6 7 8"),
@@ -117,6 +123,7 @@ FAULTS = {
     "without [Version]": touchstone_2(S).removeprefix("[Version] 2.0\n"),
     "1 `Port Impedance` comments for 12 points": TEXT + "! Port Impedance 50 0 60 0\n",
     "12 points at only 1 different frequencies": re.sub(r"(?m)^\d\S+", "1", TEXT),
+    "no network data in the first 1000 lines": "a log file\n" * 1001,
     "a web page": "<!DOCTYPE html>\n<pre>\n" + TEXT,
     "a Git LFS pointer": "version https://git-lfs.github.com/spec/v1\nsize 123\n",
 }
