@@ -18,6 +18,7 @@ from harness import Scoreboard, best_times
 # isort: split
 
 import numpy as np
+from skrf.vi.vna import ValuesFormat
 from skrf.vi.vna.keysight import PNA
 
 from scm_lab.instruments import Recorder, SweepSettings, connect
@@ -61,6 +62,7 @@ def bare_sweep(connection: socket.socket, commands: list[bytes]) -> Callable[[],
 
 def against_scikit_rf(address: str, board: Scoreboard) -> None:
     theirs = PNA(address)
+    theirs.query_format = ValuesFormat.BINARY_64  # Its fastest.
     with connect(address) as vna:
         vna.configure(SweepSettings(3e9, 7e9, 1601))
         ours = vna.sweep()

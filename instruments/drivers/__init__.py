@@ -1,7 +1,8 @@
 """One driver for each family of VNA, and the choice among them."""
 
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 
 from scm_lab.instruments.drivers.cmt import CopperMountain
 from scm_lab.instruments.drivers.ena import Ena
@@ -15,10 +16,16 @@ ENTRY_POINT_GROUP = "scm_lab.drivers"
 BUILT_IN: tuple[type[Vna], ...] = (Pna, Ena, RohdeSchwarz, CopperMountain, LibreVna, NanoVna)
 
 
+@cache
+def _plug_ins() -> tuple[EntryPoint, ...]:
+    """Look once, since this reads a file of every installed package."""
+    return tuple(entry_points(group=ENTRY_POINT_GROUP))
+
+
 def available_drivers(warn: Callable[[str], None]) -> dict[str, type[Vna]]:
     """Return the drivers by name. Other packages' come first, so they can take over a model."""
     drivers: dict[str, type[Vna]] = {}
-    for entry in entry_points(group=ENTRY_POINT_GROUP):
+    for entry in _plug_ins():
         try:
             driver = entry.load()
             if not issubclass(driver, Vna):

@@ -75,10 +75,13 @@ class NanoVna(Vna):
             return self.link.garbled(lines[0])
         return Rejected(f'the NanoVNA answered "{command}" with the error "{lines[0][:80]}"')
 
+    def _list_calibrations(self) -> list[str]:
+        """Return the slots. Only a recall tells whether one is empty."""
+        return [str(slot) for slot in range(7 if self._is_h4 else 5)]
+
     def _recall(self, name: str) -> None:
-        slots = 7 if self._is_h4 else 5
-        if name not in map(str, range(slots)):
-            raise self._unknown_calibration(name, None, f"name a slot from 0 to {slots - 1}")
+        if name not in (slots := self._list_calibrations()):
+            raise self._unknown_calibration(name, None, f"name a slot from 0 to {slots[-1]}")
         if lines := _ask(self.link, f"recall {name}"):
             if "default load" in lines[0]:
                 raise self._unknown_calibration(name, None, "that slot is empty")

@@ -1,7 +1,6 @@
 """Addresses, back ends, and the choice of driver."""
 
 import socket
-from importlib.metadata import EntryPoint
 
 import pytest
 import pyvisa
@@ -10,7 +9,6 @@ from relays import Relay, Scripted
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments import Identity, connect, drivers
-from scm_lab.instruments.drivers.pna import Pna
 from scm_lab.instruments.simulation import Bench, Simulator
 
 
@@ -99,12 +97,16 @@ def test_a_missing_visa_library_comes_with_advice(tmp_path):
         connect("sim:pna", visa_library=str(tmp_path / "visa.dll"))
 
 
+CLONE = """
+from scm_lab.instruments.drivers.pna import Pna
+
 class Clone(Pna):
     family = "clone"
 
     @classmethod
     def accepts(cls, identity):
         return identity.vendor == "Acme"
+"""
 
 
 @pytest.fixture
@@ -122,16 +124,23 @@ def test_a_named_driver_overrides_the_identity(clone):
         assert error(vna, vna.sweep(), device().s) < 1e-12
 
 
-def test_another_package_adds_a_driver_and_a_broken_one_is_left_out(clone, monkeypatch):
-    entries = [
-        EntryPoint("broken", "no_such_module:Driver", "scm_lab.drivers"),
-        EntryPoint("clone", f"{__name__}:Clone", "scm_lab.drivers"),
-    ]
-    monkeypatch.setattr(
-        drivers, "entry_points", lambda group: [e for e in entries if e.group == group]
-    )
+@pytest.fixture
+def installed_package(tmp_path, monkeypatch):
+    (tmp_path / "acme_vna.py").write_text(CLONE, "ascii")
+    metadata = tmp_path / "acme_vna-1.0.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text("Name: acme-vna\nVersion: 1.0\n", "ascii")
+    entries = "[scm_lab.drivers]\nbroken = acme_vna:Missing\nclone = acme_vna:Clone\n"
+    (metadata / "entry_points.txt").write_text(entries, "ascii")
+    monkeypatch.syspath_prepend(tmp_path)
+    drivers._plug_ins.cache_clear()
+    yield
+    drivers._plug_ins.cache_clear()
+
+
+def test_another_package_adds_a_driver_and_a_broken_one_is_left_out(clone, installed_package):
     with connect(clone.address) as vna:
-        assert type(vna) is Clone
+        assert vna.family == "clone"
         assert 'the driver "broken"' in vna.take_warnings()[0]
         vna.configure(SWEEP)
         assert error(vna, vna.sweep(), device().s) < 1e-12

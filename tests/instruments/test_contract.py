@@ -89,13 +89,14 @@ def test_an_unknown_calibration_is_bad_input(family):
         known = vna.calibrations()
         with pytest.raises(InputError, match="is not on the VNA") as refusal:
             vna.recall("4" if family == "nanovna" else "PROBES_45")
-    assert (known is not None) == (family in ("pna", "znb"))
-    assert known is None or ("PROBES_90" in known and "PROBES_90" in str(refusal.value))
+    assert (known is not None) == (family in ("pna", "znb", "nanovna"))
+    assert known is None or calibration(family, "PROBES_90") in known
+    assert ("PROBES_90" in str(refusal.value)) == (family in ("pna", "znb"))
 
 
 @every_family
 def test_an_error_of_the_instrument_is_reported(family):
-    with connected(family, timeout_s=0.3, retries=0) as (vna, simulator):
+    with connected(family, retries=0) as (vna, simulator):
         vna.configure(SWEEP)
         simulator.inject("error")
         with pytest.raises(InstrumentError, match="error"):

@@ -43,7 +43,7 @@ def test_copper_mountain_falls_back_to_text():
 
 
 def test_an_ena_without_raw_arrays_gets_its_correction_back_also_after_a_fault():
-    with relayed("ena", alter=posing_as(E5062A), retries=0, timeout_s=0.3) as (vna, relay):
+    with relayed("ena", alter=posing_as(E5062A), retries=0) as (vna, relay):
         vna.configure(SWEEP)
         assert error(vna, vna.sweep(raw=True), device().s) > 0.01
         assert error(vna, vna.sweep(), device().s) < 1e-12

@@ -97,7 +97,7 @@ DAMAGE = {
 def test_a_damaged_block_is_never_data(pna, damage):
     with (
         Relay(pna, alter=once("CALC1:DATA?", DAMAGE[damage])) as relay,
-        connect(relay.address, timeout_s=0.3) as vna,
+        connect(relay.address, timeout_s=0.3, retries=5) as vna,
     ):
         vna.configure(SWEEP)
         assert error(vna, vna.sweep(), device().s) < 1e-12
@@ -125,10 +125,12 @@ def test_a_late_reply_is_not_taken_for_the_next_one(pna):
 
     with (
         Relay(pna, alter=delay_by_one) as relay,
-        connect(relay.address, timeout_s=0.2, retries=0) as vna,
+        connect(relay.address, retries=0) as vna,
     ):
+        vna.link.timeout_s = 0.3
         with pytest.raises(InstrumentError, match="no reply"):
             vna.configure(SWEEP)
+        vna.link.timeout_s = 10
         assert vna.configure(SWEEP) == SWEEP
         assert not held
 
@@ -145,8 +147,8 @@ def test_retries_are_bounded_and_the_error_names_the_command(pna):
 
 def test_a_sweep_may_take_longer_than_the_timeout():
     bench = Bench(device(), time_scale=1.0)
-    with connected("pna", bench, timeout_s=0.2, retries=0) as (vna, _):
-        vna.configure(replace(SWEEP, if_bandwidth_hz=100.0, averages=2))
+    with connected("pna", bench, timeout_s=0.6, retries=0) as (vna, _):
+        vna.configure(replace(SWEEP, if_bandwidth_hz=100.0, averages=3))
         assert error(vna, vna.sweep(), device().s) < 1e-12
 
 

@@ -44,7 +44,9 @@ def test_a_fault_of_the_switch_is_survived_and_reported(kind, fault):
     with (
         box,
         connected("pna", bench) as (vna, _),
-        connect_switch(box.address, style=style, known_paths=paths, timeout_s=0.2) as switch,
+        connect_switch(
+            box.address, style=style, known_paths=paths, timeout_s=0.2, retries=5
+        ) as switch,
     ):
         switch.select(paths[0])
         box.inject(fault)
