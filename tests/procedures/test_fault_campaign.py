@@ -3,12 +3,7 @@
 import pytest
 from fault_campaign import KINDS, faulty_run
 
-from scm_lab.instruments import scpi
-from scm_lab.instruments.drivers import librevna, pna
-
 
 @pytest.mark.parametrize("seed", range(2 * len(KINDS)))
-def test_a_fault_costs_no_sweep_and_gives_no_wrong_data(tmp_path, seed, monkeypatch):
-    for module in (scpi, pna, librevna):  # A real recall may take this long; ours takes no time.
-        monkeypatch.setattr(module, "RECALL_S", 0.1)
+def test_a_fault_costs_no_sweep_and_gives_no_wrong_data(tmp_path, seed):
     assert faulty_run(seed, tmp_path)[2] in ("survived", "clear error", "killed", "missed")
