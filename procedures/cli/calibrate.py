@@ -89,12 +89,15 @@ def _kit(options: list[str]) -> dict:
     from scm_lab.files import read_network
 
     kit: dict = {}
-    for option in options:
-        key, equals, value = option.partition("=")
+    whole = [each for each in options if "=" not in each or each.lower().endswith(".toml")]
+    for path in whole:
+        kit |= read_kit(path)
+    # Whatever their order, single entries amend a kit file, and coefficients come last.
+    entries = [option for option in options if option not in whole]
+    for option in sorted(entries, key=lambda each: "." in each.partition("=")[0]):
+        key, _, value = option.partition("=")
         name, dot, coefficient = key.strip().lower().partition(".")
-        if not equals or option.lower().endswith(".toml"):
-            kit |= read_kit(option)
-        elif not dot:
+        if not dot:
             kit[name] = read_network(value)
         elif not isinstance(kit.setdefault(name, {}), dict):
             raise InputError(f"the kit's {name} is given both as a file and by coefficients")

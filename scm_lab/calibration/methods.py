@@ -10,6 +10,7 @@ from skrf import calibration as solvers
 from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.calibration.kit import Kit, define
 from scm_lab.calibration.model import METHODS, Calibration
+from scm_lab.calibration.reflect import line_and_reflect
 from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
 from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
 from scm_lab.errors import InputError
@@ -18,6 +19,8 @@ from scm_lab.units import format_frequency
 
 _EIGHT_TERM = ("solr", "trl")
 _LINE_MARGIN_DEG = 20.0
+_REFLECT_WITHIN_DEG = 75.0
+_WEAKEST_REFLECT = 0.2
 
 
 def required_standards(method: str) -> tuple[str, ...]:
@@ -103,6 +106,11 @@ def _known_thru(
     return np.moveaxis(np.array([[found[f"{d} {t}"] for t in TERMS] for d in DIRECTIONS]), -1, 0)
 
 
+def _switch_terms(frequency_hz: FloatArray, raw: dict[str, ComplexArray]) -> list[skrf.Network]:
+    switch = raw.get(SWITCH_TERMS, np.zeros_like(raw["thru"]))
+    return _networks(frequency_hz, switch[:, 1:, :1], switch[:, :1, 1:])
+
+
 def _eight_term(
     solver: type,
     frequency_hz: FloatArray,
@@ -111,20 +119,20 @@ def _eight_term(
     **options: bool,
 ) -> ComplexArray:
     """Solve, and fold the switch terms into load match and transmission tracking."""
-    switch = raw.get(SWITCH_TERMS, np.zeros_like(raw["thru"]))
-    ends = switch[:, 1, 0], switch[:, 0, 1]
+    ends = _switch_terms(frequency_hz, raw)
     found = solver(
         _networks(frequency_hz, *(raw[name] for name in ideal)),
         _networks(frequency_hz, *ideal.values()),
-        switch_terms=_networks(frequency_hz, *(end[:, None, None] for end in ends)),
+        switch_terms=ends,
         **options,
     ).coefs
     boxes = [[found[f"{direction} {term}"] for term in TERMS[:3]] for direction in DIRECTIONS]
     rows = []
     for near, scale in enumerate((found["k"], 1 / found["k"])):
         directivity, match, tracking = boxes[1 - near]
-        echo = tracking / (1 - directivity * ends[near])
-        rows.append([*boxes[near], match + echo * ends[near], echo * scale])
+        end = ends[near].s[:, 0, 0]
+        echo = tracking / (1 - directivity * end)
+        rows.append([*boxes[near], match + echo * end, echo * scale])
     return np.moveaxis(np.array(rows), -1, 0)
 
 
@@ -144,20 +152,43 @@ def _unknown_thru(
     if not np.isfinite(excess).all():
         return terms
     phase = np.unwrap(np.angle(excess), period=np.pi)
-    sure = False
-    # A narrow sweep says too little about the way back to DC.
-    if frequency_hz[-1] - frequency_hz[0] > 0.05 * frequency_hz[-1]:
-        at_dc = np.polynomial.Polynomial.fit(frequency_hz, phase, 1)(0.0)
-        turns = np.rint(at_dc / np.pi)
-        sure = abs(at_dc - turns * np.pi) < np.pi / 4
-        phase -= np.pi * turns * sure
-    if not sure and "thru" not in kit:
-        notes.append(
-            "the thru was taken to be shorter than a quarter wave at the first frequency; if it "
-            "is longer, give its rough delay in the kit, or transmissions may have the wrong sign"
-        )
+    estimated = "thru" in kit
+    turns, sure = _half_turns_at_dc(frequency_hz, phase, estimated)
+    if sure or not (estimated and np.abs(phase).max() < np.pi / 2):
+        phase -= np.pi * (turns or 0)
+        if turns is None and not estimated:
+            notes.append(
+                "the thru was taken to be shorter than a quarter wave at the first frequency; if "
+                "it is longer, give its rough delay in the kit, or transmissions may have the "
+                "wrong sign"
+            )
+        elif not sure:
+            notes.append(
+                "the thru's phase does not lead straight back to DC, so transmissions may have "
+                "the wrong sign; give its delay in the kit, right within a quarter wave"
+            )
     terms[:, :, -1] *= np.where((excess * np.exp(-1j * phase)).real < 0, -1, 1)[:, None]
     return terms
+
+
+def _half_turns_at_dc(
+    frequency_hz: FloatArray, phase: FloatArray, estimated: bool
+) -> tuple[int | None, bool]:
+    """Return the multiple of π that `phase` leads back to, if any, and whether that is sure."""
+    # A narrow sweep says too little about the way back to DC.
+    if frequency_hz[-1] - frequency_hz[0] <= 0.05 * frequency_hz[-1]:
+        return None, False
+    line = np.polynomial.Polynomial.fit(frequency_hz, phase, 1)
+    turns = int(np.rint(line(0.0) / np.pi))
+    if abs(line(0.0) - turns * np.pi) >= np.pi / 4:
+        return None, False
+    if len(phase) < 3:
+        return turns, False
+    # A waveguide's phase bends. Points too far apart make it jump, or rise as no delay can.
+    bend = abs(np.polynomial.Polynomial.fit(frequency_hz, phase, 2)(0.0) - line(0.0))
+    jump = np.abs(phase - line(frequency_hz)).max()
+    rise = 0.0 if estimated else phase[-1] - phase[0]
+    return turns, bool(max(bend, jump, rise) < np.pi / 4)
 
 
 def _trl(
@@ -169,13 +200,36 @@ def _trl(
 ) -> ComplexArray:
     """Solve TRL at the middle of the thru, then move the planes to the ends of the kit's thru."""
     passage = ideal["thru"][:, 1, 0, None, None]
-    centred = {name: s / passage for name, s in ideal.items()}
-    centred["thru"] = np.broadcast_to([[0, 1], [1, 0]], raw["thru"].shape)
     if np.allclose(raw["line"], raw["thru"], rtol=0, atol=0.02 * np.abs(raw["thru"]).max()):
         raise InputError("the line reads like the thru; it must be 20° to 160° longer")
-    terms = _eight_term(solvers.TRL, frequency_hz, raw, centred, estimate_line="line" not in kit)
-    line = correct_two_port(terms, raw["line"])[:, 1, 0]
+    centred, ends = {n: s / passage for n, s in ideal.items()}, _switch_terms(frequency_hz, raw)
+    thru, reflect, line = (
+        solvers.unterminate(make_network(frequency_hz, raw[name]), *ends).s for name in ideal
+    )
+    estimate = centred["line"][:, 1, 0] if "line" in kit else None
+    line, reflect = line_and_reflect(thru, reflect, line, estimate)
+    if (same := np.abs(line**2 - 1) < 1e-9).any():
+        raise InputError(
+            f"the line is exactly the thru, or half a wave more, at {_where(frequency_hz, same)}, "
+            "where TRL has no solution; leave those points out"
+        )
     blind = np.abs(np.sin(np.angle(line))) < np.sin(np.radians(_LINE_MARGIN_DEG))
+    if not np.median(np.abs(reflect)) > _WEAKEST_REFLECT:
+        raise InputError("the reflect reads like a load; put a short or an open on both ports")
+    agreement = np.cos(np.angle(reflect / centred["reflect"][:, 0, 0]))
+    flush = np.ones_like(passage) * [[0, 1], [1, 0]]
+    found = {
+        "thru": flush,
+        "reflect": np.where(agreement < 0, -reflect, reflect)[:, None, None] * np.eye(2),
+        "line": flush * line[:, None, None],
+    }
+    terms = _eight_term(solvers.TRL, frequency_hz, raw, found, solve_reflect=False)
+    if (astray := ~blind & (np.abs(agreement) < np.cos(np.radians(_REFLECT_WITHIN_DEG)))).any():
+        notes.append(
+            f"the reflect is nearly 90° from its definition at {_where(frequency_hz, astray)}, so "
+            "reflections may have the wrong sign there and beyond; give its offset in the kit "
+            "(delay), and check that the thru and the line are not exchanged"
+        )
     if blind.any():
         notes.append(
             f"the line is within {_LINE_MARGIN_DEG:g}° of the thru, or of half a wave more, at "

@@ -62,3 +62,11 @@ def test_bad_input_exits_2(cli, words, message):
     result = cli("calibrate", "--method=solt", "--out=a.cal", *save_standards(RawVna()), *words)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_a_single_entry_amends_a_kit_file_that_comes_after_it(cli, tmp_path):
+    (tmp_path / "kit.toml").write_text("[load]\nresistance = 51.5\n", encoding="utf-8")
+    words = ("calibrate", "--method", "solt", *save_standards(RawVna()))
+    cli(*words, "--kit=load.delay=9e-12", "--kit=kit.toml", "--out", "a.cal")
+    cli(*words, "--kit=load.delay=9e-12", "--kit=load.resistance=51.5", "--out", "b.cal")
+    assert np.array_equal(read_calibration("a.cal").terms, read_calibration("b.cal").terms)

@@ -158,3 +158,59 @@ def test_slips_with_the_standards_are_refused(change, message):
     measured = RawVna().sweep_standards()
     with pytest.raises(InputError, match=message):
         calibrate("solt", measured | change(measured))
+
+
+def passing(frequency_hz, radians):
+    return make_network(frequency_hz, np.exp(-1j * radians)[:, None, None] * [[0, 1], [1, 0]])
+
+
+def trl_sweeps(vna, reflect=-1.0):
+    """A flush thru, and a lossless line that is 90° long at 5 GHz."""
+    real = {
+        "thru": passing(vna.f, 0 * vna.f),
+        "reflect": make_network(vna.f, np.eye(2) * (reflect + 0 * vna.f)[:, None, None]),
+        "line": passing(vna.f, np.pi / 2 * vna.f / 5e9),
+    }
+    switch = {"switch-terms": make_network(vna.f, vna.switch)}
+    return {name: vna.sweep(standard) for name, standard in real.items()} | switch
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_trl_is_right_where_a_lossless_line_is_a_quarter_wave(seed):
+    vna = RawVna(seed=seed, method="trl")
+    assert error(vna, calibrate("trl", trl_sweeps(vna), kit={"reflect": {"l0": 0}})) < 1e-10
+
+
+def test_trl_names_the_points_without_a_solution():
+    with pytest.raises(InputError, match=r"1 of 3 points \(0 Hz\), where TRL has no solution"):
+        calibrate("trl", trl_sweeps(RawVna([0, 3e9, 6e9], method="trl")))
+
+
+def test_trl_refuses_a_load_as_its_reflect():
+    with pytest.raises(InputError, match="reads like a load"):
+        calibrate("trl", trl_sweeps(RawVna(method="trl"), reflect=0.02))
+
+
+def test_trl_asks_for_the_offset_of_a_reflect_that_turns_too_far():
+    vna = RawVna(method="trl")
+    measured = trl_sweeps(vna, reflect=-np.exp(-4j * np.pi * AXIS * 30e-12))
+    assert "wrong sign" in calibrate("trl", measured, kit={"reflect": {"l0": 0}}).warnings[0]
+    told = calibrate("trl", measured, kit={"reflect": {"delay": 25e-12}})
+    assert told.warnings == ()
+    assert error(vna, told) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("band_hz", "cutoff_hz", "seconds", "rough"),
+    [((8.2e9, 12.4e9), 6.557e9, 67e-12, 52e-12), ((2e9, 6e9), 0, 1.5e-9, 1.49e-9)],
+    ids=["waveguide", "108 degrees between points"],
+)
+def test_solr_doubts_a_phase_that_misleads_about_dc(band_hz, cutoff_hz, seconds, rough):
+    axis = np.linspace(*band_hz, 21)
+    vna, kit = RawVna(axis, method="solr"), {n: KIT[n] for n in ("short", "open", "load")}
+    thru = passing(axis, 2 * np.pi * seconds * np.sqrt(axis**2 - cutoff_hz**2))
+    measured = vna.sweep_standards() | {"thru": vna.sweep(thru)}
+    assert "wrong sign" in calibrate("solr", measured, kit=kit).warnings[0]
+    told = calibrate("solr", measured, kit=kit | {"thru": {"delay": rough}})
+    assert told.warnings == ()
+    assert error(vna, told, lopsided(2, axis)) < 1e-10
