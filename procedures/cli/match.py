@@ -85,7 +85,8 @@ def command(
         if sweep:
             _match_sweep(out, network, options, heading, output)
             return
-        result = _match_point(out, network, network.f[0] if at is None else at, options, heading)
+        frequency = float(network.f[0]) if at is None else at
+        result = _match_point(out, network, frequency, options, heading)
         if output and result.converged:
             _write_networks(out, result, output, file)
         if report:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from scm_lab.synthesis import PortNetwork
 
 _FORMS_UP_TO = 4  # ports
+_NO_NETWORK = 1e-6  # |Γ|
 _DEEP_DB = 120  # beyond this a level shows the algorithm's tolerance, not the device
 
 
@@ -72,6 +73,14 @@ def show_forms(out: Output, result: "Match", forms: list[list["PortNetwork"]]) -
         for label, own in zip(result.labels, forms, strict=True)
         for form in own
     ]
+    # Without a word, a port that has no form would seem to need no network.
+    ports = zip(result.labels, forms, result.gamma, strict=True)
+    if bare := [label for label, own, gamma in ports if abs(gamma) > _NO_NETWORK and not own]:
+        out.line()
+        out.line(
+            f"The network of port {', '.join(bare)} has no T or Π form, as an ideal transformer "
+            "has none; `scm-lab design` finds parts for it."
+        )
     if not rows:
         return
     out.line()

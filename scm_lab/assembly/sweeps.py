@@ -73,6 +73,11 @@ def count_ports(pairs: Pairs, ports: int | None) -> int:
                 f"{describe(network)} is a {network.nports}-port, but is given for "
                 f"{spell(key)}; name one device port for each of its ports"
             )
+        if "C" in network.port_modes:
+            raise InputError(
+                f"{describe(network)} holds modes, not the device's ports; get those with "
+                "`scm-lab convert --single-ended`"
+            )
     highest = int(max(max(key) for key in pairs))
     if ports is not None and highest > ports:
         raise InputError(f"a sweep names port {highest}, but the device has {ports} ports")

@@ -56,4 +56,10 @@ def correct_pairs(
             both = (first, calibration) if first and calibration else None
             done[ports[::-1]], new = merge(forward, network, both)
             notes += new
+    notes += [
+        f"{describe(network)} is a one-way sweep and was not used, since its pair is also given "
+        "as a full two-port"
+        for ports, (network, _) in waiting.items()
+        if ports[::-1] in done
+    ]
     return done, tuple(dict.fromkeys(notes))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
+import skrf
 from numpy.typing import ArrayLike
 
 from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.matching.embedding import embed
+from scm_lab.networks import describe
 
 Pairs = Sequence[int] | Sequence[Sequence[int]]
 
@@ -95,6 +97,16 @@ def plan_ports(
     places = {port: index for index, member in enumerate(members) for port in member}
     chosen = tuple(sorted({places[port] for port in named}))
     return PortPlan(members, chosen, _references(z0, len(members)))
+
+
+def require_physical_pairs(network: skrf.Network, plan: PortPlan) -> None:
+    """Refuse to pair ports of mixed-mode data that are modes of a pair already."""
+    paired = [port for pair in plan.pairs for port in pair]
+    if modes := [port for port in paired if network.port_modes[port - 1] != "S"]:
+        raise InputError(
+            f"port {modes[0]} of {describe(network)} is a mode of a pair, not one of its legs; "
+            "get the physical ports with `scm-lab convert --single-ended`"
+        )
 
 
 def renormalise(s: ComplexArray, old: ComplexArray, new: ComplexArray) -> ComplexArray:

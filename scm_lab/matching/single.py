@@ -13,7 +13,7 @@ from scm_lab.errors import NoMatchError
 from scm_lab.matching.algorithms import TOLERANCE, Method
 from scm_lab.matching.balance import Balance, balance
 from scm_lab.matching.judging import attempt, cost_warnings, explain_failure, stability_warnings
-from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, renormalise
+from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, renormalise, require_physical_pairs
 from scm_lab.networks import is_simulated, make_network, sample_at
 from scm_lab.stability.sweeps import Progress, in_power_waves
 from scm_lab.stability.verdict import Stability, assess, quick_verdict
@@ -162,6 +162,7 @@ def match(
     method = Method(algorithm, tolerance, max_iterations, epsilon)
     network = in_power_waves(network)
     plan = plan_ports(network.nports, ports, balanced, z0)
+    require_physical_pairs(network, plan)
     sample, simulated = sample_at(network, parse_frequency(at)), is_simulated(network)
     modal, references = plan.view(sample.s[None], sample.z0[None])
     count, axis = len(plan.members), np.array([sample.frequency_hz])
@@ -189,6 +190,8 @@ def match(
         networks, matched = np.full_like(networks, np.nan), np.full_like(matched, np.nan)
 
     balances = _balances(plan, modal[0], found.matched[0] if converged else None)
+    if not plan.pairs and set(network.port_modes) != {"S"}:
+        balances = None, None  # Two modes are not two legs.
     assert found.solution.path is not None
     return Match(
         frequency_hz=sample.frequency_hz,

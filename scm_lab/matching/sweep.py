@@ -12,7 +12,7 @@ from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.matching.algorithms import TOLERANCE, Method
 from scm_lab.matching.batched import arranged
 from scm_lab.matching.judging import LOSS_DB, attempt, loses_transmission
-from scm_lab.matching.ports import Pairs, plan_ports
+from scm_lab.matching.ports import Pairs, plan_ports, require_physical_pairs
 from scm_lab.networks import is_simulated
 from scm_lab.stability.sweeps import Progress, chunks, in_power_waves
 from scm_lab.stability.verdict import MEASUREMENT_ERROR, VERDICT_TYPE, quick_verdict
@@ -87,6 +87,7 @@ def match_sweep(
     method = Method(algorithm, tolerance, max_iterations)
     network = in_power_waves(network)
     plan = plan_ports(network.nports, ports, balanced, z0)
+    require_physical_pairs(network, plan)
     s, given_z0 = network.s, network.z0
     points, count = len(s), len(plan.members)
 

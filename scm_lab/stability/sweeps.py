@@ -34,9 +34,11 @@ def in_power_waves(network: skrf.Network) -> skrf.Network:
     if network.s_def == "power" or not network.z0.imag.any():
         return network
     s = skrf.network.s2s(network.s, network.z0, "power", network.s_def)
-    return make_network(
+    result = make_network(
         network.f, s, network.z0, name=network.name, comments=network.comments or ""
     )
+    result.port_modes = network.port_modes
+    return result
 
 
 def chunks(

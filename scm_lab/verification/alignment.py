@@ -32,6 +32,11 @@ def comparable(
         notes.append(f"{found}; each is read at its own points")
     z0 = interpolate(before.f, before.z0, np.clip(network.f, before.f[0], before.f[-1]), other)
     if not np.allclose(network.z0, z0, rtol=1e-9, atol=0):
+        if not np.array_equal(network.port_modes, before.port_modes):
+            raise InputError(
+                f"{name} and {other} are not in the same modes; get the physical ports of "
+                "mixed-mode data with `scm-lab convert --single-ended`"
+            )
         found = f"{name} is referred to {describe_reference(network.z0)}"
         wanted = describe_reference(z0)
         if not regrid:

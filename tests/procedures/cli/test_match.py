@@ -182,3 +182,8 @@ def test_an_input_in_the_output_folder_is_kept(cli, tmp_path):
     path = write_network(as_network(TABLE_II), tmp_path / "matched.s3p")
     assert cli("match", path, "--out", tmp_path).exit_code == 2
     assert np.array_equal(read_network(path).s[0], TABLE_II)
+
+
+def test_a_network_without_a_t_or_pi_form_is_pointed_out(cli, tmp_path):
+    file = write_network(as_network(np.diag([0.5, 0.3j, 0])), tmp_path / "resistor.s3p")
+    assert "network of port 1 has no T or Π form" in cli("match", file).stdout

@@ -160,3 +160,16 @@ def test_the_simulated_label_is_kept():
 def test_bad_input_is_explained(change, options, message):
     with pytest.raises(InputError, match=message):
         assemble(measure_all(DEVICE) | change, **options)
+
+
+def test_a_mixed_mode_sweep_is_refused():
+    pairs = measure_all(DEVICE)
+    pairs[2, 3].port_modes = np.array(["D", "C"])
+    with pytest.raises(InputError, match="--single-ended"):
+        assemble(pairs, regrid=True)
+
+
+def test_a_one_way_sweep_that_is_not_used_is_reported():
+    assembly = assemble(measure_all(DEVICE) | {(2, 1): one_way(measure(DEVICE, (2, 1)))})
+    assert error(assembly) < 1e-12
+    assert "was not used" in assembly.warnings[0]

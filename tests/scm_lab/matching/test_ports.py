@@ -108,3 +108,14 @@ def test_balance_is_given_for_a_balun_but_not_for_a_splitter():
 def test_bad_choices_are_refused(options, words):
     with pytest.raises(InputError, match=words):
         match(as_network(TABLE_II), 1e9, **options)
+
+
+def test_two_modes_are_not_taken_for_two_legs():
+    modal = as_network(TABLE_III)
+    assert match(modal, 1e9).balance_before is not None
+    modal.port_modes = np.array(["S", "D", "C"])
+    assert match(modal, 1e9).balance_before is None
+    with pytest.raises(InputError, match="--single-ended"):
+        match(modal, 1e9, balanced=(2, 3))
+    with pytest.raises(InputError, match="--single-ended"):
+        match_sweep(modal, balanced=(2, 3))

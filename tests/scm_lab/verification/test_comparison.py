@@ -187,3 +187,11 @@ def test_a_one_way_sweep_cannot_pass_on_its_unmeasured_port():
     after.s[:, :, 1] = 0
     with pytest.raises(InputError, match="one-way"):
         verify(before, after, 1.5e9)
+
+
+def test_modes_are_not_converted_as_if_they_were_ports():
+    modal = make_network(SWEEP_HZ, tuned().s, [50, 100, 25])
+    modal.port_modes = np.array(["S", "D", "C"])
+    assert verify(modal, modal, 5e9).passed
+    with pytest.raises(InputError, match="not in the same modes"):
+        verify(unmatched(), modal, 5e9, regrid=True)
