@@ -107,7 +107,7 @@ def _setup(folder: RunFolder, config: Config) -> Rows:
             (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
         )
     if not config.calibration:
-        active = sorted({name for each in sweeps.values() if (name := each.correction.get("name"))})
+        active = sorted({each.correction.get("name") or "" for each in sweeps.values()} - {""})
         rows.append(("Calibration", ", ".join([*active, "as active on the VNA"])))
     if record.replay_of:
         rows.append(("Replay", f"of the run started {_time(record.replay_of)}"))

@@ -131,6 +131,11 @@ def parse_complex(value: str | complex) -> complex:
     return number
 
 
+def parse_impedances(value: str) -> list[complex]:
+    """Return ohms from `75`, `50ohm` or `50,100-20j`."""
+    return [parse_complex(re.sub(r"ohms?|ω", "", word)) for word in value.lower().split(",")]
+
+
 def parse_ports(value: str) -> tuple[int, ...]:
     """Return distinct port numbers, counted from 1, from `1,3`."""
     words = [word.strip() for word in value.split(",")]

@@ -3,12 +3,14 @@
 import io
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from scm_lab import __version__
-from scm_lab.procedures.cli.output import DebugFlag
+from scm_lab.errors import InputError
+from scm_lab.procedures.cli.output import DebugFlag, command_output
 
 _COMMANDS = {
     "Start": ("demo", "init"),
@@ -17,7 +19,29 @@ _COMMANDS = {
     "Without hardware": ("simulate",),
 }
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+# typer exports this class only as the base of another.
+_UsageError: Any = typer.BadParameter.__base__
+
+
+class _Commands(TyperGroup):
+    """Reports a mistyped command line like any other bad input: briefly, and as JSON if asked."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["json"] = "--json" in args
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except _UsageError as error:
+            command = " ".join(filter(None, ["scm-lab", ctx.invoked_subcommand, "--help"]))
+            with command_output(ctx.meta["json"]):
+                raise InputError(f"{error.format_message()} (see `{command}`)") from error
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _show_version(asked: bool) -> None:

@@ -11,7 +11,7 @@ from scm_lab.procedures.cli.match_text import show_forms, show_match, show_sweep
 from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
 from scm_lab.procedures.cli.stability import simulated_label
 from scm_lab.storage import refuse_overwrite, write_csv
-from scm_lab.units import parse_complex, parse_ports
+from scm_lab.units import parse_impedances, parse_ports
 
 if TYPE_CHECKING:
     import skrf
@@ -65,7 +65,7 @@ def command(
             "algorithm": (algorithm or ("newton" if sweep else "g")).lower(),
             "ports": None if ports is None else parse_ports(ports),
             "balanced": [parse_ports(pair) for pair in balanced or ()],
-            "z0": None if z0 is None else [parse_complex(word) for word in z0.split(",")],
+            "z0": None if z0 is None else parse_impedances(z0),
         }
         for path in filter(None, (output, report)):
             refuse_overwrite(path, [file])

@@ -23,6 +23,7 @@ from scm_lab import InputError, units
         (units.parse_capacitance, "49 fF", 49e-15),
         (units.parse_complex, "50-j10", 50 - 10j),
         (units.parse_complex, "0.1@90", pytest.approx(0.1j)),
+        (units.parse_impedances, "50 Ohm, 100-20jΩ", [50, 100 - 20j]),
         (units.parse_ports, "3, 1", (3, 1)),
     ],
 )
