@@ -6,6 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
+
 from scm_lab.errors import InputError
 from scm_lab.instruments import Correction, Limits, Vna, connect, connect_switch
 from scm_lab.procedures.config import Config
@@ -16,6 +18,7 @@ from scm_lab.procedures.rack import describe_instrument
 from scm_lab.procedures.run_folder import Instrument, as_config
 from scm_lab.procedures.simulated import SimulatedBench
 from scm_lab.storage import PathLike, jsonable
+from scm_lab.synthesis.library import read_library
 from scm_lab.units import format_frequency
 
 
@@ -92,6 +95,7 @@ def check(config: Config | PathLike) -> BenchCheck:
             stack.enter_context(connect_switch(address, style=style, known_paths=paths, **options))
         warnings = [*(plan.warnings if plan else ()), *_doubts(config, vna, stored)]
     problems += _beyond_limits(config, limits)
+    problems += _unusable_library(config)
     problems += _missing_calibrations(config, stored, correction)
     listed = None if stored is None else tuple(stored)
     return BenchCheck(
@@ -108,6 +112,16 @@ def _beyond_limits(config: Config, limits: Limits) -> Iterator[str]:
         yield str(config.error(("sweep", "stop"), f"the VNA ends at {format_frequency(high)}"))
     if limits.max_points is not None and sweep.points > limits.max_points:
         yield str(config.error(("sweep", "points"), f"the VNA has at most {limits.max_points}"))
+
+
+def _unusable_library(config: Config) -> Iterator[str]:
+    name = config.design.library
+    if name and config.match and config.resolve(name).exists():
+        needed_hz = np.array([config.match.at_hz, *(config.design.band_hz or ())])
+        try:
+            read_library(config.resolve(name), needed_hz)
+        except InputError as error:
+            yield str(config.error(("design", "library"), str(error)))
 
 
 def _missing_calibrations(

@@ -1,5 +1,6 @@
 """Making a host calibration on the instrument, one standard at a time."""
 
+import hashlib
 from itertools import count
 from pathlib import Path
 
@@ -12,27 +13,34 @@ from scm_lab.procedures.config import Config
 from scm_lab.procedures.continuity import plan_for
 from scm_lab.procedures.operator import Instruction, Operator
 from scm_lab.procedures.plan import Step
+from scm_lab.procedures.plan_words import probe_words
 from scm_lab.procedures.preflight import NO_SWITCH_TERMS, needs_switch_terms, require_method_fits
 from scm_lab.procedures.rack import Request
-from scm_lab.procedures.run_folder import TRANSCRIPT, as_config, claim, file_name
+from scm_lab.procedures.run_folder import (
+    CONFIG,
+    RECORD,
+    TRANSCRIPT,
+    Instrument,
+    as_config,
+    claim,
+    file_name,
+)
 from scm_lab.procedures.session import Session
 from scm_lab.procedures.station import live_station
 from scm_lab.storage import PathLike, write_atomic
 
 _SWITCH_TERMS = "switch-terms"
-_POSITIONS = {"right_angle": " with the probes at 90°"}
 
 
-def _instruction(name: str, standard: str, step: Step, stage: str, one_way: bool) -> Instruction:
+def _instruction(config: Config, name: str, standard: str, step: Step, stage: str) -> Instruction:
+    one_way = config.calibration[name].method == "one-path"
     if standard in ("thru", "line"):
         where = "between VNA ports 1 and 2"
     else:
         where = "to VNA port 1" if one_way else "to VNA port 1 and to VNA port 2"
     path = f", at the ends of switch path {step.switch}" if step.switch else ""
-    text = (
-        f'Calibration "{name}"{_POSITIONS.get(step.position, "")}: '
-        f"connect the {standard.upper()} {where}{path}."
-    )
+    probes = f" with the probes {words}" if (words := probe_words(config, name)) else ""
+    text = f'Calibration "{name}"{probes}: connect the {standard.upper()} {where}{path}.'
     return Instruction(text, stage, step.position, standard=standard)
 
 
@@ -45,43 +53,86 @@ def own_calibration(stage: str, name: str) -> str:
     return f"{_home(stage, name)}/calibration.cal"
 
 
+def _instrument(session: Session) -> Instrument:
+    """Solving from saved standards needs no VNA at hand."""
+    return session.folder.record.instrument or session.station.identify()
+
+
+def _standards(session: Session, name: str) -> list[str]:
+    """Return what is swept. The thru goes last, because the switch terms are measured on it."""
+    required = required_standards(str(session.config.calibration[name].method))
+    swept = sorted((word for word in required if word != _SWITCH_TERMS), key="thru".__eq__)
+    if needs_switch_terms(session.config, name) and _instrument(session).has_switch_terms:
+        swept.append(_SWITCH_TERMS)
+    return swept
+
+
+def standard_files(session: Session, name: str, stage: str) -> list[str]:
+    """Return the sweeps that a run's own calibration is solved from."""
+    return [f"{_home(stage, name)}/{standard}.s2p" for standard in _standards(session, name)]
+
+
+def update_own_calibration(session: Session, name: str, step: Step, stage: str) -> None:
+    """Make a run's own calibration, unless the saved one is of these standards and this kit."""
+    folder, file = session.folder, own_calibration(stage, name)
+    entry = session.config.calibration[name]
+    kit = {key: folder.record.files.get(str(given), given) for key, given in entry.kit.items()}
+    inputs = {"method": entry.method, "kit": kit, "switch_terms": entry.switch_terms}
+    if needs_switch_terms(session.config, name) and not _instrument(session).has_switch_terms:
+        # The switch terms come from a SOLT calibration, which may have been solved again.
+        solt = _solt_file(session, stage)
+        if solt.startswith(f"{stage}/"):
+            inputs["solt"] = hashlib.sha256(folder.inside(solt).read_bytes()).hexdigest()
+    complete = all(map(folder.has, [file, *standard_files(session, name, stage)]))
+    if complete and folder.record.calibration_inputs.get(file, inputs) == inputs:
+        return
+    folder.set_aside(file)
+    calibration = measure_calibration(session, name, step, stage)
+    folder.record.calibration_inputs[file] = inputs
+    folder.save()
+    calibration.save(folder.inside(file))
+    session.operator.inform(f"Saved {file}")
+    session.note(calibration.warnings)
+
+
 def measure_calibration(session: Session, name: str, step: Step, stage: str) -> Calibration:
     """Sweep the standards that are not yet saved under `stage`, and solve the calibration."""
     config = session.config
-    section = config.calibration[name]
-    method, one_way = str(section.method), section.method == "one-path"
-    require_method_fits(method, config, session.station.identify())
+    method = str(config.calibration[name].method)
+    require_method_fits(method, config, _instrument(session))
     kit, home, solt = config.kit(name), _home(stage, name), None
-    if needs_switch_terms(config, name) and not session.station.identify().has_switch_terms:
-        solt = _solt_calibration(session, stage)
+    if needs_switch_terms(config, name) and not _instrument(session).has_switch_terms:
+        solt = read_calibration(session.folder.inside(_solt_file(session, stage)))
     measured: dict[str, skrf.Network] = {}
-    # The thru goes last, because the switch terms are measured on it.
-    standards = [word for word in required_standards(method) if word != _SWITCH_TERMS]
-    for standard in sorted(standards, key=lambda word: word == "thru"):
-        request = Request(f"{home}/{standard}.s2p", switch=step.switch, raw=True)
-        instruction = _instruction(name, standard, step, stage, one_way)
-        still_connected = not session.folder.has(request.name)
-        session.take(request, instruction)
-        measured[standard] = session.load(request.name)
+    for standard in _standards(session, name):
+        terms = standard == _SWITCH_TERMS
+        file = f"{home}/{standard}.s2p"
+        request = Request(file, switch=step.switch, raw=True, switch_terms=terms)
+        instruction = _instruction(config, name, "thru" if terms else standard, step, stage)
+        still_connected = terms and session.last_taken == f"{home}/thru.s2p"
+        session.take(request, None if still_connected else instruction)
+        measured[standard] = session.load(file)
     if solt is not None:
         measured[_SWITCH_TERMS] = switch_terms_of(solt, measured["thru"].f)
-    elif needs_switch_terms(config, name):
-        file = f"{home}/{_SWITCH_TERMS}.s2p"
-        request = Request(file, switch=step.switch, raw=True, switch_terms=True)
-        session.take(request, None if still_connected else instruction)
-        measured[_SWITCH_TERMS] = session.load(file)
-    return calibrate(method, measured, kit=kit)
+    try:
+        return calibrate(method, measured, kit=kit)
+    except InputError as error:
+        if session.folder.record.command == "calibrate":
+            raise
+        raise InputError(
+            f"{error}. A standard whose file is moved out of the run folder is asked for again"
+        ) from error
 
 
-def _solt_calibration(session: Session, stage: str) -> Calibration:
+def _solt_file(session: Session, stage: str) -> str:
     """Return a SOLT calibration of the config, given as a file or made in this stage."""
     folder = session.folder
     for name, entry in session.config.calibration.items():
-        file = folder.record.files.get(str(entry.file)) or own_calibration(stage, name)
-        if entry.file and folder.has(file):
-            calibration = read_calibration(folder.inside(file))
-            if calibration.method == "solt":
-                return calibration
+        own = own_calibration(stage, name)
+        file = own if folder.has(own) else folder.record.files.get(str(entry.file), own)
+        present = entry.file and folder.has(file)
+        if present and read_calibration(folder.inside(file)).method == "solt":
+            return file
     raise InputError(NO_SWITCH_TERMS)
 
 
@@ -100,6 +151,11 @@ def calibrate_guided(
     if section.file is None or section.method is None:
         raise InputError(
             f'calibration "{name}" needs `method` and `file` in the config to be made on the host'
+        )
+    if (config.folder / RECORD).is_file() and Path(config.source).name == CONFIG:
+        raise InputError(
+            f"{config.source} is a run's copy, whose saved sweeps need their calibration as it is; "
+            "calibrate with the original config, or with a copy outside that folder"
         )
     config.require_files()
     target = config.resolve(section.file)

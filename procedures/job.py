@@ -6,10 +6,16 @@ from scm_lab.assembly import supported_match
 from scm_lab.errors import NoMatchError
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.continuity import refuse_changed_config
-from scm_lab.procedures.design_stage import DESIGN, design_stage, refuse_changed_design
+from scm_lab.procedures.design_stage import (
+    DESIGN,
+    design_stage,
+    outdated,
+    refuse_changed_design,
+    unbuilt,
+)
 from scm_lab.procedures.operator import Operator
 from scm_lab.procedures.result import RunResult, verify_run
-from scm_lab.procedures.run_folder import RESULT, TRANSCRIPT, as_config, claim
+from scm_lab.procedures.run_folder import REPORT, RESULT, TRANSCRIPT, as_config, claim
 from scm_lab.procedures.run_report import write_run_report
 from scm_lab.procedures.session import Progress, Session
 from scm_lab.procedures.stage import Measured, measure_stage
@@ -94,12 +100,13 @@ def carry_out(session: Session, command: str) -> RunResult:
         design, fresh = design_stage(session, device)
     except NoMatchError as error:
         return replace(result, state="no-match", passed=False, reason=str(error))
-    warnings = (*result.warnings, *design.warnings)
+    warnings = (*result.warnings, *design.warnings, *outdated(design, device))
     result = replace(result, state="designed", passed=None, design=design, warnings=warnings)
     if not session.station.mount(design, fresh=fresh):
         return result
 
     after = measure_stage(session, "after")
+    doubts = unbuilt(design, device, after.assembly.network)
     verification = verify_run(config, device, after.assembly.network, design)
     result = replace(
         result,
@@ -107,7 +114,7 @@ def carry_out(session: Session, command: str) -> RunResult:
         passed=verification.passed,
         after=after.assembly,
         verification=verification,
-        warnings=(*result.warnings, *after.warnings, *verification.warnings),
+        warnings=(*result.warnings, *after.warnings, *doubts, *verification.warnings),
     )
     return _suspect(result, after) if after.findings else result
 
@@ -139,8 +146,11 @@ def conclude(session: Session, result: RunResult, command: str, *, report: bool)
     """Write the state, result.json and the report."""
     folder = session.folder
     result = replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
-    if command == "measure" and folder.has(DESIGN):
-        return result  # The folder has got further than this command goes.
+    state, after = folder.record.state, folder.record.stages.get("after")
+    further = state in ("designed", "verified") or (state == "suspect" and after and after.findings)
+    if command == "measure" and further:
+        return result  # The folder has got further than this command goes, and that still holds.
+    folder.inside(REPORT).unlink(missing_ok=True)
     write_json(folder.path / RESULT, result.to_json())
     folder.save(result.state)
     return replace(result, report=write_run_report(folder.path)) if report else result

@@ -11,7 +11,7 @@ from scm_lab.assembly import Finding
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
 from scm_lab.instruments import ReplayMismatch, read_transcript
-from scm_lab.procedures.design_stage import DESIGN
+from scm_lab.procedures.design_stage import DESIGN, outdated
 from scm_lab.procedures.job import carry_out, conclude
 from scm_lab.procedures.operator import Decision, Instruction, Operator
 from scm_lab.procedures.plan import Plan
@@ -29,7 +29,7 @@ from scm_lab.procedures.session import Progress, Session
 from scm_lab.procedures.stage import device_file
 from scm_lab.procedures.station import Station
 from scm_lab.storage import PathLike
-from scm_lab.synthesis import Design
+from scm_lab.synthesis import Design, read_design
 
 _ROUNDING = 1e-9
 
@@ -45,11 +45,16 @@ class _Recording(Station):
             raise InputError(f"{source.path} holds no recorded sweep to replay")
         self._instrument = source.record.instrument
         players = read_transcript(source.path / TRANSCRIPT)
-        for player in players:
-            actions = list(finished_actions(player))
-            # A session with no sweep that was kept may have run under another config.
-            if not any(item["action"] == "sweep" and item["name"] in saved for item in actions):
-                continue
+        sessions = [(player, list(finished_actions(player))) for player in players]
+        last_taken_in = {
+            action["name"]: number
+            for number, (_, actions) in enumerate(sessions)
+            for action in actions
+            if action["action"] == "sweep" and action["name"] in saved
+        }
+        # A session with no sweep that was kept may have run under another config.
+        for number in sorted(set(last_taken_in.values())):
+            player, actions = sessions[number]
             rack = Rack(config, player)
             for action in actions:
                 outcome = rack.perform(**action)
@@ -68,6 +73,19 @@ class _Recording(Station):
     def calibration_file(self, name: str) -> str | None:
         sweep = self._source.record.sweeps.get(name)
         return sweep.calibration_file if sweep else None
+
+    def recorded_design(self) -> Path | None:
+        source, config = self._source, self._source.config()
+        before = device_file("before", config.dut.ports)
+        if not source.has(DESIGN):
+            return None
+        stored = read_design(source.inside(DESIGN))
+        kept = (
+            source.record.round > 1
+            or stored.limit_db != config.verify.limit_db
+            or (source.has(before) and outdated(stored, read_network(source.inside(before))))
+        )
+        return source.inside(DESIGN) if kept else None
 
     def take(self, request: Request, instruction: Instruction | None) -> Reading:
         if request.name not in self._readings:
@@ -120,8 +138,6 @@ def replay(
         if source.has("files"):
             shutil.copytree(source.path / "files", folder.path / "files")
         shutil.copyfile(source.path / TRANSCRIPT, folder.path / TRANSCRIPT)
-        if source.record.round > 1:  # That design came from another run's data.
-            shutil.copytree(source.path / DESIGN, folder.path / DESIGN)
         folder.record.round = source.record.round
         folder.record.replay_of = source.record.replay_of or source.record.started
         folder.record.stages = {
@@ -138,11 +154,16 @@ def replay(
 
 def _differences(source: RunFolder, result: RunResult) -> list[str]:
     warnings = []
-    for stage, assembly in (("before", result.before), ("after", result.after)):
-        name = device_file(stage, result.before.network.nports)
-        if assembly is None or not source.has(name):
+    ports = result.before.network.nports
+    replayed = {
+        device_file("before", ports): result.before.network,
+        f"{DESIGN}/predicted.s{ports}p": result.design.predicted_network if result.design else None,
+        device_file("after", ports): result.after.network if result.after else None,
+    }
+    for name, network in replayed.items():
+        if network is None or not source.has(name):
             continue
-        old, new = read_network(source.inside(name)).s, assembly.network.s
+        old, new = read_network(source.inside(name)).s, network.s
         if old.shape != new.shape or np.abs(old - new).max() > _ROUNDING:
             warnings.append(f"the replayed {name} differs from the one in {source.path}")
     return warnings

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scm_lab.assembly.loads import resolve_loads
-from scm_lab.calibration import read_calibration
+from scm_lab.calibration import read_calibration, required_standards
+from scm_lab.calibration.kit import define
 from scm_lab.errors import InputError
 from scm_lab.networks import SAME_FREQUENCY, describe_sweep
 from scm_lab.procedures.config import Config
@@ -67,6 +68,9 @@ def _checked_method(config: Config, name: str, instrument: Instrument) -> str:
     path = config.resolve(str(entry.file))
     if not path.exists():
         require_method_fits(str(entry.method), config, instrument)
+        for standard, definition in config.kit(name).items():
+            if standard in required_standards(str(entry.method)):
+                define(standard, definition, axis, 50.0)
         return str(entry.method)
     calibration = read_calibration(path)
     require_method_fits(calibration.method, config, instrument)

@@ -25,7 +25,9 @@ CONFIG = "config.toml"
 TRANSCRIPT = "transcript.jsonl"
 RESULT = "result.json"
 REPORT = "report.html"
-_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", "design", "after", "retune", "files")
+RETUNE = "retune"
+_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", "design", "after", RETUNE, "files")
+_PART_SUFFIXES = (".s2p", ".ts")
 
 
 def now() -> str:
@@ -92,6 +94,7 @@ class Record(BaseModel):
     fixed: dict[str, Any] = Field(default_factory=dict)
     files: dict[str, str] = Field(default_factory=dict)
     sweeps: dict[str, SweepRecord] = Field(default_factory=dict)
+    calibration_inputs: dict[str, Any] = Field(default_factory=dict)
     stages: dict[str, StageRecord] = Field(default_factory=dict)
     design_inputs: dict[str, Any] = Field(default_factory=dict)
 
@@ -134,6 +137,13 @@ class RunFolder:
         number = 1 + max((int(word) for word in taken if word.isdecimal()), default=0)
         self.inside(name).rename(shelf / f"{number:03d}_{name.replace('/', '_')}")
 
+    def withdraw_result(self, stage: str = "before") -> None:
+        """Remove the verdict and its report, which what is about to change would outdate."""
+        for name in (RESULT, REPORT):
+            self.inside(name).unlink(missing_ok=True)
+        if self.record.state != "new":
+            self.save(f"measuring-{stage}")
+
     def config(self) -> Config:
         """Return the run's config, reading the copies of the files that it names."""
         path = self.path / CONFIG
@@ -148,7 +158,10 @@ class RunFolder:
             for name in config.files()
             if config.resolve(name).exists()
         }
-        if self.has(CONFIG) and read_text(self.path / CONFIG) != config.text:
+        edited = self.has(CONFIG) and read_text(self.path / CONFIG) != config.text
+        if edited or copies != self.record.files:
+            self.withdraw_result()
+        if edited:
             write_atomic(self.path / "config.new", config.text)
             self.set_aside(CONFIG)
             (self.path / "config.new").rename(self.path / CONFIG)
@@ -164,13 +177,23 @@ class RunFolder:
 
     def _copy(self, source: Path) -> str:
         """Copy a file or a parts folder to a place named by its content, so none is replaced."""
-        members = sorted(filter(Path.is_file, source.rglob("*"))) if source.is_dir() else [source]
+        if is_folder := source.is_dir():
+            source = source.resolve()  # It may be written "." or "..".
+        members = _parts_in(source) if is_folder else [source]
         contents = {member.relative_to(source.parent): member.read_bytes() for member in members}
-        digest = hashlib.sha256(b"".join(contents.values())).hexdigest()[:8]
+        names = [name.as_posix().encode("utf-8", "replace") for name in contents if is_folder]
+        digest = hashlib.sha256(b"".join([*contents.values(), *names])).hexdigest()[:8]
         for name, content in contents.items():
             if not (target := self.path / "files" / digest / name).exists():
                 write_atomic(target, content)
         return f"files/{digest}/{source.name}"
+
+
+def _parts_in(library: Path) -> list[Path]:
+    """Return a library's parts. The sweeps of a run that lies in that folder are none."""
+    runs = {path.parent for path in library.glob(f"*/**/{RECORD}")}
+    parts = (path for path in library.rglob("*") if path.suffix.lower() in _PART_SUFFIXES)
+    return sorted(path for path in parts if path.is_file() and runs.isdisjoint(path.parents))
 
 
 def _read_record(folder: Path) -> Record:
@@ -211,6 +234,9 @@ def claim(path: PathLike, *, create: bool = True) -> Iterator[RunFolder]:
                 f"{folder} is not a run folder, and its {taken[0]} would be overwritten; "
                 "choose another folder"
             )
+        for part in (folder.resolve(), *folder.resolve().parents):
+            if part.name in _OUR_NAMES and (part.parent / RECORD).is_file():
+                raise InputError(f"{folder} is part of another run; choose a folder outside it")
     folder.mkdir(parents=True, exist_ok=True)
     # The operating system drops this lock when its process dies, so a kill leaves none behind.
     lock = filelock.FileLock(folder / ".lock")

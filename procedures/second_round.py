@@ -5,13 +5,11 @@ from pathlib import Path
 
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
-from scm_lab.procedures.design_stage import DESIGN
-from scm_lab.procedures.run_folder import CONFIG, RECORD, TRANSCRIPT, RunFolder, claim
+from scm_lab.procedures.design_stage import DESIGN, unbuilt
+from scm_lab.procedures.run_folder import CONFIG, RECORD, RETUNE, TRANSCRIPT, RunFolder, claim
 from scm_lab.procedures.stage import device_file
 from scm_lab.storage import PathLike, write_csv, write_json
 from scm_lab.synthesis import Retune, read_design, retune, save_design
-
-RETUNE = "retune"
 
 
 def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
@@ -34,11 +32,11 @@ def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
                 f"{folder.path} has no measurement of the matched device; finish it with "
                 "`scm-lab run`"
             )
-        result = retune(
-            read_design(folder.inside(DESIGN)),
-            read_network(folder.inside(before)),
-            read_network(folder.inside(after)),
-        )
+        made = read_design(folder.inside(DESIGN))
+        bare, built = (read_network(folder.inside(name)) for name in (before, after))
+        for doubt in unbuilt(made, bare, built):
+            raise InputError(f"{folder.path}: {doubt}")
+        result = retune(made, bare, built)
         if not result.usable:
             return result
         if out is not None:

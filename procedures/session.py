@@ -1,6 +1,6 @@
 """One sitting at a run folder: taking a sweep and getting it safely onto the disk."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 import skrf
@@ -27,6 +27,9 @@ class Session:
     station: Station
     operator: Operator
     progress: Progress | None = None
+    last_taken: str | None = None
+    """The latest sweep of this sitting, which says how the bench was left."""
+    _told: set[str] = field(default_factory=set)
     _read: dict[str, skrf.Network] = field(default_factory=dict)
 
     def load(self, name: str) -> skrf.Network:
@@ -61,7 +64,16 @@ class Session:
             network = reflection(network)
         write_network(network, self.folder.inside(request.name))
         self._read.pop(request.name, None)
+        self.last_taken = request.name
         self.operator.inform(f"Saved {request.name}")
+        self.note(reading.warnings)
+
+    def note(self, warnings: Iterable[str]) -> None:
+        """Tell the operator at once, and once, what could spoil the sweeps that are to come."""
+        for message in warnings:
+            if message not in self._told:
+                self._told.add(message)
+                self.operator.inform(f"Note: {message}")
 
     def _corrected_reading(self, request: Request, instruction: Instruction | None) -> Reading:
         while True:

@@ -15,11 +15,11 @@ from scm_lab.procedures.continuity import (
     plan_for,
     refuse_changed_instrument,
 )
-from scm_lab.procedures.plan import Plan
+from scm_lab.procedures.plan import Plan, Step
 from scm_lab.procedures.preflight import host_problems
-from scm_lab.procedures.run_folder import StageRecord
+from scm_lab.procedures.run_folder import RETUNE, StageRecord
 from scm_lab.procedures.session import Session
-from scm_lab.procedures.stage_sweeps import StageSweeps
+from scm_lab.procedures.stage_sweeps import StageSweeps, device_words
 
 _ROUNDING = 1e-9
 
@@ -50,12 +50,12 @@ def measure_stage(session: Session, stage: str) -> Measured:
     assembly = assemble(sweeps.pairs(), **_expectations(sweeps), check=False)
     assembly = replace(assembly, findings=findings)
     assembly.network.name = config.dut.name
-    _keep(session, device_file(stage, config.dut.ports), assembly.network)
+    _keep(session, stage, assembly.network)
     unaccepted = tuple(finding for finding in findings if _key(finding) not in record.accepted)
     record.spread, record.findings = assembly.spread, [finding.message for finding in unaccepted]
     folder.save()
 
-    warnings = [*plan.warnings, *sweeps.warnings]
+    warnings = [*plan.warnings, *sweeps.warnings, *sweeps.calibration_doubts()]
     for name, sweep in folder.saved_sweeps().items():
         warnings += sweep.warnings if name.startswith(f"{stage}/") else ()
     warnings += [*drifted_power(folder), *assembly.warnings]
@@ -69,9 +69,21 @@ def measure_stage(session: Session, stage: str) -> Measured:
 def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding, ...]:
     session, total = sweeps.session, len(sweeps.plan.steps)
     started = False
+
+    def start() -> None:
+        nonlocal started
+        if not started:
+            _start(session, sweeps.plan, sweeps.stage, total - len(sweeps.missing_steps()))
+        started = True
+
+    sweeps.renew_calibrations(start)
     recorded: set[str] = set()
     while True:
         missing, loads = sweeps.missing_steps(), sweeps.missing_loads()
+        # What was accepted of a sweep does not hold for the one that takes its place.
+        for step in missing:
+            if sweeps.name(step) in session.folder.record.sweeps:
+                record.accepted = [key for key in record.accepted if not _is_about(key, step)]
         if session.progress is not None:
             session.progress(total - len(missing), total)
         findings = _check(sweeps) if len(missing) < total and not loads else ()
@@ -86,9 +98,7 @@ def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding,
             recorded.update(map(_key, news))
         if not missing and not loads:
             return findings
-        if not started:
-            _start(session, sweeps.plan, sweeps.stage, total - len(missing))
-            started = True
+        start()
         if loads:
             sweeps.take_load(loads[0])
         else:
@@ -103,8 +113,9 @@ def _start(session: Session, plan: Plan, stage: str, done: int) -> None:
     session.station.prepare(plan)
     folder.record.instrument = instrument
     folder.record.fixed = fixed_settings(session.config, plan)
+    _withdraw(session, stage)
     folder.save(f"measuring-{stage}")
-    device = "matched device" if stage == "after" else "device"
+    device = device_words(folder, stage)
     label = "simulated " if instrument.simulated else ""
     lines = [f"Measuring the {device} on the {label}{instrument.vendor} {instrument.model}:"]
     lines += [f"  {line}" for line in plan.describe()]
@@ -133,12 +144,23 @@ def _key(finding: Finding) -> str:
     return " ".join([finding.kind, *sorted(",".join(map(str, pair)) for pair in finding.pairs)])
 
 
-def _keep(session: Session, name: str, network: skrf.Network) -> None:
+def _is_about(key: str, step: Step) -> bool:
+    return any(set(map(int, pair.split(","))) == set(step.ports) for pair in key.split()[1:])
+
+
+def _withdraw(session: Session, stage: str) -> None:
+    """Put away a stage's N-port and what was concluded from it."""
+    session.folder.withdraw_result(stage)
+    for name in (RETUNE, device_file(stage, session.config.dut.ports)):
+        session.folder.set_aside(name)
+
+
+def _keep(session: Session, stage: str, network: skrf.Network) -> None:
     """Write an N-port, shelving an earlier one that other sweeps or another load gave."""
-    folder = session.folder
+    folder, name = session.folder, device_file(stage, network.nports)
     if folder.has(name):
         old = read_network(folder.inside(name))
         if old.s.shape == network.s.shape and np.abs(old.s - network.s).max() < _ROUNDING:
             return
-        folder.set_aside(name)
+    _withdraw(session, stage)
     write_network(network, folder.inside(name))

@@ -1,7 +1,7 @@
 """The sweeps of one stage, `before` or `after`: taking them, and reading them back corrected."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import skrf
@@ -11,13 +11,23 @@ from scm_lab.calibration import Calibration, correct_pairs, read_calibration
 from scm_lab.calibration.model import correct
 from scm_lab.errors import InputError
 from scm_lab.procedures.continuity import refuse_changed_recall
-from scm_lab.procedures.guided import measure_calibration, own_calibration
+from scm_lab.procedures.design_stage import DESIGN
+from scm_lab.procedures.guided import own_calibration, standard_files, update_own_calibration
 from scm_lab.procedures.operator import Instruction
 from scm_lab.procedures.plan import Plan, Step
+from scm_lab.procedures.plan_words import instruction_afresh, probe_words
 from scm_lab.procedures.rack import Request
+from scm_lab.procedures.run_folder import RunFolder
 from scm_lab.procedures.session import Session, reflection
 
 Pairs = dict[tuple[int, ...], skrf.Network]
+
+
+def device_words(folder: RunFolder, stage: str) -> str:
+    """Return what is measured in a stage. Once there is a design, there may be two devices."""
+    if stage == "after":
+        return "matched device"
+    return "device without matching networks" if folder.has(DESIGN) else "device"
 
 
 class StageSweeps:
@@ -54,14 +64,46 @@ class StageSweeps:
         ports = sorted(set(self._measured_loads.values()))
         return [port for port in ports if not self.session.folder.has(self._load_name(port))]
 
+    def renew_calibrations(self, start: Callable[[], None]) -> None:
+        """Bring the run's own calibrations up to date, calling `start` before any sweep."""
+        for name, step in self._own_calibrations().items():
+            files = standard_files(self.session, name, self.stage)
+            if not all(map(self.session.folder.has, files)):
+                start()
+            update_own_calibration(self.session, name, step, self.stage)
+
+    def calibration_doubts(self) -> Iterator[str]:
+        """Yield warnings on calibrations that are not what the config leads one to expect."""
+        config, saved = self.session.config, self.session.folder.saved_sweeps()
+        for step in filter(self._is_raw, self.plan.steps):
+            entry = config.calibration[str(step.calibration)]
+            used = self._calibration_of(self.name(step))
+            if used and entry.method and used.method != entry.method:
+                yield (
+                    f"{entry.file} was made by {used.method} and is used as it is, though the "
+                    f"config says {entry.method}; `scm-lab calibrate` makes it again"
+                )
+        for name in self._own_calibrations():
+            own, order = own_calibration(self.stage, name), list(saved)
+            first = next(file for file in order if saved[file].calibration_file == own)
+            if set(standard_files(self.session, name, self.stage)) & {*order[order.index(first) :]}:
+                yield (
+                    f'{first} is corrected with standards of "{name}" that were measured after it; '
+                    "that holds only if nothing has drifted or moved in between"
+                )
+
     def take_step(self, step: Step) -> None:
         """Have one connection made, and save its sweep."""
         name = self.name(step)
         # This may ask for standards, so it comes before the question of what is connected.
         calibration_file = self._calibration_file(name, step)
         text, manual = step.instruction, step.switch is None
+        device = device_words(self.session.folder, self.stage)
         if step.switch and self._device_was_taken_off():
-            text, manual = f"Put the device back, with every port on the switch. {text}", True
+            text, manual = f"Put the {device} back, with every port on the switch. {text}", True
+        elif manual and not self._follows_its_predecessor(step):
+            text = instruction_afresh(self.session.config, step.ports, step.calibration)
+            text = text if device == "device" else f"Use the {device}. {text}"
         text = f"Step {step.number} of {len(self.plan.steps)}. {text}"
         if not manual:
             self.session.operator.inform(text)
@@ -76,6 +118,10 @@ class StageSweeps:
         which = "the load that ends idle ports" if shared else f"the load for device port {port}"
         path = f", at the end of switch path {step.switch}" if step.switch else ""
         text = f"Connect {which} to VNA port 1{path}."
+        if words := probe_words(self.session.config, step.calibration):
+            text = f"Set the probes {words}. {text}"
+        elif len(self.session.config.calibration) > 1 and not step.switch:
+            text = f'Set the cables or probes up as for calibration "{step.calibration}". {text}'
         instruction = Instruction(text, self.stage, step.position, idle_load_of=port)
         name = self._load_name(port)
         calibration_file = self._calibration_file(name, step)
@@ -119,9 +165,30 @@ class StageSweeps:
         return Request(name, ports, self._recall(step), step.switch, self._is_raw(step))
 
     def _device_was_taken_off(self) -> bool:
-        """Tell whether the last sweep, in whichever sitting, was of a standard or a load."""
-        last = next(reversed(self.session.folder.record.sweeps), None)
-        return last is not None and not re.match(r"\w+/\d+_ports_", last)
+        """Tell whether the last sweep was of a standard, a load or the other stage's device."""
+        session = self.session
+        last = next(reversed(session.folder.record.sweeps), None)
+        if last is None or re.match(rf"{self.stage}/\d+_ports_", last):
+            return False
+        if self.stage == "after" and re.match(r"before/\d+_ports_", last):
+            # Giving the command again says that the matched device is on the switch.
+            return session.last_taken is not None and not session.config.simulated
+        return True
+
+    def _follows_its_predecessor(self, step: Step) -> bool:
+        """Tell whether the bench is as the plan's words for a step assume."""
+        previous = self.plan.steps[step.number - 2]
+        return step.number > 1 and self.session.last_taken == self.name(previous)
+
+    def _own_calibrations(self) -> dict[str, Step]:
+        """Return the run's own calibrations that correct saved sweeps, each with its first step."""
+        used = {sweep.calibration_file for sweep in self.session.folder.saved_sweeps().values()}
+        found: dict[str, Step] = {}
+        for step in filter(self._is_raw, self.plan.steps):
+            name = str(step.calibration)
+            if own_calibration(self.stage, name) in used:
+                found.setdefault(name, step)
+        return {name: found[name] for name in found if self.session.config.calibration[name].method}
 
     def _calibration_file(self, sweep: str, step: Step) -> str | None:
         """Return the file that corrects a step, making it on the instrument if there is none."""
@@ -131,8 +198,8 @@ class StageSweeps:
         own = own_calibration(self.stage, name)
         given = session.folder.record.files.get(str(session.config.calibration[name].file))
         file = session.station.calibration_file(sweep) or given or own
-        if file == own and not session.folder.has(own):
-            measure_calibration(session, name, step, self.stage).save(session.folder.inside(own))
+        if file == own:
+            update_own_calibration(session, name, step, self.stage)
         self._read_calibration(file)
         return file
 

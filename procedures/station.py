@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
+from pathlib import Path
 
 from scm_lab.errors import InputError
 from scm_lab.instruments import Recorder
@@ -37,6 +38,10 @@ class Station(ABC):
 
     def calibration_file(self, name: str) -> str | None:
         """Return the calibration file that a recording used for a sweep."""
+        return None
+
+    def recorded_design(self) -> Path | None:
+        """Return the folder of a recording's design, if its data and config do not give it."""
         return None
 
     @abstractmethod

@@ -21,8 +21,8 @@ def command(
     """Estimate the parts that were really built, and propose corrected values."""
     with command_output(as_json, debug) as out:
         from scm_lab.procedures.cli.design import show_retune
-        from scm_lab.procedures.run_folder import CONFIG
-        from scm_lab.procedures.second_round import RETUNE, retune_run
+        from scm_lab.procedures.run_folder import CONFIG, RETUNE
+        from scm_lab.procedures.second_round import retune_run
 
         result = retune_run(run, folder)
         out.data(result.to_json())

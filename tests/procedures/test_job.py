@@ -77,6 +77,9 @@ def test_a_device_that_was_never_built_fails(tmp_path):
         for _ in range(2):
             result = run(config, tmp_path / "run", operator=Hands(vna.bench), report=False)
     assert (result.state, result.passed) == ("verified", False)
+    assert any("without its networks" in warning for warning in result.warnings)
+    with pytest.raises(scm_lab.InputError, match="without its networks"):
+        retune_run(tmp_path / "run")
 
 
 def test_a_device_that_cannot_be_matched_gets_a_reason_and_no_design(tmp_path):
@@ -98,7 +101,7 @@ def test_one_round_of_retuning_mends_parts_that_are_5_percent_off(tmp_path):
     assert (tmp_path / "first/retune/corrections.csv").is_file()
     second = run(tmp_path / "second/config.toml", tmp_path / "second", report=False)
     worst = [max(port["after_db"] for port in each.to_json()["ports"]) for each in (first, second)]
-    assert worst[1] < -30 < worst[0]
+    assert worst[1] < min(-30, worst[0] - 10)
     again = replay(tmp_path / "second", tmp_path / "again", report=False)
     assert again.to_json()["ports"] == second.to_json()["ports"]
 
