@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray, IntArray
-from scm_lab.files.numerals import require_finite, respell
+from scm_lab.files.numerals import require_finite, respell, split_numbers
 from scm_lab.files.source import Points, Source, plain, quote
 from scm_lab.files.traces import S_PARAMETER, Trace, entry_of, from_polar, join_traces
 
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}
 _POLAR = {"MAGANGLE": False, "MA": False, "DBANGLE": True, "DB": True}
-_PORT_IMPEDANCE = re.compile(r"portz\[?(\d{1,4})\]?", re.IGNORECASE)
+_PORT_IMPEDANCE = re.compile(r"(?:portz|z0|zref)[\[(]?(\d{0,4})[\])]?", re.IGNORECASE)
 
 _Lines = list[tuple[int, str]]
 
@@ -33,7 +33,7 @@ def read_citi(source: Source) -> Points:
     """Return the S-parameters of a CITI file; other arrays, such as wave ratios, are left out."""
     packages, comments = _split(source)
     traces: list[Trace] = []
-    references: dict[int, tuple[int, ComplexArray]] = {}
+    references: dict[int | None, tuple[int, ComplexArray]] = {}
     for package in (package for package in packages if package.arrays or package.blocks):
         frequency_hz, lines = _frequencies(source, package)
         if len(package.blocks) != len(package.arrays):
@@ -43,25 +43,35 @@ def read_citi(source: Source) -> Points:
                 package.line,
             )
         for (line, words), block in zip(package.arrays, package.blocks, strict=True):
-            name = "".join(words[:-1])
+            # A spreadsheet splits S[1,2] into cells, and ADS may put a dataset's name first.
+            name = re.sub(r"(?<=\d)[ ;]+(?=\d)", ",", " ".join(words[:-1]))
+            name = name.replace(" ", "").rpartition(".")[2]
             if found := S_PARAMETER.fullmatch(name.rstrip("])")):
                 values = _values(source, words, line, block, len(frequency_hz))
                 traces.append(Trace(entry_of(found), frequency_hz, values, line, lines))
             elif found := _PORT_IMPEDANCE.fullmatch(name):
-                values = _values(source, words, line, block, len(frequency_hz))
-                references[int(found[1])] = line, values
+                if words[-1].upper() == "MAG":
+                    values = _numbers(source, block[1], 1)[:, 0].astype(complex)
+                else:
+                    values = _values(source, words, line, block, len(frequency_hz))
+                references[int(found[1]) if found[1] else None] = line, values
     if not traces:
         raise source.error("no S-parameters: no array is declared like `DATA S[1,1] RI`")
-    points = join_traces(source, traces, comments)
+    points = join_traces(source, traces, comments, [] if references else _remarks(source))
     ports = sorted({port for trace in traces for port in trace.entry})
     z0 = points.z0.copy()
     for index, port in enumerate(ports):
-        if port in references:
-            line, values = references[port]
+        if given := references.get(port) or references.get(None):
+            line, values = given
             if len(values) != len(z0) or not (values.real > 0).all():
                 raise source.error("a port impedance needs a positive value at each point", line)
             z0[:, index] = values
     return replace(points, z0=z0)
+
+
+def _remarks(source: Source) -> list[tuple[int, str]]:
+    starts = ("!", "#", "COMMENT", "CONSTANT")
+    return [line for line in enumerate(source.lines) if line[1].lstrip().upper().startswith(starts)]
 
 
 def _split(source: Source) -> tuple[list[_Package], list[str]]:
@@ -158,7 +168,9 @@ def _check_length(source: Source, found: int, declared: int, line: int) -> None:
 def _numbers(source: Source, rows: _Lines, width: int, decibels: bool = False) -> FloatArray:
     values = np.empty((len(rows), width))
     for index, (line, text) in enumerate(rows):
-        words = text.replace(",", " ").split()
+        words = split_numbers(text)
+        if len(words) != width:
+            words = split_numbers(text, commas_separate=True)
         require_finite(source, words, line, decibels)
         if len(words) != width:
             wanted = "one number" if width == 1 else "a pair of numbers like 0.5,-0.25"
@@ -171,7 +183,7 @@ def _values(
     source: Source, words: list[str], line: int, block: tuple[int, _Lines], points: int
 ) -> ComplexArray:
     form, (start, rows) = words[-1].upper(), block
-    lone = bool(rows) and len(rows[0][1].replace(",", " ").split()) == 1
+    lone = bool(rows) and len(split_numbers(rows[0][1], commas_separate=True)) == 1
     if form in ("MAG", "DB") and lone:
         raise source.error(
             f"the phase of {quote(words[0])} is missing, and matching needs complex values; "

@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from scm_lab.files.source import FREQUENCY_UNITS, plain
 from scm_lab.files.traces import S_PARAMETER, Entry, entry_of
 
+SCALED = "scaled"
+"""The part of a column in thousandths or per cent."""
+
 _FREQUENCY = re.compile(r"(?:f|freq|frequency|frequenz|stimulus)(?:in)?([kmgt]?hz)?")
 _OTHER_SWEEPS = re.compile(r"(power|time)(?:dbm|[mun]?s|sec)?")
 # The first of these that a name holds decides: `Log Mag(dB)` is in dB, `Phase(rad)` in radians.
@@ -14,14 +17,22 @@ _PARTS = {
     "re": ("re", "real"),
     "im": ("im", "imag", "imaginary"),
     "rad": ("rad", "radians"),
-    "deg": ("deg", "degree", "degrees", "°", "ang"),
-    "phase": ("phase", "angle", "arg"),
-    "db": ("db", "log", "logmag", "mlog"),
-    "mag": ("mag", "magnitude", "lin", "linmag", "mlin", "abs"),
+    "deg": ("deg", "degree", "degrees", "°"),
+    "phase": ("phase", "angle", "ang", "arg"),
+    "db": ("db", "log", "logmag", "logm", "mlog", "dbmag", "magdb"),
+    "mag": ("mag", "magnitude", "lin", "linmag", "linm", "mlin", "abs", "|"),
 }
 _PART_WORDS = {word for words in _PARTS.values() for word in words}
 # Formats whose real and imaginary parts are not those of S, and stored traces.
 _NOT_THE_MEASUREMENT = {"ohm", "ohms", "ω", "z", "y", "mem", "memory", "loss"}
+# Rohde & Schwarz and Qucs put the part first. What follows is the user's name for the trace.
+_LEADING_PART = re.compile(r"(?:(re|im|db|mag|ang)(?::|(?=trc|mem))|([ri]) $)", re.IGNORECASE)
+_LEADING_PARTS = {"r": "re", "i": "im", "ang": "deg"}
+_SCALED = re.compile(r"[\[(] ?(?:[mµk]|mu|mdb|mdeg|mrad|%) ?[\])]", re.IGNORECASE)
+_REFERENCE = re.compile(
+    r"(re|real|im|imag)?(?:z0|zref|portz|ref(?:erence)?imp(?:edance)?)\d*"
+    r"(re|real|im|imag|imaginary)?(?:part)?(?:ohms?|ω)?"
+)
 _COMMA_BETWEEN_PORTS = re.compile(r"(?<=[sS][\[(])(\d+), ?(?=\d+[\])])")
 
 
@@ -54,6 +65,8 @@ def split_names(line: str) -> tuple[list[str], str | None] | None:
     if re.search(r"[sS]\d_\d", text):
         text = re.sub(r"([sS])(\d+_\d+)", r"\1[\2]", text)
     for separator in (";", "\t", ",", None):
+        if separator is None:
+            text = re.sub(r" (?=[(\[/])|(?<=/) ", "", text)  # a unit stays with its name
         names = [name.strip() for name in split_cells(text, separator)]
         if len(names) > 1 and any(_is_swept(name) for name in names):
             return names, separator
@@ -79,6 +92,12 @@ def frequency_unit(text: str) -> str:
     return _letters(text) if _letters(text) in FREQUENCY_UNITS else ""
 
 
+def reference_column(index: int, name: str) -> Column | None:
+    """Return the column if it holds the real or the imaginary part of a reference impedance."""
+    found = _REFERENCE.fullmatch(_letters(name))
+    return Column(index, name, None, (found[1] or found[2] or "re")[:2]) if found else None
+
+
 def read_column(index: int, name: str, unit: str = "") -> Column | None:
     """Return what a column holds, or None if it is neither a frequency nor an S-parameter.
 
@@ -87,13 +106,23 @@ def read_column(index: int, name: str, unit: str = "") -> Column | None:
     if found := _FREQUENCY.fullmatch(_letters(name)):
         return Column(index, name, None, found[1] or frequency_unit(unit))
     # The last one is the quantity; an earlier one is part of a trace's own name.
-    matches = list(S_PARAMETER.finditer(name))
+    # AWR follows it with ` : ` and the name of the schematic.
+    quantity = name.partition(" : ")[0]
+    matches = list(S_PARAMETER.finditer(quantity)) or list(S_PARAMETER.finditer(name))
     if not matches:
         return None
-    before, after = name[: matches[-1].start()].lower(), name[matches[-1].end() :].lower()
+    found = matches[-1]
+    before, after = found.string[: found.start()].lower(), found.string[found.end() :].lower()
+    if leading := _LEADING_PART.match(before):
+        before = before[leading.end() :]
     attached = re.split(r"[^a-z]", before)[-1]
-    words = set(re.findall(r"[a-z]+|[°ω]", f"{before} {after} {unit.lower()}"))
+    words = set(re.findall(r"[a-z]+|[°ω|]", f"{before} {after} {unit.lower()}"))
     if (attached and attached not in _PART_WORDS) or words & _NOT_THE_MEASUREMENT:
         return None
     part = next((part for part, spellings in _PARTS.items() if words.intersection(spellings)), "")
-    return Column(index, name, entry_of(matches[-1]), part)
+    if leading and part != "rad":
+        part = leading[1] or leading[2]
+        part = _LEADING_PARTS.get(part, part)
+    if _SCALED.search(f"{after} ({unit.strip('()[] ')})"):
+        part = SCALED
+    return Column(index, name, entry_of(found), part)

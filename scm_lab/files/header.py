@@ -5,8 +5,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from scm_lab.errors import InputError
-from scm_lab.files.numerals import looks_like_data, require_finite, respell, split_numbers
+from scm_lab.files.captions import Captions, names_other_units
+from scm_lab.files.numerals import (
+    looks_like_data,
+    refuse_failed_cell,
+    require_finite,
+    respell,
+    split_numbers,
+)
 from scm_lab.files.options import Options, is_option_line, parse_options
+from scm_lab.files.references import goes_on, lists_references
 from scm_lab.files.source import Source, plain, quote
 
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
@@ -18,8 +26,7 @@ _CHOICES = {
 }
 _LISTS = ("reference", "mixed mode order")
 _MARKERS = ("network data", "begin information", "end")
-_PARAMETER = re.compile(r"[SYZHG][\[(]?(\d),?(\d)(?!\d)", re.IGNORECASE)
-_OTHER_THAN_DEFAULTS = re.compile(r"(?<!g)hz|db|\b(?:re|im)(?:al|ag|[:_ (]?s\d)", re.IGNORECASE)
+_OTHER_SPELLINGS = {"two port order": "two port data order"}  # libvna's
 
 
 @dataclass
@@ -32,8 +39,9 @@ class Header:
     comments: list[str] = field(default_factory=list)
     titles: set[str] = field(default_factory=set)
     """Lines of text without a `!`, which come again where two files were joined."""
-    transposed_caption: int | None = None
-    """The line of a caption that has S12 before S21."""
+    captions: Captions = field(default_factory=Captions)
+    reference_lines: list[tuple[int, str]] = field(default_factory=list)
+    """Comments that list the ports' references. They would be wrong once those are changed."""
     first_row: int = 0
 
     @property
@@ -54,7 +62,8 @@ def split_keyword(text: str) -> tuple[str, str]:
     found = _KEYWORD.match(text.replace('"', ""))
     if not found:
         return "", text
-    return " ".join(re.findall(r"[a-z]+", found[1].lower())), found[2].strip(",; \t")
+    keyword = " ".join(re.findall(r"[a-z]+", found[1].lower()))
+    return _OTHER_SPELLINGS.get(keyword, keyword), found[2].strip(",; \t")
 
 
 def split_comment(line: str) -> tuple[str, str | None]:
@@ -76,6 +85,12 @@ def read_header(source: Source) -> Header:
         text, comment = split_comment(raw)
         keyword, rest = split_keyword(text)
         remark = None if text else comment
+        after_options = bool(option_lines) or bare_line is not None
+        listed = header.reference_lines
+        if lists_references(raw) or (listed and plain(raw) and goes_on(listed[-1][1])):
+            listed.append((line, raw))
+            continue
+        refuse_failed_cell(source, line)
         if open_keyword == "begin information":
             open_keyword = "" if keyword == "end information" else open_keyword
         elif keyword and (option_lines or header.keywords or _is_known(keyword)):
@@ -87,17 +102,13 @@ def read_header(source: Source) -> Header:
             option_lines.append((line, text))
         elif text and _wants_more(header, open_keyword):
             header.keywords[open_keyword] += _list_words(source, open_keyword, text, line)
-        elif _is_row(source, text, line, bool(option_lines) or bare_line is not None):
+        elif _is_row(source, text, line, after_options):
             header.first_row = line
             break
         elif text:
             header.titles.add(text)
             remark = "" if text.startswith("```") else text.lstrip("# ")
-        if remark and _is_caption(remark) and (option_lines or bare_line is not None):
-            # Not kept: it would mislabel the columns once the file is written in another form.
-            if list(dict.fromkeys(_PARAMETER.findall(remark)))[1:3] == [("1", "2"), ("2", "1")]:
-                header.transposed_caption = line
-        elif remark:
+        if remark and not header.captions.see(remark, line, after_options):
             header.comments.append(remark)
         if remark and hint is None and (text.startswith("#") or _contradicts_defaults(remark)):
             hint = line
@@ -127,6 +138,9 @@ def _read_keyword(source: Source, header: Header, keyword: str, rest: str, line:
             line,
         )
     words = [rest.lower()]
+    if keyword == "reference":
+        # With its quotes, which tell a decimal comma from one between cells.
+        rest = split_comment(source.lines[line])[0].partition("]")[2].removeprefix('"')
     if keyword in _LISTS:
         words = _list_words(source, keyword, rest, line)
     elif keyword in _COUNTS:
@@ -148,7 +162,7 @@ def _read_keyword(source: Source, header: Header, keyword: str, rest: str, line:
 def _list_words(source: Source, keyword: str, text: str, line: int) -> list[str]:
     if keyword != "reference":
         return text.upper().replace(";", " ").split()
-    words = split_numbers(text)
+    words = split_numbers(text, commas_separate=text.startswith(","))
     require_finite(source, words, line)
     return [respell(word) or word for word in words]
 
@@ -171,15 +185,8 @@ def _is_row(source: Source, text: str, line: int, after_options: bool) -> bool:
     return is_point or not any(map(is_option_line, ahead))
 
 
-def _is_caption(remark: str) -> bool:
-    words = remark.split()
-    named = len(_PARAMETER.findall(remark))
-    return named > 1 and (remark.lower().startswith("freq") or 2 * named >= len(words))
-
-
 def _contradicts_defaults(remark: str) -> bool:
-    caption = remark.lower().startswith("freq") and _OTHER_THAN_DEFAULTS.search(remark)
-    return bool(caption) or is_option_line("#" + remark.lstrip("#"))
+    return names_other_units(remark) or is_option_line("#" + remark.lstrip("#"))
 
 
 def _choose_options(

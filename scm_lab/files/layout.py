@@ -13,7 +13,7 @@ import numpy as np
 
 from scm_lab.arrays import IntArray
 from scm_lab.files.header import Header
-from scm_lab.files.numerals import check_last_number, require_finite
+from scm_lab.files.numerals import check_last_number, require_finite, respell
 from scm_lab.files.rows import Asides
 from scm_lab.files.source import Source
 
@@ -111,7 +111,7 @@ def _find_points(
             source.warn("five columns are read as S11 and S21 of a one-way sweep")
             return 2, size, starts
     if expected:
-        free = _freely_wrapped(header, counts, _width(header, expected))
+        free = _freely_wrapped(source, header, rows, counts, _width(header, expected))
         if free is not None:
             return expected, _width(header, expected), free
     usual = int(np.median(sizes))
@@ -125,7 +125,9 @@ def _ports_of(width: int) -> int | None:
     return ports if ports and 1 + 2 * ports**2 == width else None
 
 
-def _freely_wrapped(header: Header, counts: IntArray, width: int) -> IntArray | None:
+def _freely_wrapped(
+    source: Source, header: Header, rows: IntArray, counts: IntArray, width: int
+) -> IntArray | None:
     """Return the starts of points whose lines break within pairs, if something confirms them."""
     before = np.cumsum(counts) - counts
     starts = np.flatnonzero(before % width == 0)
@@ -134,7 +136,16 @@ def _freely_wrapped(header: Header, counts: IntArray, width: int) -> IntArray | 
     if header.count("number of frequencies") == len(starts):
         return starts
     alike = len(starts) > 1 and np.array_equal(np.tile(counts[: starts[1]], len(starts)), counts)
-    return starts if alike else None
+    if alike:
+        return starts
+    # Mail breaks each line where it happens to get too long. Rising frequencies confirm the points.
+    words = (source.lines[line].split(None, 1)[0] for line in rows[starts])
+    frequencies = [float(respell(word) or "nan") for word in words]
+    if len(starts) < 3 or not (np.diff(frequencies) > 0).all():
+        return None
+    broken = np.argmax((counts % 2 == 1) != (before % width == 0))
+    source.warn("lines break within pairs, as in a mail, and are joined again", rows[broken])
+    return starts
 
 
 def _refuse(

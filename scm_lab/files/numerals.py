@@ -12,6 +12,9 @@ _FORTRAN = re.compile(r"([+-]?[\d.]+)[dD]([+-]?\d+)")
 # Microsoft's C library prints the decibels of zero as -1.#INF, padded or rounded to the format.
 _MINUS_INFINITY = re.compile(r"-(?:1[.,]#INF?0*(?:e\+0+)?|∞)", re.IGNORECASE)
 _FORM = re.compile(r"[+-]?(\d*)(?:[.,](\d*))?(?:[eEdD][+-]?(\d*))?")
+_THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3}){2,}(?:\.\d*)?")
+# A cell too narrow for its number, or a failed formula, in any language.
+_FAILED_CELL = re.compile(r"[\s\",;]*(#{3,}|#[A-Z/0]+[!?]|#N/?[AV])[\s\",;]+[-+.]?\d")
 _FIXED_FORMAT_EVIDENCE = 8
 
 
@@ -31,12 +34,26 @@ def respell(word: str) -> str | None:
     return word
 
 
-def split_numbers(text: str) -> list[str]:
+def split_numbers(text: str, commas_separate: bool = False) -> list[str]:
     """Split at spaces, semicolons and those commas that cannot be decimal marks."""
-    words = text.replace('","', " ").replace('"', " ").replace(";", " ").split()
+    if commas_separate or '",' in text or ',"' in text:
+        # Where commas separate the cells, a spreadsheet quotes those with a decimal comma.
+        pieces = text.split('"')
+        pieces[::2] = [piece.replace(",", " ") for piece in pieces[::2]]
+        text = " ".join(pieces)
+    words = text.replace('"', " ").replace(";", " ").split()
     if all(respell(word) for word in words if "," in word):
         return words
+    if len(words) > 2 and _THOUSANDS.fullmatch(words[0]):
+        return words
     return " ".join(words).replace(",", " ").split()
+
+
+def refuse_failed_cell(source: Source, line: int) -> None:
+    """Refuse a row that starts with a spreadsheet's `#VALUE!`, and would pass for a remark."""
+    found = _FAILED_CELL.match(source.lines[line])
+    if found and looks_like_data(split_numbers(source.lines[line].replace("!", ""))):
+        raise not_a_number(source, found[1], line)
 
 
 def looks_like_data(words: Sequence[str]) -> bool:

@@ -29,6 +29,8 @@ class Options:
     stated: frozenset[str] = field(default=frozenset(), compare=False)
     line: int | None = field(default=None, compare=False)
     doubt: str = field(default="", compare=False)
+    bare_r: bool = field(default=False, compare=False)
+    """An R with no resistance, which scikit-rf writes above `Port Impedance` comments."""
 
 
 def is_option_line(text: str) -> bool:
@@ -57,7 +59,9 @@ def parse_options(source: Source, text: str, line: int) -> Options:
             )
         elif ohms is not None:
             if not (cmath.isfinite(ohms) and ohms.real > 0):
-                raise source.error(f"the reference must be above zero ohm, not {quote(word)}", line)
+                advice = "; export renormalised to 50 ohm" if ohms == 0 else ""
+                message = f"the reference must be above zero ohm, not {quote(word)}{advice}"
+                raise source.error(message, line)
             if ohms.real % 1 and "," in word:
                 doubt = f"the reference {quote(word)} is read as {ohms.real:g} ohm"
             reference.append(ohms)
@@ -66,8 +70,6 @@ def parse_options(source: Source, text: str, line: int) -> Options:
             raise source.error(
                 f"the option line has {fault}; write it like `# GHz S RI R 50`", line
             )
-    if "r" in words and not reference:
-        raise source.error("the option line has R but no resistance; write it like `R 50`", line)
     if reference and "r" not in words:
         doubt = f"the option line has no R; {reference[0].real:g} is read as the reference in ohms"
     return Options(
@@ -78,11 +80,13 @@ def parse_options(source: Source, text: str, line: int) -> Options:
         frozenset([*settings, *(["reference"] if reference else [])]),
         line,
         doubt,
+        "r" in words and not reference,
     )
 
 
 def _words(text: str) -> list[str]:
     text = plain(text.partition("!")[0]).lower().lstrip("#")
+    text = re.sub(r'"(\d+),(\d+)"', r"\1.\2", text)
     # A comma between digits is a decimal mark, unless commas separate the other words too.
     separators = r"[\s;=,]+" if re.search(r"[a-z],", text) else r"[\s;=]+|,(?!\d)"
     words = re.split(separators, re.sub(r"(?<![a-z])r(?=[\d.(])", "r ", text))

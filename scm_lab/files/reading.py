@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from scm_lab.arrays import IntArray
+from scm_lab.arrays import FloatArray, IntArray
 from scm_lab.errors import ScmLabWarning
 from scm_lab.files.citi import read_citi
 from scm_lab.files.header import split_comment, split_keyword
@@ -16,6 +16,7 @@ from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.files.noise import attach_noise
 from scm_lab.files.numerals import looks_like_data, respell, split_numbers
 from scm_lab.files.options import is_option_line
+from scm_lab.files.references import lists_references
 from scm_lab.files.source import Points, Source
 from scm_lab.files.tables import heads_table, read_table
 from scm_lab.files.text import read_text
@@ -48,6 +49,7 @@ def read_network(path: PathLike, *, single_ended: bool = False) -> skrf.Network:
             points = read_citi(source) if form == "citi" else read_table(source)
         _check_values(source, points)
         kept = _rising(source, points)
+        _check_rounding(source, points.frequency_hz[kept])
         network = make_network(
             points.frequency_hz[kept],
             points.s[kept],
@@ -80,6 +82,8 @@ def _recognise(source: Source) -> str:
             raise source.error(
                 f"no network data in the first {titles} lines; is it the right file?"
             )
+        if lists_references(text):
+            continue
         if text.upper().startswith("CITIFILE"):
             return "citi"
         if is_option_line(text) or split_keyword(text)[0] == "version":
@@ -111,6 +115,21 @@ def _check_values(source: Source, points: Points) -> None:
             f"no finite S-parameters at {format_frequency(frequency_hz[point])}: a value is out "
             "of range, like an instrument's 9.9e37, or the matrix has none; remove that point",
             points.lines[point],
+        )
+
+
+def _check_rounding(source: Source, frequency_hz: FloatArray) -> None:
+    """Notice an even sweep saved as a spreadsheet shows it, 1.01E+09: its steps then waver."""
+    if frequency_hz[-1] == 0:
+        return
+    digits = frequency_hz / 10 ** (np.ceil(np.log10(frequency_hz[-1])) - 3)
+    digits = digits[digits >= 100]
+    steps = np.diff(digits.round())
+    wavers = np.count_nonzero(np.diff(steps)) > 3 and np.ptp(steps) == 1
+    if wavers and np.allclose(digits, digits.round(), rtol=1e-9, atol=0):
+        source.warn(
+            "the frequencies have three digits and uneven steps, as if a spreadsheet had rounded "
+            "them; use the original file"
         )
 
 

@@ -9,16 +9,17 @@ from scm_lab.files.numerals import (
     DecimalMark,
     looks_like_data,
     not_a_number,
+    refuse_failed_cell,
     respell,
     split_numbers,
 )
 from scm_lab.files.options import is_option_line, parse_options
+from scm_lab.files.references import PortImpedances
 from scm_lab.files.source import Source, quote
 from scm_lab.networks import SIMULATED
 
 _PLAIN_BYTES = b"0123456789+-.eE \t"
 _PLAIN_ROW = re.compile(r"[+\-.]?\d[\d+\-.eE \t]*", re.ASCII)
-_PORT_IMPEDANCE = "port impedance"
 
 
 @dataclass
@@ -27,42 +28,32 @@ class Asides:
 
     noise_line: int | None = None
     end_line: int | None = None
-    port_impedances: list[tuple[int, list[float]]] = field(default_factory=list)
-    """Field solvers follow each point with its references, in a comment: its line and numbers."""
+    port_impedances: PortImpedances = field(default_factory=PortImpedances)
 
 
 def tidy_rows(source: Source, header: Header) -> Asides:
     """Rewrite `source.lines` in place. Lines that are plain already are never visited."""
     lines, asides, mark = source.lines, Asides(), DecimalMark(source)
+    for line in range((header.options.line or 0) + 1, header.first_row):
+        asides.port_impedances.see(source, line)
     lines[: header.first_row] = [""] * header.first_row
     odd_signs = source.text.encode("ascii", "replace").translate(None, _PLAIN_BYTES).split(b"\n")
-    impedance_line = -2
     for line in compress(count(), odd_signs):
         if line < header.first_row:
             continue
         text, comment = split_comment(lines[line])
+        if comment:
+            asides.port_impedances.see(source, line)
+        if "#" in text:
+            refuse_failed_cell(source, line)
         lines[line] = _tidy(source, header, asides, mark, text, line) if text else ""
-        if text or not comment:
-            continue
-        if comment.lower().startswith(_PORT_IMPEDANCE):
-            if len(numbers := _numbers(comment[len(_PORT_IMPEDANCE) :])) > 1:
-                asides.port_impedances.append((line, numbers))
-                impedance_line = line
-        elif line == impedance_line + 1 and (numbers := _numbers(comment)):
-            asides.port_impedances[-1][1].extend(numbers)
-            impedance_line = line
-        elif SIMULATED in comment and comment not in header.comments[-1:]:
+        if not text and comment and SIMULATED in comment and comment not in header.comments[-1:]:
             header.comments.append(comment)
     if mark.comma_line is not None:
         for line in range(header.first_row, len(lines)):
             if not odd_signs[line]:
                 mark.see(lines[line], line)
     return asides
-
-
-def _numbers(text: str) -> list[float]:
-    words = [respell(word) for word in text.split()]
-    return [float(word) for word in words if word] if all(words) else []
 
 
 def _tidy(

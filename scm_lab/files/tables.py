@@ -5,12 +5,21 @@ import re
 from array import array
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.files.columns import Column, other_sweep, read_column, split_cells, split_names
+from scm_lab.files.captions import MIXED_MODE_NAME
+from scm_lab.files.columns import (
+    SCALED,
+    Column,
+    other_sweep,
+    read_column,
+    reference_column,
+    split_cells,
+    split_names,
+)
 from scm_lab.files.limits import MAX_POINTS
 from scm_lab.files.numerals import (
     DecimalMark,
@@ -20,6 +29,7 @@ from scm_lab.files.numerals import (
     respell,
     split_numbers,
 )
+from scm_lab.files.references import RENORMALISE, lists_references
 from scm_lab.files.source import FREQUENCY_UNITS, Points, Source, plain, quote
 from scm_lab.files.traces import Entry, Trace, entry_name, from_polar, join_traces
 
@@ -41,12 +51,35 @@ class _Table:
 
 
 def read_table(source: Source) -> Points:
-    """Return the points of a CSV export. It states no reference, so 50 ohm is assumed."""
+    """Return the points of a CSV export. Unless it states a reference, 50 ohm is assumed."""
     tables, comments = _find_tables(source)
     if not tables:
         raise source.error(f"no line names both a frequency and S-parameters; {_NAME_THEM}")
     traces = [trace for table in tables for trace in _read_traces(source, table)]
-    return join_traces(source, traces, comments)
+    above = list(enumerate(source.lines[: tables[0].rows[0]]))
+    points = join_traces(source, traces, comments, above)
+    for table in tables:
+        if (ohms := _reference_in_columns(source, table)) not in (None, points.z0[0, 0]):
+            source.warn(f"the reference of {ohms:g} ohm comes from its column", table.line)
+            points = replace(points, z0=np.full(points.z0.shape, ohms, complex))
+    return points
+
+
+def _reference_in_columns(source: Source, table: _Table) -> float | None:
+    named = (reference_column(index, name) for index, name in enumerate(table.names))
+    columns = [column for column in named if column]
+    if not columns:
+        return None
+    values = _read_rows(source, table, columns)
+    real = np.array([column.part == "re" for column in columns])
+    ohms = np.unique(values[:, real])
+    if len(ohms) != 1 or ohms[0] <= 0 or values[:, ~real].any():
+        raise source.error(
+            f"{quote(columns[0].name)} is not one resistance for all ports and points; "
+            f"{RENORMALISE}, or a Touchstone file",
+            table.line,
+        )
+    return float(ohms[0])
 
 
 def heads_table(line: str) -> bool:
@@ -68,7 +101,7 @@ def _find_tables(source: Source) -> tuple[list[_Table], list[str]]:
                 source.check_size(points=len(table.rows) + rest)
             continue
         text = plain(raw).strip('",; \t')
-        if not text or text.startswith("```") or text.lower().startswith("sep="):
+        if not text or text.lower().startswith(("```", "sep=")) or lists_references(text):
             continue
         if text[0] in "!#%" and not (table and looks_like_data(split_numbers(text))):
             remark = text[1:].strip()
@@ -129,6 +162,11 @@ def _read_traces(source: Source, table: _Table) -> Iterator[Trace]:
         )
     if not table.rows:
         raise source.error("no data: no rows follow the names; export it again", table.line)
+    if scaled := next((column for column in columns if column.part == SCALED), None):
+        message = f"the column {quote(scaled.name)} is scaled; export it without a unit prefix"
+        raise source.error(message, table.line)
+    if modal := next(filter(MIXED_MODE_NAME.search, table.names), None):
+        source.warn(f"mixed-mode traces such as {quote(modal)} are left out", table.line)
     source.check_size(points=len(table.rows))
     values = dict(zip(columns, _read_rows(source, table, columns).T, strict=True))
     frequency_hz, *others = (_in_hertz(source, table, axis, values[axis]) for axis in axes)

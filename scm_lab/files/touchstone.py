@@ -8,13 +8,15 @@ import numpy as np
 import skrf
 
 from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.files.fillers import clear_fillers
 from scm_lab.files.grids import power_waves
 from scm_lab.files.header import Header, read_header
 from scm_lab.files.layout import Layout, find_layout
 from scm_lab.files.noise import read_noise
 from scm_lab.files.numerals import require_finite
 from scm_lab.files.parameters import read_modes, to_scattering
-from scm_lab.files.rows import Asides, tidy_rows
+from scm_lab.files.references import RENORMALISE, listed_references
+from scm_lab.files.rows import tidy_rows
 from scm_lab.files.source import FREQUENCY_UNITS, Points, Source
 from scm_lab.units import format_frequency
 
@@ -22,9 +24,9 @@ from scm_lab.units import format_frequency
 _PORTION = 50_000
 _DEFINITION = re.compile(r"S-parameter uses the (power|pseudo|traveling) definition")
 _MIXED = "mixed-mode data: ports"
+_OWN_MODES = re.compile(rf"{_MIXED} 1 to \d+ are ((?:[SDC][\d,]+ ?)+)")
+_NOT_RENORMALISED = re.compile(r"data\W+is\W+not\W+renormali[sz]ed", re.IGNORECASE)
 _HIGHEST_VNA_HZ = 1.5e12
-_UNMEASURED = 1.001e-10
-"""One-way instruments that cannot write the decibels of zero write -200 dB or less."""
 
 
 def read_touchstone(source: Source, single_ended: bool) -> Points:
@@ -40,18 +42,25 @@ def read_touchstone(source: Source, single_ended: bool) -> Points:
     modes = read_modes(source, header, reference)
     if modes:
         matrix = matrix[:, modes.rows][:, :, modes.rows]
+    solved = asides.port_impedances.values(source, header.first_row, z0.shape)
+    listed = None
+    if not modes and solved is None and header.options.parameter == "s":
+        numbering = header.captions.numbering()
+        listed = listed_references(source, header.reference_lines, reference, numbering)
+    _check_reference(source, header, solved if listed is None else listed)
+    s = matrix
     if header.options.parameter != "s":
         s = _from_immittance(source, header, matrix, z0 * (modes.reference_factors if modes else 1))
-    elif asides.port_impedances and not modes:
-        z0 = _port_impedances(source, asides, z0)
+    elif solved is not None and not modes:
+        z0 = solved
         s = power_waves(matrix, z0, _take_definition(source, header, z0))
-    else:
-        s = matrix
-    if layout.ports == 2 and header.options.parameter == "s":
-        _clear_unmeasured(source, header, layout, s)
-    port_modes: list[str] = []
-    if single_ended and not modes and any(text.startswith(_MIXED) for text in header.comments):
-        raise source.error("mixed-mode data without its [Mixed-Mode Order]; use the original file")
+    elif listed is not None:
+        z0 = np.broadcast_to(listed, z0.shape)
+    if layout.forward_only:
+        s[:, :, 1] = 0
+    elif layout.ports == 2 and header.options.parameter == "s":
+        clear_fillers(source, s, header.options.format == "db")
+    port_modes = [] if modes else _modes_in_comments(source, header, layout.ports, single_ended)
     if modes and single_ended:
         s = modes.from_terminals.T @ s @ modes.from_terminals
     elif modes and (modes.reference_factors != 1).any():
@@ -123,15 +132,17 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
         source.warn("a magnitude is negative; should the option line say DB or RI, not MA?", line)
     if options.line is None:
         source.warn("no option line, so Touchstone's default is assumed: # GHz S MA R 50")
-    if layout.ports != 2 or "two port data order" in header.keywords:
+    if "two port data order" in header.keywords or layout.width != 1 + 2 * layout.ports**2:
         return
-    if header.transposed_caption is not None and layout.width == 9:
+    if (line := header.captions.transposed(layout.ports)) is not None:
+        found, order = "S21 before S12", "row by row"
+        if layout.ports == 2:
+            found, order = "S12 before S21", "S11 S21 S12 S22"
         source.warn(
-            "the caption has S12 before S21, but the columns are read in Touchstone's order, "
-            "S11 S21 S12 S22",
-            header.transposed_caption,
+            f"the caption has {found}, but the columns are read in Touchstone's order, {order}",
+            line,
         )
-    elif header.version_2 and layout.width == 9:
+    elif header.version_2 and layout.ports == 2:
         source.warn("[Two-Port Data Order] is missing, so S21 is taken to come before S12")
 
 
@@ -175,28 +186,42 @@ def _from_immittance(
     return to_scattering(matrix, parameter, z0.real if header.version_2 else None)
 
 
-def _port_impedances(source: Source, asides: Asides, stated: ComplexArray) -> ComplexArray:
-    points, ports = stated.shape
-    blocks = asides.port_impedances
-    if len(blocks) != points:
-        raise source.error(
-            f"{len(blocks)} `Port Impedance` comments for {points} points; the file is cut "
-            "short, or the comment should go",
-            blocks[-1][0],
+def _check_reference(source: Source, header: Header, commented: ComplexArray | None) -> None:
+    """Look at a file that states no reference, where the default of 50 ohm may not be meant."""
+    options = header.options
+    unsolved = [text for text in header.comments if _NOT_RENORMALISED.search(text)]
+    if commented is not None:
+        header.comments = [text for text in header.comments if text not in unsolved]
+    if "reference" in options.stated or "reference" in header.keywords:
+        return
+    if commented is None and options.bare_r:
+        message = "the option line has R but no resistance; write it like `R 50`"
+        raise source.error(message, options.line)
+    if commented is None and unsolved:
+        source.warn(
+            "the data is not renormalised and its port impedances are not given, so 50 ohm is "
+            f"assumed; unless the ports have that, {RENORMALISE}"
         )
-    z0 = np.empty((points, ports), complex)
-    for point, (line, numbers) in enumerate(blocks):
-        if len(numbers) not in (2 * ports, 2 * ports**2):
-            raise source.error(f"`Port Impedance` needs a pair for each of {ports} ports", line)
-        values = np.array(numbers).view(complex)
-        z0[point] = values if len(values) == ports else values[:: ports + 1]
-        if not (np.isfinite(z0[point]).all() and (z0[point].real > 0).all()):
-            raise source.error(
-                "a port impedance has no real part above zero; export renormalised to 50 ohm", line
-            )
-    if blocks[-1][0] == len(source.lines) - 1:
-        source.warn("the last `Port Impedance` has no line end and may be cut short", blocks[-1][0])
-    return z0
+    normalised = options.parameter != "s" and not header.version_2
+    if normalised and commented is not None and (commented != options.reference[0]).any():
+        raise source.error(
+            f"{options.parameter.upper()}-parameters with port impedances but no R are "
+            "ambiguous; export S-parameters",
+            options.line,
+        )
+
+
+def _modes_in_comments(source: Source, header: Header, ports: int, single_ended: bool) -> list[str]:
+    """Return the modes that `write_network` left in a comment. Other programs' give a warning."""
+    own = [found for found in map(_OWN_MODES.fullmatch, header.comments) if found]
+    if single_ended and (own or header.captions.modes):
+        raise source.error("mixed-mode data without its [Mixed-Mode Order]; use the original file")
+    header.captions.check_meaning(source, ports, header.comments)
+    names = own[-1][1].split() if own else []
+    if len(names) != ports:
+        return []
+    source.warn(own[-1][0])
+    return [name[0] for name in names]
 
 
 def _take_definition(source: Source, header: Header, z0: ComplexArray) -> str:
@@ -208,16 +233,3 @@ def _take_definition(source: Source, header: Header, z0: ComplexArray) -> str:
     if "reference" in header.options.stated and (z0 != header.options.reference[0]).any():
         source.warn("the references come from the `Port Impedance` comments, not from R")
     return "traveling"
-
-
-def _clear_unmeasured(source: Source, header: Header, layout: Layout, s: ComplexArray) -> None:
-    """Make S12 and S22 zero where a one-way instrument only filled their columns."""
-    reverse = s[:, :, 1]
-    if layout.forward_only:
-        reverse[:] = 0
-    elif header.options.format == "db" and reverse.any():
-        if (reverse == 1).all():
-            source.warn("S12 and S22 are `0 0` throughout, so this is read as a one-way sweep")
-            reverse[:] = 0
-        elif (np.abs(reverse) < _UNMEASURED).all():
-            reverse[:] = 0

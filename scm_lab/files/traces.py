@@ -8,6 +8,7 @@ from itertools import islice, product
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.files.references import export_references
 from scm_lab.files.source import DEFAULT_REFERENCE_OHM, Points, Source
 from scm_lab.networks import describe_sweep, same_grid
 
@@ -47,8 +48,13 @@ def from_polar(magnitude: FloatArray, degrees: FloatArray, decibels: bool) -> Co
     return np.asarray(linear * np.exp(1j * np.radians(degrees)))
 
 
-def join_traces(source: Source, traces: Sequence[Trace], comments: list[str]) -> Points:
-    """Return the full matrix, or a one-way sweep if there are just S11 and S21."""
+def join_traces(
+    source: Source, traces: Sequence[Trace], comments: list[str], text: list[tuple[int, str]]
+) -> Points:
+    """Return the full matrix, or a one-way sweep if there are just S11 and S21.
+
+    `text` holds the lines that may state a reference, with their numbers.
+    """
     first = traces[0]
     by_entry: dict[Entry, Trace] = {}
     for trace in traces:
@@ -84,4 +90,6 @@ def join_traces(source: Source, traces: Sequence[Trace], comments: list[str]) ->
     for (row, column), trace in by_entry.items():
         s[:, index[row], index[column]] = trace.values
     z0 = np.full(s.shape[:2], DEFAULT_REFERENCE_OHM, complex)
+    if (stated := export_references(source, text, z0[0], ports)) is not None:
+        z0[:] = stated
     return Points(first.frequency_hz, s, z0, first.lines, comments)

@@ -13,6 +13,7 @@ from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files.grids import power_waves
 from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MAX_POINTS, MAX_PORTS
 from scm_lab.files.noise import noise_rows
+from scm_lab.files.references import lists_references
 from scm_lab.networks import describe
 from scm_lab.storage import PathLike, write_atomic
 from scm_lab.units import format_frequency
@@ -106,6 +107,8 @@ def _noise(network: skrf.Network, reference_ohm: float, target: Path) -> FloatAr
 def _comments(text: str) -> Iterator[str]:
     for line in text.strip().splitlines():
         line = re.sub(r"[\x00-\x1f\x7f]", " ", line).strip()
+        if lists_references(line):
+            line = f"Once: {line}"  # or it would overrule the reference that is written now
         # scikit-rf takes comments that start with "! Gamma" or "! Port" for data.
         gap = "  " if line.lower().startswith(("gamma", "port")) else " "
         yield f"!{gap}{line}".rstrip()
