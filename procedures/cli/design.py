@@ -130,6 +130,8 @@ def _check_outputs(file: Path, ports: int, folder: Path | None, report: Path | N
         raise InputError(f"{report} is one of the design's own files; give --report another name")
     for path in [*outputs, *([report] if report else [])]:
         refuse_overwrite(path, [file])
+    if report and report.exists() and report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{report} exists and is not a report; give --report a name in .html")
     if folder:
         check_folder(folder, ports)
 

@@ -6,10 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scm_lab.arrays import FloatArray
-from scm_lab.synthesis.circuit import Networks, count_parts, dissipation_db, rescale, spread_points
+from scm_lab.matching.embedding import lossless_networks
+from scm_lab.synthesis.circuit import (
+    Networks,
+    count_parts,
+    diagonal,
+    dissipation_db,
+    rescale,
+    spread_points,
+)
 from scm_lab.synthesis.discrete import pick_values
 from scm_lab.synthesis.elements import PortNetwork
 from scm_lab.synthesis.goal import TIE, Goal
+from scm_lab.synthesis.pruning import bare, without_idle_parts
 from scm_lab.synthesis.search import Option, Search
 from scm_lab.synthesis.stock import Stock
 from scm_lab.synthesis.topologies import (
@@ -30,6 +39,7 @@ from scm_lab.synthesis.tuning import (
 _PHASES = np.radians(np.arange(0.5, 360, 1.0))
 _MOST_PHASES = 60
 _MOST_RESTARTS = 12
+_MOST_RESHAPED = 4
 _ROUGH_STEPS, _FINE_STEPS, _POLISHED = 15, 60, 2
 _LEAST_EFFECT = 0.03
 """A T or Π with a part that does less than this is an L-section with an absurd value added."""
@@ -128,12 +138,16 @@ def _attempt(
     search, restarts = Search(goal, frugal), min(_MOST_RESTARTS, 64 // len(options))
     starts = [search.networks(choice) for choice in search.best(width, restarts=restarts)]
     starts += [search.networks((0,) * len(options)), tuple(option.network for option in least)]
+    if not stock.discrete and any(stock.objection(network) for network in starts[0]):
+        # Parts that are forced into their range can do more harm than none.
+        starts.append(tuple(bare(n) if stock.objection(n) else n for n in starts[0]))
     tick()
     tuned = [
         matched_exactly(point, [stock.realise(network) for network in start], stock)
         for start in dict.fromkeys(starts)
     ]
     if stock.lossy:
+        tuned += _reshaped(brief, tuned)
         # Tuning changes the losses, so the budget is drawn up again from exact matches.
         exact = [n for n in tuned if np.abs(goal.reflectance(n)[goal.centre]) <= goal.depth]
         allowed = _allowed(np.min([_losses(goal, n) for n in exact or tuned], axis=0), spare)
@@ -145,7 +159,43 @@ def _attempt(
     tick()
     if stock.discrete:
         best = _best(goal, pick_values(goal, best, stock, brief.topologies, allowed, width))
-    return best
+    return _best(goal, [without_idle_parts(goal, best, brief.topologies), tuple(map(bare, best))])
+
+
+def _reshaped(brief: Brief, tuned: list[tuple[PortNetwork, ...]]) -> list[tuple[PortNetwork, ...]]:
+    """If none of `tuned` is a match, return better ones with new circuits at the worst ports.
+
+    On a nearly lossless device, loss at one port changes the load at another so much that the
+    circuits of the lossless match cannot reach it with any values.
+    """
+    goal, stock = brief.goal, brief.stock
+    point = goal.device.take([goal.centre])
+
+    def left(networks: Networks) -> FloatArray:
+        return np.abs(diagonal(point.behind(networks)))[0]
+
+    best, found = min(tuned, key=lambda networks: left(networks).max()), []
+    for _ in range(_MOST_RESHAPED):
+        reflectance = left(best)
+        index = int(reflectance.argmax())
+        load = port_loads(point, best)[index]
+        if reflectance[index] <= goal.depth or abs(load) >= 1 or not best[index].elements:
+            break
+        need = replace(brief.needs[index], s=lossless_networks(load.conj(), np.zeros(())))
+        own = sorted(replace(brief, needs=[need]).options()[0], key=lambda option: option.loss_db)
+        shapes: dict[object, PortNetwork] = {}
+        for option in own:
+            shapes.setdefault(option.network.shape, stock.realise(option.network))
+        trials = [
+            matched_exactly(point, [*best[:index], new, *best[index + 1 :]], stock)
+            for new in list(shapes.values())[:_MOST_RESHAPED]
+        ]
+        # They are in order of loss, so the first match is the most frugal one.
+        best = min(trials, key=lambda networks: max(left(networks).max(), goal.depth), default=best)
+        if left(best).max() > (1 - TIE) * reflectance[index]:
+            break
+        found.append(best)
+    return found
 
 
 def _with_fewer_parts(
@@ -177,14 +227,15 @@ def _over_band(
     goal, stock = brief.goal.thinned(), brief.stock
     point = goal.device.take([goal.centre])
 
-    def flatten(networks: Networks, steps: int) -> tuple[PortNetwork, ...]:
+    def flatten(networks: Networks, on: Goal, steps: int) -> tuple[PortNetwork, ...]:
         losses = loss_budget(point, networks, allowed_db) if stock.lossy else None
         bounds = log_bounds(networks, stock)
-        scales = flatten_band(goal.device, networks, bounds, losses=losses, steps=steps)
+        scales = flatten_band(on.device, networks, bounds, losses=losses, steps=steps)
         return rescale(networks, scales)
 
-    rough = sorted((flatten(start, _ROUGH_STEPS) for start in starts), key=goal.worst)
-    return [flatten(start, _FINE_STEPS) for start in rough[:_POLISHED]] + rough[_POLISHED:]
+    rough = sorted((flatten(start, goal, _ROUGH_STEPS) for start in starts), key=brief.goal.worst)
+    fine = [flatten(n, brief.goal.at_worst_points(n), _FINE_STEPS) for n in rough[:_POLISHED]]
+    return fine + rough[_POLISHED:]
 
 
 def _losses(goal: Goal, networks: Networks) -> FloatArray:
@@ -196,6 +247,7 @@ def _best(goal: Goal, finalists: list[tuple[PortNetwork, ...]]) -> tuple[PortNet
     """Judge on every point of the sweep; ties go to fewer parts, then to less loss."""
     merits = np.array([goal.merit(goal.reflectance(networks)) for networks in finalists])
     tied = [finalists[i] for i in np.flatnonzero(merits >= merits.max() - TIE)]
+    tied = [networks for networks in tied if goal.worst(networks) <= goal.limit] or tied
     return min(tied, key=lambda n: (count_parts(n), round(float(_losses(goal, n).sum()), 6)))
 
 

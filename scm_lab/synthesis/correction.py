@@ -39,7 +39,8 @@ def free_values(goal: Goal, design: Design, estimate: Estimate) -> tuple[PortNet
         else:
             allowed = np.array(design.loss_db)
             losses = loss_budget(point, built, allowed) if design.stock.lossy else None
-            scales = flatten_band(goal.thinned().device, built, bounds, losses=losses)
+            device = goal.at_worst_points(built).device
+            scales = flatten_band(device, built, bounds, losses=losses)
         found.append(np.exp(start) * scales)
     merits = np.array([goal.merit(goal.reflectance(rescale(estimate.networks, k))) for k in found])
     return rescale(design.networks, found[int(np.argmax(merits >= merits.max() - TIE))])

@@ -10,8 +10,9 @@ import skrf
 
 from scm_lab.arrays import to_db
 from scm_lab.errors import InputError, NoMatchError
-from scm_lab.matching import match
-from scm_lab.networks import describe, is_simulated
+from scm_lab.matching import Match, match
+from scm_lab.matching.algorithms import ALGORITHMS
+from scm_lab.networks import describe, is_simulated, sample_at
 from scm_lab.storage import PathLike
 from scm_lab.synthesis.choice import Brief, choose, list_alternatives
 from scm_lab.synthesis.circuit import Device, Networks, diagonal
@@ -94,11 +95,10 @@ def design(
         if progress is not None:
             progress(min(next(steps), _STEPS - 1), _STEPS)
 
-    matched = match(network, frequency_hz, algorithm=algorithm)
-    if not matched.converged:
-        raise NoMatchError(
-            f"nothing can be designed, as `match` finds no match for {source}: {matched.reason}"
-        )
+    matched = _match(network, frequency_hz, algorithm)
+    if matched.algorithm != algorithm:
+        used, failed = ALGORITHMS[matched.algorithm], ALGORITHMS[algorithm]
+        notes += (f"{failed} found no match, so the design starts from that of {used}",)
     tick()
     sweep = Device.of(network)
     device = sweep.including([frequency_hz, *(band or ())], source)
@@ -120,8 +120,17 @@ def design(
     tick()
     name, simulated = network.name or "device", is_simulated(network)
     fields = predict(goal, sweep, networks, name, simulated)
+    if band is None and not stock.discrete and goal.worst(networks) > goal.depth:
+        notes += (
+            f"these parts give no exact match, and the worst port stays at "
+            f"{fields['worst_db']:.1f} dB; another topology or wider limits may do better",
+        )
     unbalanced = balance_warnings(matched.balance_before, fields["predicted"])
-    fields["warnings"] = (*matched.warnings, *notes, *fields["warnings"], *unbalanced)
+    # What the ideal match costs is not what these networks do; `predict` names that.
+    inherited = [text for text in matched.warnings if "costs transmission" not in text]
+    inherited += [text for edge in band or () for text in sample_at(network, edge).warnings]
+    warnings = (*inherited, *notes, *fields["warnings"], *unbalanced)
+    fields["warnings"] = tuple(dict.fromkeys(warnings))
     estimate = estimate_yield(goal, networks, tolerance, trials, seed)
     if progress is not None:
         progress(_STEPS, _STEPS)
@@ -137,6 +146,23 @@ def design(
         name=name,
         simulated=simulated,
         **fields,
+    )
+
+
+def _match(network: skrf.Network, frequency_hz: float, algorithm: str) -> Match:
+    """Any match will do as a start, so others are tried where the chosen algorithm finds none."""
+    reasons = []
+    for name in dict.fromkeys([algorithm, "newton", "two-port" if network.nports == 2 else "g"]):
+        found = match(network, frequency_hz, algorithm=name)
+        if found.converged:
+            return found
+        reasons.append(str(found.reason))
+    # What follows the cause is advice on the options of `match`.
+    cause, _, advice = reasons[0].partition("; ")
+    remedy = "; add loss to the device, or see what `scm-lab match --ports` finds for fewer ports"
+    raise NoMatchError(
+        f"nothing can be designed for {describe(network)}: {cause}"
+        + (remedy if advice and network.nports > 1 else "")
     )
 
 

@@ -10,6 +10,7 @@ from scm_lab.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.synthesis.circuit import Device, Networks, dissipation_db, spread_points
 from scm_lab.synthesis.elements import Place, PortNetwork
 from scm_lab.synthesis.goal import Goal
+from scm_lab.synthesis.pruning import bare
 from scm_lab.synthesis.search import Option, Search
 from scm_lab.synthesis.stock import Stock
 from scm_lab.synthesis.topologies import PLACES, port_impedance
@@ -58,8 +59,8 @@ def pick_values(
                 aim = load if goal.band_hz is None else _matched_load(tuned[index], point, z0)
                 device_ohm = port_impedance(complex(aim), z0)
                 networks += _close_ladders(index + 1, device_ohm, z0, stock, topologies, allowed)
-            networks = list(dict.fromkeys([*networks, *(own[index] for own in found[:1])]))
-            networks = networks or [PortNetwork(index + 1, "none", ())]
+            networks += [bare(tuned[index]), *(own[index] for own in found[:1])]
+            networks = list(dict.fromkeys(networks))
             s = np.array([network.scattering(point.frequency_hz, z0)[0] for network in networks])
             options.append(list(map(Option, networks, dissipation_db(s, load).tolist())))
         search = Search(goal, options)

@@ -36,6 +36,8 @@ def design_files(folder: PathLike, ports: int) -> list[Path]:
 
 def check_folder(folder: PathLike, ports: int) -> None:
     """Refuse to replace any files but an earlier design's: `port1.s2p` may be a measurement."""
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file; name a folder for the design")
     *files, record = design_files(folder, ports)
     if record.exists():
         files = [path for path in files if path not in _files_on_record(record)]
@@ -64,6 +66,10 @@ def save_design(design: Design, folder: PathLike) -> Path:
     check_folder(folder, len(design.networks))
     files = design_files(folder, len(design.networks))
     parts, circuit, drawing, predicted, *two_ports, record = files
+    # The earlier design may have had more ports, whose networks would pass for this one's.
+    for path in _files_on_record(record) if record.exists() else ():
+        if path not in files:
+            path.unlink(missing_ok=True)
     rows = [(*row, design.simulated) for row in design.part_rows()]
     write_csv(parts, (*PART_COLUMNS, "simulated"), rows)
     write_atomic(circuit, netlist(design))

@@ -1,6 +1,6 @@
 """What makes one design better than another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -64,6 +64,19 @@ class Goal:
             points = np.clip(self.centre + np.append(-offsets, offsets).round(), 0, last)
         device = self.device.take(np.union1d(points.astype(int), [self.centre]))
         return Goal(device, self.frequency_hz, self.limit, self.depth, self.band_hz)
+
+    def at_worst_points(self, networks: Networks, runs: int = _BAND_POINTS) -> "Goal":
+        """Return the thinned goal, with the worst point behind `networks` in each run of the band.
+
+        Evenly spread points alone step over a narrow resonance, or the peaks of a ripple.
+        """
+        if self.band_hz is None:
+            return self.thinned()
+        reflectance = replace(self, device=self.device.take(self.judged)).reflectance(networks)
+        pieces = np.array_split(np.arange(len(reflectance)), min(runs, len(reflectance)))
+        worst = self.judged[[piece[reflectance[piece].argmax()] for piece in pieces]]
+        points = np.union1d(spread_points(self.judged, _BAND_POINTS), [self.centre, *worst])
+        return replace(self, device=self.device.take(points))
 
     def edges(self, reflectance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return where `reflectance` (..., F) first passes the limit on each side, in hertz."""

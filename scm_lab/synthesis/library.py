@@ -20,13 +20,17 @@ _SUFFIXES = (".s2p", ".ts")
 _REFERENCE_OHM = 50.0
 _LEAST_Q = 1.0
 """Below this a part is a resistor or a ferrite bead, which would match by burning power."""
+_LEAST_NOISE, _NOISE_POINTS = 1e-5, 10
+_SURE_SIGN, _SURE_VALUE = 5.0, 200.0
+"""A reactance has to show in S21 by this many times the noise to give its sign, and its value."""
+_MOST_NONRECIPROCAL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class LibraryPart:
     """A maker's part. `s` (F, 3) holds S11, S21 and S22 in 50 ohm, with the part in series.
 
-    `value` is the inductance or capacitance at the file's lowest frequency.
+    `value` is the inductance or capacitance at the lowest frequency that shows it clearly.
     """
 
     name: str
@@ -102,7 +106,9 @@ def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPar
         raise InputError(f"{name} is neither an inductor nor a capacitor")
     frequency_hz = network.f[usable]
     s = _in_series(np.stack([network.s[:, 0, 0], through, network.s[:, 1, 1]], axis=1)[usable])
-    reactance, omega = float(_branches(s[:1])[1][0].imag), 2 * math.pi * float(frequency_hz[0])
+    point = _first_clear_point(network.s[usable])
+    reactance = float(_branches(s[point, None])[1][0].imag)
+    omega = 2 * math.pi * float(frequency_hz[point])
     if not math.isfinite(reactance) or reactance == 0:
         raise InputError(f"{name} is neither an inductor nor a capacitor")
     if reactance > 0:
@@ -111,12 +117,30 @@ def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPar
         part = LibraryPart(name, "C", -1 / (reactance * omega), frequency_hz, s)
     if not part.covers(needed_hz).all():
         raise InputError(f"{name} covers only {describe_sweep(frequency_hz)}")
+    measured = interpolate(network.f, network.s, needed_hz, name)
+    if np.abs(measured[:, 1, 0] - measured[:, 0, 1]).max() > _MOST_NONRECIPROCAL:
+        raise InputError(f"{name} is not reciprocal, so neither an inductor nor a capacitor")
     impedance, where = part.branches(needed_hz)[1], format_frequency(needed_hz.max())
     if np.any(impedance.imag * reactance <= 0):
         raise InputError(f"{name} is past its self-resonance at {where}")
     if np.any(np.abs(impedance.imag) < _LEAST_Q * np.abs(impedance.real)):
         raise InputError(f"{name} is more resistive than reactive at {where}")
     return part
+
+
+def _first_clear_point(s: ComplexArray) -> int:
+    """Return the lowest point of `s` (F, 2, 2) at which the part's reactance stands out of noise.
+
+    At the start of a measured sweep, a small part is a wire or an open and the rest is noise.
+    S21 and S12 differ by noise alone. The point stays below the first resonance.
+    """
+    difference = (s[:, 1, 0] - s[:, 0, 1])[:_NOISE_POINTS]
+    noise = max(math.sqrt(np.mean(np.abs(difference) ** 2)) / 2, _LEAST_NOISE)
+    shown = (s[:, 1, 0] + s[:, 0, 1]).imag / 2 / noise
+    first = int(np.argmax(np.abs(shown) > _SURE_SIGN))
+    shown = shown[first:] * np.sign(shown[first])
+    shown = shown * np.logical_and.accumulate(shown > -_SURE_SIGN)
+    return first + int(np.minimum(shown, _SURE_VALUE).argmax())
 
 
 def _in_series(s: ComplexArray) -> ComplexArray:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, to_db
+from scm_lab.arrays import ComplexArray, FloatArray, to_db
 from scm_lab.matching.balance import Balance, balance
-from scm_lab.networks import describe_sweep, make_network
+from scm_lab.networks import SAME_FREQUENCY, describe_sweep, make_network
 from scm_lab.synthesis.circuit import Device, Networks, diagonal, dissipation_db
 from scm_lab.synthesis.goal import Goal
 from scm_lab.synthesis.tolerance import covered
@@ -36,10 +36,8 @@ def predict(
     edges = (float(low), float(high)) if len(sweep.frequency_hz) > 1 else None
     point = goal.device.take([goal.centre])
     losses = dissipation_db(point.two_ports(networks)[0], port_loads(point, networks)).round(9)
-    warnings = list(_band_warnings(goal, reflectance, edges))
-    # Lossless networks that match are the ideal ones, whose cost `match` has already named.
-    if losses.any() or reflectance[goal.centre] > goal.depth:
-        warnings += _falls(point.s[0], s[goal.centre])
+    warnings = list(_band_warnings(goal, reflectance, edges, sweep.frequency_hz))
+    warnings += _falls(point.s[0], s[goal.centre])
     if len(known.frequency_hz) < len(sweep.frequency_hz):
         warnings.append(
             "the prediction covers only what the library parts' data does: "
@@ -64,16 +62,25 @@ def predict(
 
 
 def _band_warnings(
-    goal: Goal, reflectance: ComplexArray, edges: tuple[float, float] | None
+    goal: Goal, reflectance: ComplexArray, edges: tuple[float, float] | None, swept_hz: FloatArray
 ) -> Iterator[str]:
+    def sparse(band_hz: tuple[float, float]) -> bool:
+        low, high = band_hz[0] * (1 - SAME_FREQUENCY), band_hz[1] * (1 + SAME_FREQUENCY)
+        return bool(np.count_nonzero((swept_hz >= low) & (swept_hz <= high)) < 3)
+
     axis, worst = goal.device.frequency_hz, reflectance[goal.judged].max()
     if edges is None:
         yield "the bandwidth is unknown, since the data has one frequency only"
     elif reflectance[goal.centre] <= goal.limit:
         if edges[0] <= axis[0] or edges[1] >= axis[-1]:
             yield "the band reaches the end of the sweep, so it may be wider than stated"
-        elif np.count_nonzero((axis >= edges[0]) & (axis <= edges[1])) < 3:
+        if sparse(edges):
             yield "the band holds fewer than three points, so its width is rough; sweep more finely"
+    if goal.band_hz is not None and sparse(goal.band_hz):
+        yield (
+            "the band asked for holds fewer than three points of the sweep, so its worst level "
+            "rests on interpolation; sweep more finely"
+        )
     if goal.band_hz is not None and worst > goal.limit:
         yield (
             f"the worst port reaches only {to_db(worst):.1f} dB over the band, which misses the "
@@ -100,7 +107,7 @@ def _falls(before: ComplexArray, after: ComplexArray) -> Iterator[str]:
     ]
     if fallen:
         more = ", among others" if fallen[3:] else ""
-        yield f"with these parts transmission falls: {', '.join(fallen[:3])}{more}"
+        yield f"with these networks transmission falls: {', '.join(fallen[:3])}{more}"
 
 
 def balance_warnings(before: Balance | None, predicted: ComplexArray) -> Iterator[str]:

@@ -14,6 +14,8 @@ from scm_lab.synthesis.result import Design, YieldEstimate
 
 MAX_TRIALS = 1_000_000
 _BLOCK = 500_000
+_MOST_ENTRIES, _FEWEST_RUNS = 4_000_000, 31
+"""Builds are judged on every point of a band, unless that takes more matrix entries than this."""
 
 
 def check_tolerance(tolerance: float, seed: int, trials: int = 1) -> None:
@@ -30,7 +32,8 @@ def estimate_yield(
     goal: Goal, networks: Networks, tolerance: float, trials: int, seed: int
 ) -> YieldEstimate:
     """Return the share of builds that meet the limit, with independent uniform errors."""
-    thin = goal.thinned()
+    runs = max(_MOST_ENTRIES // (trials * goal.device.ports**2), _FEWEST_RUNS)
+    thin = goal.at_worst_points(networks, runs)
     device, count = thin.device.take(thin.judged), count_parts(networks)
     rng = np.random.default_rng(seed)
     block, passed = max(1, _BLOCK // device.s.size), 0

@@ -75,12 +75,21 @@ def test_an_unmatchable_device_prints_no_design(cli, tmp_path):
         (["--at", "5GHz", "--inductance", "1:10nH"], "both with units"),
         (["--at", "5GHz", "--tolerance", "5"], "like 2%"),
         (["--at", "5GHz", "--report", "INPUT"], "would be overwritten"),
+        (["--at", "5GHz", "--out", "INPUT"], "is a file"),
     ],
 )
 def test_bad_input(cli, device, arguments, words):
     result = cli("design", device, *(device if word == "INPUT" else word for word in arguments))
     assert result.exit_code == 2
     assert words in result.stderr
+
+
+def test_a_report_does_not_replace_another_measurement(cli, device, tmp_path):
+    other = tmp_path / "after.s3p"
+    other.write_text("measured", encoding="utf-8")
+    result = cli("design", device, "--at", "5GHz", "--report", other)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert other.read_text(encoding="utf-8") == "measured"
 
 
 def test_a_second_round_reads_as_a_table(capsys):

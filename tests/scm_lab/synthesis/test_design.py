@@ -11,7 +11,7 @@ from known_networks import TABLE_III, lopsided
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.files import read_network
 from scm_lab.matching import embedding
-from scm_lab.networks import make_network
+from scm_lab.networks import make_network, sample_at
 from scm_lab.synthesis import design
 
 
@@ -97,6 +97,36 @@ def test_a_band_trades_depth_for_its_edges():
     assert after < before - 1
 
 
+def spiked(height):
+    """A mild one-port with a resonance that is one point wide."""
+    frequency_hz = np.linspace(0.8e9, 1.2e9, 161)
+    impedance = 40 + 2j * np.pi * frequency_hz * 2e-9
+    s = (impedance - 50) / (impedance + 50)
+    s[88] += height
+    return make_network(frequency_hz, s[:, None, None])
+
+
+@pytest.mark.parametrize(("height", "met"), [(0.25, True), (0.5, False)])
+def test_a_narrow_resonance_in_the_band_counts_for_the_values_and_the_yield(height, met):
+    made = design(spiked(height), 1e9, topology="l", band_hz="0.8:1.2GHz", tolerance=0)
+    assert (made.worst_db <= -15) == met
+    assert made.yield_estimate.fraction == met
+
+
+def test_a_band_between_points_says_that_it_is_interpolated():
+    made = design(spiked(0)[::40], 1e9, topology="l", band_hz="0.95:1.06GHz")
+    for words in ("950 MHz is interpolated", "1.06 GHz is interpolated", "rests on interpolation"):
+        assert words in " ".join(made.warnings)
+
+
+def test_a_band_design_has_no_parts_that_do_nothing(shared_data):
+    """Tuning alone leaves a 3 nF series capacitor and a 7 fF shunt one here."""
+    device = read_network(shared_data / "devices" / "EP2C+_Plus25DegC_Unit1.S3P")
+    made = design(device, 1e9, topology="l", band_hz="0.5:1.5GHz")
+    assert made.parts().query("kind == 'C'").value.between(0.05e-12, 100e-12).all()
+    assert made.worst_db < -11.8
+
+
 def test_one_frequency_gives_the_fewest_parts_and_no_bandwidth():
     made = design(make_network([5e9], TABLE_III[None]), 5e9)
     assert [len(network.elements) for network in made.networks] == [2, 2, 2]
@@ -144,8 +174,32 @@ def test_the_line_named_for_a_spoilt_balance_restores_it():
 
 
 def test_an_unmatchable_device_is_explained():
-    with pytest.raises(NoMatchError, match=r"nothing can be designed.*K = "):
+    with pytest.raises(NoMatchError, match=r"nothing can be designed.*K = ") as refusal:
         design(make_network([1e9], [[[0.8, 0.3], [5, 0.7]]]), 1e9)
+    assert "--" not in str(refusal.value).replace("scm-lab match --", "")
+
+
+def test_newton_steps_in_where_alg_g_finds_no_match():
+    s = [
+        [-0.5 + 0.24j, 0.96 - 0.4j, -0.12 + 0.12j],
+        [0.97 - 0.17j, -0.18 - 0.39j, -0.5 + 0.04j],
+        [-0.52 - 0.09j, -0.1 - 0.06j, -0.1 + 0.85j],
+    ]
+    made = design(make_network([1e9], [s]), 1e9, topology="l")
+    assert made.match.algorithm == "newton"
+    assert made.worst_db < -100
+    for words in ("AlgG found no match", "can oscillate"):
+        assert words in " ".join(made.warnings)
+
+
+def test_a_nearly_lossless_balun_gets_the_circuits_that_lossy_parts_need(shared_data):
+    """The L-sections of its lossless match reach only -12 dB, however they are tuned."""
+    point = sample_at(read_network(shared_data / "balun-pairs" / "lattice.s3p"), 3e8)
+    made = design(make_network([3e8], [point.s]), 3e8, topology="l", **ON_CHIP)
+    assert made.worst_db < -60
+    (warning,) = [text for text in made.warnings if "transmission" in text]
+    assert f"to {20 * np.log10(abs(made.predicted[1, 0])):.1f} dB" in warning
+    assert "--" not in warning
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from designs import ON_CHIP, balun, balun_design, skrf_behind
 
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
-from scm_lab.networks import SIMULATED, is_simulated
-from scm_lab.synthesis import build, read_design, save_design, schematic_svg
+from scm_lab.networks import SIMULATED, is_simulated, make_network
+from scm_lab.synthesis import build, design, read_design, save_design, schematic_svg
 from scm_lab.synthesis.spice import netlist
 
 
@@ -126,6 +126,14 @@ def test_a_damaged_design_is_refused(samples, tmp_path, change, words):
     path.write_text(json.dumps(record), encoding="utf-8")
     with pytest.raises(InputError, match=words):
         read_design(path.parent)
+
+
+def test_a_design_with_fewer_ports_leaves_nothing_of_the_earlier_one(samples, tmp_path):
+    folder = save_design(read_design(samples / "design-v1"), tmp_path)
+    (folder / "notes.txt").write_text("mine", encoding="utf-8")
+    save_design(design(make_network([1e9], [[[0.5]]]), 1e9, topology="l"), folder)
+    assert {path.name for path in folder.glob("*.s?p")} == {"port1.s2p", "predicted.s1p"}
+    assert (folder / "notes.txt").exists()
 
 
 def test_only_an_earlier_design_is_overwritten(tmp_path):

@@ -18,6 +18,7 @@ from scm_lab.errors import InputError, NoMatchError
 from scm_lab.files import read_network, write_network
 from scm_lab.networks import is_simulated, make_network
 from scm_lab.synthesis import build, design, read_design, retune, save_design
+from scm_lab.synthesis.library import read_library
 
 E24 = "10 11 12 13 15 16 18 20 22 24 27 30 33 36 39 43 47 51 56 62 68 75 82 91"
 
@@ -54,6 +55,16 @@ def test_values_out_of_range_are_explained():
 def test_parts_too_small_to_make_are_refused_without_being_told():
     with pytest.raises(NoMatchError, match="cannot be built"):
         design(make_network([1e11], [[[0.999]]]), 1e11, topology="l")
+
+
+@pytest.mark.parametrize("series", [None, "E12"])
+def test_a_nearly_matched_port_is_not_spoilt_by_parts_out_of_range(series):
+    device = make_network([1e9], [[[0.03j, 0.1], [0.1, -0.6 + 0.1j]]])
+    limits = {"inductance_h": (2e-9, 10e-9), "capacitance_f": (3e-12, 10e-12)}
+    made = design(device, 1e9, topology="l", series=series, **limits)
+    assert [len(network.elements) for network in made.networks] == [0, 2]
+    assert made.worst_db < -24
+    assert series or any("no exact match" in warning for warning in made.warnings)
 
 
 def test_a_series_that_is_too_coarse_is_explained():
@@ -152,6 +163,25 @@ def test_a_part_measured_in_shunt_is_recognised(tmp_path):
     (part,) = design(device, 1e9, library=tmp_path).networks[0].elements
     assert (part.kind, part.place) == ("C", "shunt")
     assert part.value == pytest.approx(2e-12, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_measured_parts_value_is_not_read_from_the_noise_at_its_first_point(tmp_path, seed):
+    frequency_hz = np.linspace(3e5, 3e9, 101)
+    jw, rng = 2j * np.pi * frequency_hz, np.random.default_rng(seed)
+    impedances = {"C": 1 / (jw * 0.33e-12), "L": 0.3 + jw * 1.2e-9}
+    impedances["block"] = 0.05 + jw * 0.5e-9 + 1 / (jw * 10e-9)
+    for name, impedance in impedances.items():
+        s = series_part(frequency_hz, impedance).s
+        noise = 1e-4 * rng.normal(size=(*s.shape, 2)) @ [1, 1j]
+        write_network(make_network(frequency_hz, s + noise), tmp_path / f"{name}.s2p")
+    s = series_part(frequency_hz, jw * 5e-9).s * [[1, 0.1], [1, 1]]
+    write_network(make_network(frequency_hz, s), tmp_path / "active.s2p")
+    parts, (warning,) = read_library(tmp_path, np.array([2e9]))
+    found = {part.kind: part.value for part in parts}
+    assert found == pytest.approx({"C": 0.33e-12, "L": 1.2e-9}, rel=0.02, abs=0)
+    assert "block is past its self-resonance" in warning
+    assert "active is not reciprocal" in warning
 
 
 def test_an_empty_library_is_refused(tmp_path):
