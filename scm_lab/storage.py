@@ -21,6 +21,8 @@ def write_atomic(path: PathLike, content: str | bytes) -> Path:
     scratch = target.parent / f".{uuid.uuid4().hex}.part"
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {target}: it is a folder or a device; name a file")
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("wb") as file:
@@ -42,6 +44,13 @@ def refuse_overwrite(output: PathLike, inputs: Iterable[PathLike]) -> None:
     target = Path(output)
     if target.exists() and any(Path(path).exists() and target.samefile(path) for path in inputs):
         raise InputError(f"{target} is also an input and would be overwritten; choose another name")
+
+
+def refuse_other_kind(output: PathLike, *suffixes: str) -> None:
+    """Refuse to replace a file of another kind: a slip of the shell may have named a sweep."""
+    target = Path(output)
+    if target.suffix.lower() not in suffixes and target.is_file() and target.stat().st_size:
+        raise InputError(f"{target} exists and would be overwritten; end the name in {suffixes[0]}")
 
 
 def jsonable(value: Any) -> Any:
@@ -67,6 +76,7 @@ def write_json(path: PathLike, value: Any) -> Path:
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:
     """Write a table in which text stays text: a spreadsheet runs no cell as a formula."""
+    refuse_other_kind(path, ".csv", ".txt")
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow([_cell(name) for name in header])

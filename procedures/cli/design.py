@@ -10,7 +10,7 @@ import typer
 from scm_lab import units
 from scm_lab.errors import InputError
 from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
-from scm_lab.storage import refuse_overwrite
+from scm_lab.storage import refuse_other_kind, refuse_overwrite
 from scm_lab.units import format_frequency, format_quantity
 
 if TYPE_CHECKING:
@@ -130,8 +130,8 @@ def _check_outputs(file: Path, ports: int, folder: Path | None, report: Path | N
         raise InputError(f"{report} is one of the design's own files; give --report another name")
     for path in [*outputs, *([report] if report else [])]:
         refuse_overwrite(path, [file])
-    if report and report.exists() and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{report} exists and is not a report; give --report a name in .html")
+    if report:
+        refuse_other_kind(report, ".html", ".htm")
     if folder:
         check_folder(folder, ports)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from scm_lab import __version__
-from scm_lab.storage import PathLike, jsonable, write_atomic
+from scm_lab.storage import PathLike, jsonable, refuse_other_kind, write_atomic
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,7 @@ def write_page(
         script=_resource("report.js"),
         plotly=get_plotlyjs(),
     )
+    refuse_other_kind(path, ".html", ".htm")
     return write_atomic(path, page)
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from scm_lab.networks import SIMULATED
-from scm_lab.storage import PathLike, write_atomic, write_csv
+from scm_lab.storage import PathLike, refuse_other_kind, write_atomic, write_csv
 from scm_lab.verification.results import (
     COLUMNS,
     Batch,
@@ -35,6 +35,7 @@ def write_junit(result: Verification | Batch, path: PathLike) -> Path:
             element.set(total, str(len(element.findall(f".//{tag}"))))
     ElementTree.indent(root)
     text = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
+    refuse_other_kind(path, ".xml")
     return write_atomic(path, f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n')
 
 

@@ -35,3 +35,12 @@ def test_an_input_is_no_output(tmp_path):
     path = write_atomic(tmp_path / "a.s2p", "")
     with pytest.raises(InputError, match="also an input"):
         refuse_overwrite(tmp_path / "." / "a.s2p", [path])
+
+
+def test_a_table_replaces_neither_a_sweep_nor_a_folder(tmp_path):
+    sweep = write_atomic(tmp_path / "old.s2p", "data")
+    with pytest.raises(InputError, match=r"end the name in \.csv"):
+        write_csv(sweep, ["a"], [])
+    with pytest.raises(InputError, match="it is a folder"):
+        write_csv(tmp_path, ["a"], [])
+    assert sweep.read_text() == "data"

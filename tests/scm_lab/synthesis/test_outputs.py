@@ -103,7 +103,7 @@ def test_a_design_reads_back(tmp_path, options):
 
 
 def test_the_first_format_still_reads(samples):
-    stored = read_design(samples / "design-v1")
+    stored = read_design(samples / "design_v1")
     assert stored.stock.series == "E24"
     built = build(stored, balun()[100:301:50])
     np.testing.assert_allclose(built.s, stored.predicted_network.s, atol=1e-6)
@@ -120,7 +120,7 @@ def test_the_first_format_still_reads(samples):
     ],
 )
 def test_a_damaged_design_is_refused(samples, tmp_path, change, words):
-    path = shutil.copytree(samples / "design-v1", tmp_path / "design") / "design.json"
+    path = shutil.copytree(samples / "design_v1", tmp_path / "design") / "design.json"
     record = json.loads(path.read_text(encoding="utf-8"))
     change(record)
     path.write_text(json.dumps(record), encoding="utf-8")
@@ -129,7 +129,7 @@ def test_a_damaged_design_is_refused(samples, tmp_path, change, words):
 
 
 def test_a_design_with_fewer_ports_leaves_nothing_of_the_earlier_one(samples, tmp_path):
-    folder = save_design(read_design(samples / "design-v1"), tmp_path)
+    folder = save_design(read_design(samples / "design_v1"), tmp_path)
     (folder / "notes.txt").write_text("mine", encoding="utf-8")
     save_design(design(make_network([1e9], [[[0.5]]]), 1e9, topology="l"), folder)
     assert {path.name for path in folder.glob("*.s?p")} == {"port1.s2p", "predicted.s1p"}
