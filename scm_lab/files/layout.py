@@ -93,7 +93,7 @@ def _find_points(
     """Return the number of ports, the numbers in a point and the row where each point starts."""
     declared, named = header.count("number of ports"), source.ports_in_name()
     expected = declared or named
-    starts = np.union1d(np.flatnonzero(counts % 2), [0])
+    starts = np.append(0, np.flatnonzero(counts[1:] % 2) + 1)
     sizes = np.add.reduceat(counts, starts)
     size, regular = int(sizes[0]), bool((sizes == sizes[0]).all())
     fitting = _ports_of(size)
