@@ -105,6 +105,7 @@ class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self.record = _read_record(self.path)
+        self._paths: dict[str, Path] = {}
 
     def save(self, state: str | None = None) -> None:
         """Write the record, with a new state if one is given."""
@@ -114,10 +115,11 @@ class RunFolder:
 
     def inside(self, name: str) -> Path:
         """Return the path of a name from the record, which may come from a colleague."""
-        path = self.path / name
-        if not path.resolve().is_relative_to(self.path.resolve()):
-            raise InputError(f"{self.path / RECORD} names {name!r}, which is outside the folder")
-        return path
+        if name not in self._paths:  # Each step asks about all the others, and resolving is slow.
+            if not (self.path / name).resolve().is_relative_to(self.path.resolve()):
+                raise InputError(f"{self.path / RECORD} names {name!r}, outside the folder")
+            self._paths[name] = self.path / name
+        return self._paths[name]
 
     def has(self, name: str) -> bool:
         """Tell whether a file or folder of the run exists."""

@@ -132,3 +132,12 @@ def test_a_record_that_cannot_be_read_says_why(tmp_path, change, message):
     record.write_text(json.dumps(json.loads(record.read_text()) | change))
     with pytest.raises(InputError, match=message):
         measure(config, tmp_path / "run")
+
+
+def test_a_record_cannot_point_outside_its_folder(tmp_path):
+    measure(write_config(tmp_path), tmp_path / "run")
+    record = json.loads((tmp_path / "run/run.json").read_text())
+    record["files"]["truth.s3p"] = "../truth.s3p"
+    (tmp_path / "run/run.json").write_text(json.dumps(record))
+    with pytest.raises(InputError, match="outside the folder"):
+        replay(tmp_path / "run", tmp_path / "again")
