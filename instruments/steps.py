@@ -113,6 +113,10 @@ class Steps(ABC):
         except InputError as error:
             raise LinkFault(f"the VNA's settings read back unusable ({error})") from None
 
+    def _keep_max_power(self) -> None:
+        if self.max_power_dbm is not None:
+            self._limit_power(self.max_power_dbm)
+
     def _confirm_lowered(self, before_dbm: float, now_dbm: float, most_dbm: float) -> None:
         if now_dbm > most_dbm:
             raise InputError(

@@ -142,8 +142,7 @@ class Vna(Steps):
     ) -> skrf.Network:
         def once() -> tuple[FloatArray, ComplexArray]:
             settings = self._settings()
-            if self.max_power_dbm is not None:
-                self._limit_power(self.max_power_dbm)
+            self._keep_max_power()
             frequency_hz, s = measure(settings)
             check_axis(frequency_hz, settings)
             return frequency_hz, s
@@ -172,13 +171,11 @@ class Vna(Steps):
         # A stored state brings its own power, and may bring a running sweep.
         self._switch_off()
         self._recall(name)
-        if self.max_power_dbm is not None:
-            self._limit_power(self.max_power_dbm)
+        self._keep_max_power()
 
     def _set_up(self, wanted: SweepSettings) -> SweepSettings:
         self._write_settings(wanted)
-        if self.max_power_dbm is not None:
-            self._limit_power(self.max_power_dbm)
+        self._keep_max_power()
         actual = self._read_settings()
         for difference in differences(wanted, actual):
             self._warn(f"the VNA changed a setting: {difference}")

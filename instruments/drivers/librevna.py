@@ -75,8 +75,8 @@ class LibreVna(Vna):
         self._check("stopping")
         if settings.power_dbm is not None:
             self.link.write(f"VNA:STIM:LVL {settings.power_dbm:.15g}")
-        elif self.max_power_dbm is not None:
-            self._limit_power(self.max_power_dbm)  # A new setting may start a sweep.
+        else:
+            self._keep_max_power()  # A new setting may start a sweep.
         self._check("its power was set")
         self.link.write("VNA:SWEEP FREQUENCY")  # A power sweep would ignore that level.
         edges = [f"VNA:FREQ:START {settings.start_hz:.0f}", f"VNA:FREQ:STOP {settings.stop_hz:.0f}"]

@@ -57,8 +57,7 @@ class NanoVna(Vna):
             raise LinkFault(f"{found.text[:80]!r} answers in place of {self.identity.text!r}")
 
     def _begin(self) -> None:
-        if self.max_power_dbm is not None:
-            self._limit_power(self.max_power_dbm)
+        self._keep_max_power()
 
     def _limit_power(self, most_dbm: float) -> None:
         raise InputError(
