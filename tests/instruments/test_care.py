@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 
 import pytest
-from driver_benches import SWEEP, WITH_RF_SWITCH, connected, device, relayed
+from driver_benches import FAMILIES, SWEEP, WITH_RF_SWITCH, calibration, connected, device, relayed
 from relays import answering
 
 from scm_lab.errors import InputError, ScmLabWarning
@@ -89,7 +89,7 @@ def test_rf_stays_off_from_a_recall_until_the_power_is_set(family):
     assert since.index("SOUR1:POW -12") < since.index("OUTP 1")
 
 
-@pytest.mark.parametrize("family", [*WITH_RF_SWITCH, "librevna", "nanovna"])
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_maximum_that_the_vna_cannot_keep_forbids_sweeping(family):
     with (
         pytest.raises(InputError, match="max_power"),
@@ -136,7 +136,7 @@ def test_a_sweep_wholly_above_the_present_one_is_taken():
 @pytest.mark.parametrize("family", [*WITH_RF_SWITCH, "nanovna"])
 def test_an_interpolated_calibration_is_reported(family):
     with connected(family) as (vna, _):
-        vna.recall("0" if family == "nanovna" else "PROBES_ALIGNED")
+        vna.recall(calibration(family, "PROBES_ALIGNED"))
         vna.configure(SweepSettings(0.31e9, 0.93e9, 8))
         assert vna.correction().interpolated
         assert any("is interpolated" in warning for warning in vna.take_warnings())

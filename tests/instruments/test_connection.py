@@ -5,7 +5,7 @@ import socket
 import pytest
 import pyvisa
 from driver_benches import SWEEP, device, error
-from relays import Relay, Scripted
+from relays import Relay, Scripted, answering
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments import Identity, connect, drivers
@@ -111,9 +111,7 @@ class Clone(Pna):
 
 @pytest.fixture
 def clone():
-    def alter(command, reply):
-        return b"Acme,VNA-1,SIMULATED,1.0\n" if command == "*IDN?" else reply
-
+    alter = answering({"*IDN?": "Acme,VNA-1,SIMULATED,1.0"})
     with Simulator("pna", Bench(device())) as simulator, Relay(simulator, alter=alter) as relay:
         yield relay
 

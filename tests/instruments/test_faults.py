@@ -14,10 +14,11 @@ from driver_benches import (
     connected,
     device,
     error,
+    relayed,
 )
 from hypothesis import given
 from hypothesis import strategies as st
-from relays import HislipRelay, Relay, once
+from relays import HislipRelay, Relay, answering, once
 
 from scm_lab.errors import InstrumentError
 from scm_lab.instruments import LinkFault, connect
@@ -94,22 +95,20 @@ DAMAGE = {
 
 
 @pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_block_is_never_data(pna, damage):
-    with (
-        Relay(pna, alter=once("CALC1:DATA?", DAMAGE[damage])) as relay,
-        connect(relay.address, timeout_s=0.3, retries=5) as vna,
-    ):
+def test_a_damaged_block_is_never_data(damage):
+    alter = once("CALC1:DATA?", DAMAGE[damage])
+    with relayed("pna", alter=alter, timeout_s=0.3, retries=5) as (vna, relay):
         vna.configure(SWEEP)
         assert error(vna, vna.sweep(), device().s) < 1e-12
         assert relay.connections > 1
 
 
 @pytest.mark.parametrize("ending", [b"", b"\r\n"])
-def test_blocks_with_other_endings_are_read(pna, ending):
+def test_blocks_with_other_endings_are_read(ending):
     def alter(command, reply):
         return reply[:-1] + ending if reply.startswith(b"#") else reply
 
-    with Relay(pna, alter=alter) as relay, connect(relay.address, retries=0) as vna:
+    with relayed("pna", alter=alter, retries=0) as (vna, _):
         vna.configure(SWEEP)
         assert error(vna, vna.sweep(), device().s) < 1e-12
 
@@ -135,11 +134,8 @@ def test_a_late_reply_is_not_taken_for_the_next_one(pna):
         assert not held
 
 
-def test_retries_are_bounded_and_the_error_names_the_command(pna):
-    def alter(command, reply):
-        return b"?\n" if command == "*OPC?" else reply
-
-    with Relay(pna, alter=alter) as relay, connect(relay.address, retries=2) as vna:
+def test_retries_are_bounded_and_the_error_names_the_command():
+    with relayed("pna", alter=answering({"*OPC?": "?"}), retries=2) as (vna, relay):
         with pytest.raises(InstrumentError, match=r"\*OPC\?.*3 tries"):
             vna.sweep()
         assert relay.connections == 3
@@ -185,11 +181,11 @@ def test_another_instrument_at_the_same_address_is_refused(pna):
 
 
 @pytest.mark.parametrize("lacking", [["CALC1:X?"], ["CALC1:X?", "MNUM?", "SYST:CAP", "SWE:TIME?"]])
-def test_queries_that_a_model_lacks_are_asked_once_and_done_without(pna, lacking):
+def test_queries_that_a_model_lacks_are_asked_once_and_done_without(lacking):
     def rewrite(command):
         return "NO:SUCH?" if any(word in command for word in lacking) else command
 
-    with Relay(pna, rewrite=rewrite) as relay, connect(relay.address, retries=0) as vna:
+    with relayed("pna", rewrite=rewrite, retries=0) as (vna, relay):
         vna.configure(SWEEP)
         assert vna.port_count == 2
         for _ in range(2):
