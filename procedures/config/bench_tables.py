@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from scm_lab import units
 from scm_lab.calibration.kit import define
+from scm_lab.calibration.model import METHODS
 from scm_lab.devices import DEVICES
 from scm_lab.files.limits import MAX_POINTS, MAX_PORTS
 from scm_lab.instruments.settings import MAX_AVERAGES
@@ -178,7 +179,7 @@ class CalibrationEntry(Table):
 
     recall: Annotated[str | None, Read(values.instrument_text)] = None
     file: _Text = None
-    method: Annotated[str | None, Read(values.choice("solt", "solr", "trl", "one-path"))] = None
+    method: Annotated[str | None, Read(values.choice(*METHODS))] = None
     kit: Annotated[dict[str, str | dict[str, float]], Read(_kit)] = Field(default_factory=dict)
     switch_terms: _Flag = True
     position: _Text = None

@@ -15,6 +15,7 @@ from scm_lab.procedures.config.table import Table
 from scm_lab.synthesis.stock import SERIES
 from scm_lab.synthesis.tolerance import MAX_TRIALS
 from scm_lab.synthesis.topologies import TOPOLOGIES
+from scm_lab.verification.limits import DEFAULT_LIMIT_DB
 
 _Span = tuple[float, float] | None
 _Band = Annotated[_Span, Read(values.span(values.frequency, '["4.9 GHz", "5.1 GHz"]'))]
@@ -61,7 +62,7 @@ class DesignEntry(Table):
 class VerifyEntry(Table):
     """`[verify]`: what the matched device must meet."""
 
-    limit_db: Annotated[float, Read(values.limit_db)] = Field(-15.0, alias="limit")
+    limit_db: Annotated[float, Read(values.limit_db)] = Field(DEFAULT_LIMIT_DB, alias="limit")
     port_limits: Annotated[
         dict[int, float], Read(values.per_port(values.limit_db, '{ 1 = "-20 dB" }'))
     ] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from scm_lab import units
 from scm_lab.files.limits import MAX_PORTS
-from scm_lab.procedures.config.problems import ConfigProblem, nearest, suggestion
+from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 
 T = TypeVar("T")
 
@@ -242,8 +242,7 @@ def idle_load(value: Any, *, shared: bool) -> str:
         return word
     if not is_load_file(load):
         if load[0].isalpha():
-            guess = nearest(load, words)
-            hint = f'did you mean "{guess}"?' if guess else f"choose from {', '.join(words)}"
+            hint = suggestion(load, words)
             raise ValueError(
                 f'{shown(load)} is no known load, value or file like "load.s1p"; {hint}'
             )
