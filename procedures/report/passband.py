@@ -7,11 +7,10 @@ import skrf
 
 from scm_lab.arrays import BoolArray, FloatArray, to_db
 from scm_lab.stability.sweeps import runs
+from scm_lab.verification.detuning import REACH
 
 Span = tuple[float, float]
 
-_REACH = 0.3
-"""A dip further away than this fraction of the frequency is another resonance."""
 _FLANK_DB = 6.0
 _SPARE_POINTS = 2
 
@@ -32,7 +31,7 @@ def close_up(
     marks = [at_hz, *(band_hz or ())]
     for network in networks:
         level = _reflectance_db(network).max(axis=1)
-        near = np.flatnonzero((np.abs(network.f - at_hz) <= _REACH * at_hz) & np.isfinite(level))
+        near = np.flatnonzero((np.abs(network.f - at_hz) <= REACH * at_hz) & np.isfinite(level))
         if len(near):
             bottom = int(near[level[near].argmin()])
             run = _run_around(level <= max(limit_db, level[bottom] + _FLANK_DB), bottom)

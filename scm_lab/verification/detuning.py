@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import skrf
 
-from scm_lab.arrays import BoolArray, FloatArray
+from scm_lab.arrays import FloatArray
+from scm_lab.stability.sweeps import runs
 from scm_lab.units import parse_frequency
 
 __all__ = ["detuning_hz"]
 
-_REACH = 0.3
+REACH = 0.3
 """A dip further away than this fraction of the frequency is another resonance."""
 
 
@@ -52,7 +53,7 @@ def detuning_hz(
 def _curve(network: skrf.Network, target_hz: float) -> _Curve | None:
     """Return the curve near the target, or None if it has no dip to speak of."""
     level = np.sqrt(np.mean(np.abs(np.diagonal(network.s, axis1=1, axis2=2)) ** 2, axis=1))
-    keep = np.isfinite(level) & (np.abs(network.f - target_hz) <= _REACH * target_hz)
+    keep = np.isfinite(level) & (np.abs(network.f - target_hz) <= REACH * target_hz)
     level = level[keep]
     if len(level) < 3:
         return None
@@ -64,15 +65,10 @@ def _curve(network: skrf.Network, target_hz: float) -> _Curve | None:
     return _Curve(network.f[keep], level, jitter)
 
 
-def _runs(inside: BoolArray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
-
-
 def _dips(curve: _Curve, below: float) -> list[slice]:
     """Return the stretches that get under a level. Noise at their edges does not split them."""
-    runs = _runs(curve.level <= below + curve.jitter)
-    return [run for run in runs if curve.level[run].min() <= below]
+    stretches = runs(curve.level <= below + curve.jitter)
+    return [run for run in stretches if curve.level[run].min() <= below]
 
 
 def _bottom(curve: _Curve, target_hz: float) -> float | None:
