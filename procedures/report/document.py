@@ -100,7 +100,7 @@ def write_report(
     if verification is not None:
         overview += _verification_tables(verification, dict(stages).get(AFTER))
     elif design is not None:
-        overview += prediction_tables(design, design.match.before)
+        overview += prediction_tables(design)
     elif match is not None:
         overview += match_tables(match)
         if match.converged and _on_own_ports(match, before):
@@ -150,13 +150,13 @@ def _choose_panels(
     sweeps: Sweeps, verification: Verification | None, design: Design | None
 ) -> Sweeps:
     """Add the ports and paths to plot, with their limits: the worst, if there are too many."""
-    first, last = (sweeps.stages[k][1] for k in (0, -1))
-    old, new = (
-        to_db(np.abs(network.s).max(axis=0) if s is None else s)
-        for network in (first, last)
-        for s in [sweeps.sample(network)]
-    )
     if verification is None:
+        first, last = (sweeps.stages[k][1] for k in (0, -1))
+        old, new = (
+            to_db(np.abs(network.s).max(axis=0) if s is None else s)
+            for network in (first, last)
+            for s in [sweeps.sample(network)]
+        )
         limit, band = (None, None) if design is None else (design.limit_db, design.band_hz)
         worst = np.argsort(-new.diagonal())[:MOST_PANELS] + 1
         ports: dict[int, float | None] = dict.fromkeys(sorted(worst.tolist()), limit)

@@ -1,6 +1,6 @@
 """The sections on a design: what it promises, its schematics, its parts and its yield."""
 
-from scm_lab.arrays import ComplexArray, to_db
+from scm_lab.arrays import to_db
 from scm_lab.procedures.report.page import Block, Drawings, Facts, Note, Section, Table, Verdict
 from scm_lab.synthesis import Design, schematic_svg
 from scm_lab.synthesis.elements import TOPOLOGY_NAMES
@@ -23,9 +23,9 @@ def design_verdict(design: Design) -> Verdict:
     return Verdict("DESIGNED", None, f"{found}; not yet verified")
 
 
-def prediction_tables(design: Design, before: ComplexArray) -> list[Block]:
+def prediction_tables(design: Design) -> list[Block]:
     """Return each port and main path at the design frequency, before and as predicted."""
-    old, new = to_db(before), to_db(design.predicted)
+    old, new = to_db(design.match.before), to_db(design.predicted)
     entries = [(port, port) for port in range(1, len(old) + 1)] + main_paths(old, new)
     rows = [
         [parameter_name(to, source), *(format_level(s[to - 1, source - 1]) for s in (old, new))]
