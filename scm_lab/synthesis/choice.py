@@ -6,15 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scm_lab.arrays import FloatArray
+from scm_lab.matching.batched import diagonal
 from scm_lab.matching.embedding import lossless_networks
-from scm_lab.synthesis.circuit import (
-    Networks,
-    count_parts,
-    diagonal,
-    dissipation_db,
-    rescale,
-    spread_points,
-)
+from scm_lab.synthesis.circuit import Networks, count_parts, dissipation_db, rescale, spread_points
 from scm_lab.synthesis.discrete import pick_values
 from scm_lab.synthesis.elements import PortNetwork
 from scm_lab.synthesis.goal import TIE, Goal
@@ -34,6 +28,7 @@ from scm_lab.synthesis.tuning import (
     loss_budget,
     matched_exactly,
     port_loads,
+    port_losses_db,
 )
 
 _PHASES = np.radians(np.arange(0.5, 360, 1.0))
@@ -131,7 +126,6 @@ def _attempt(
     brief: Brief, options: list[list[Option]], spare: float, tick: Callable[[], None]
 ) -> tuple[PortNetwork, ...]:
     goal, stock, width = brief.goal, brief.stock, beam_width(len(options))
-    point = goal.device.take([goal.centre])
     least = [min(own, key=lambda option: option.loss_db) for own in options]
     allowed = _allowed(np.array([option.loss_db for option in least]), spare)
     frugal = [[o for o in own if o.loss_db <= a] for own, a in zip(options, allowed, strict=True)]
@@ -143,14 +137,15 @@ def _attempt(
         starts.append(tuple(bare(n) if stock.objection(n) else n for n in starts[0]))
     tick()
     tuned = [
-        matched_exactly(point, [stock.realise(network) for network in start], stock)
+        matched_exactly(goal.point, [stock.realise(network) for network in start], stock)
         for start in dict.fromkeys(starts)
     ]
     if stock.lossy:
         tuned += _reshaped(brief, tuned)
         # Tuning changes the losses, so the budget is drawn up again from exact matches.
         exact = [n for n in tuned if np.abs(goal.reflectance(n)[goal.centre]) <= goal.depth]
-        allowed = _allowed(np.min([_losses(goal, n) for n in exact or tuned], axis=0), spare)
+        losses = [port_losses_db(goal.point, n) for n in exact or tuned]
+        allowed = _allowed(np.min(losses, axis=0), spare)
     if goal.band_hz is not None:
         tuned = _over_band(brief, tuned, allowed)
     elif stock.lossy:
@@ -169,16 +164,15 @@ def _reshaped(brief: Brief, tuned: list[tuple[PortNetwork, ...]]) -> list[tuple[
     circuits of the lossless match cannot reach it with any values.
     """
     goal, stock = brief.goal, brief.stock
-    point = goal.device.take([goal.centre])
 
     def left(networks: Networks) -> FloatArray:
-        return np.abs(diagonal(point.behind(networks)))[0]
+        return np.abs(diagonal(goal.point.behind(networks)))[0]
 
     best, found = min(tuned, key=lambda networks: left(networks).max()), []
     for _ in range(_MOST_RESHAPED):
         reflectance = left(best)
         index = int(reflectance.argmax())
-        load = port_loads(point, best)[index]
+        load = port_loads(goal.point, best)[index]
         if reflectance[index] <= goal.depth or abs(load) >= 1 or not best[index].elements:
             break
         need = replace(brief.needs[index], s=lossless_networks(load.conj(), np.zeros(())))
@@ -187,7 +181,7 @@ def _reshaped(brief: Brief, tuned: list[tuple[PortNetwork, ...]]) -> list[tuple[
         for option in own:
             shapes.setdefault(option.network.shape, stock.realise(option.network))
         trials = [
-            matched_exactly(point, [*best[:index], new, *best[index + 1 :]], stock)
+            matched_exactly(goal.point, [*best[:index], new, *best[index + 1 :]], stock)
             for new in list(shapes.values())[:_MOST_RESHAPED]
         ]
         # They are in order of loss, so the first match is the most frugal one.
@@ -206,13 +200,14 @@ def _with_fewer_parts(
     The search broke its ties among lossless networks, and tuning for loss makes new ones.
     """
     goal, stock = brief.goal.thinned(), brief.stock
-    point = goal.device.take([goal.centre])
     floor = max(goal.merit(goal.reflectance(networks)) for networks in finalists) - TIE
     best, found = _best(goal, finalists), []
     for index, own in enumerate(options):
         shorter = [o.network for o in own if len(o.network.elements) < len(best[index].elements)]
         trials = [
-            matched_exactly(point, [*best[:index], stock.realise(new), *best[index + 1 :]], stock)
+            matched_exactly(
+                goal.point, [*best[:index], stock.realise(new), *best[index + 1 :]], stock
+            )
             for new in shorter
         ]
         if tied := [trial for trial in trials if goal.merit(goal.reflectance(trial)) >= floor]:
@@ -225,10 +220,9 @@ def _over_band(
     brief: Brief, starts: list[tuple[PortNetwork, ...]], allowed_db: FloatArray
 ) -> list[tuple[PortNetwork, ...]]:
     goal, stock = brief.goal.thinned(), brief.stock
-    point = goal.device.take([goal.centre])
 
     def flatten(networks: Networks, on: Goal, steps: int) -> tuple[PortNetwork, ...]:
-        losses = loss_budget(point, networks, allowed_db) if stock.lossy else None
+        losses = loss_budget(goal.point, networks, allowed_db) if stock.lossy else None
         bounds = log_bounds(networks, stock)
         scales = flatten_band(on.device, networks, bounds, losses=losses, steps=steps)
         return rescale(networks, scales)
@@ -238,17 +232,14 @@ def _over_band(
     return fine + rough[_POLISHED:]
 
 
-def _losses(goal: Goal, networks: Networks) -> FloatArray:
-    point = goal.device.take([goal.centre])
-    return dissipation_db(point.two_ports(networks)[0], port_loads(point, networks))
-
-
 def _best(goal: Goal, finalists: list[tuple[PortNetwork, ...]]) -> tuple[PortNetwork, ...]:
     """Judge on every point of the sweep; ties go to fewer parts, then to less loss."""
     merits = np.array([goal.merit(goal.reflectance(networks)) for networks in finalists])
     tied = [finalists[i] for i in np.flatnonzero(merits >= merits.max() - TIE)]
     tied = [networks for networks in tied if goal.worst(networks) <= goal.limit] or tied
-    return min(tied, key=lambda n: (count_parts(n), round(float(_losses(goal, n).sum()), 6)))
+    return min(
+        tied, key=lambda n: (count_parts(n), round(float(port_losses_db(goal.point, n).sum()), 6))
+    )
 
 
 def list_alternatives(

@@ -8,6 +8,8 @@ import skrf
 
 from scm_lab.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.errors import InputError
+from scm_lab.files.grids import power_waves
+from scm_lab.matching.batched import diagonal
 from scm_lab.matching.embedding import embed
 from scm_lab.networks import SAME_FREQUENCY, describe, interpolate
 from scm_lab.synthesis.elements import PortNetwork
@@ -38,10 +40,7 @@ class Device:
         if not finite.all():
             where = format_frequency(network.f[~finite][0])
             raise InputError(f"{describe(network)} has no finite value at {where}; drop that point")
-        if network.s_def != "power" and np.any(network.z0.imag):
-            network = network.copy()
-            network.renormalize(network.z0, s_def="power")
-        return cls(network.f, network.s, network.z0)
+        return cls(network.f, power_waves(network.s, network.z0, network.s_def), network.z0)
 
     @property
     def ports(self) -> int:
@@ -138,11 +137,6 @@ class Device:
                 slope[:, index] += d11 + ((out + back) * d21)[:, index]
             slopes.append(slope)
         return result if whole else diagonal(result), np.concatenate(slopes, axis=-1)
-
-
-def diagonal(s: ComplexArray) -> ComplexArray:
-    """Return the reflections (..., N) of `s` (..., N, N)."""
-    return np.diagonal(s, axis1=-2, axis2=-1)
 
 
 def count_parts(networks: Networks) -> int:

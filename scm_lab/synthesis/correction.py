@@ -29,16 +29,15 @@ def free_values(goal: Goal, design: Design, estimate: Estimate) -> tuple[PortNet
     One start undoes each part's error. The other leaves the parts as built, and wins a tie.
     """
     low, high = log_bounds(design.networks, design.stock)
-    point = goal.device.take([goal.centre])
     found = [np.ones(len(low))]
     for start in (np.zeros(len(low)), np.clip(-np.log(estimate.scales), low, high)):
         built = rescale(estimate.networks, np.exp(start))
         bounds = np.minimum(low - start, -1e-12), np.maximum(high - start, 1e-12)
         if goal.band_hz is None:
-            scales = null_reflections(point, built, bounds)
+            scales = null_reflections(goal.point, built, bounds)
         else:
             allowed = np.array(design.loss_db)
-            losses = loss_budget(point, built, allowed) if design.stock.lossy else None
+            losses = loss_budget(goal.point, built, allowed) if design.stock.lossy else None
             device = goal.at_worst_points(built).device
             scales = flatten_band(device, built, bounds, losses=losses)
         found.append(np.exp(start) * scales)

@@ -12,10 +12,11 @@ from scm_lab.arrays import to_db
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.matching import Match, match
 from scm_lab.matching.algorithms import ALGORITHMS
+from scm_lab.matching.batched import diagonal
 from scm_lab.networks import describe, is_simulated, sample_at
 from scm_lab.storage import PathLike
 from scm_lab.synthesis.choice import Brief, choose, list_alternatives
-from scm_lab.synthesis.circuit import Device, Networks, diagonal
+from scm_lab.synthesis.circuit import Device, Networks
 from scm_lab.synthesis.elements import PortNetwork
 from scm_lab.synthesis.goal import Goal, wanted_depth
 from scm_lab.synthesis.library import read_library
@@ -210,8 +211,7 @@ def _forms(brief: Brief, need: Termination, from_alg_g: bool) -> list[PortNetwor
 
 def _require_buildable(brief: Brief, networks: Networks) -> None:
     goal, stock = brief.goal, brief.stock
-    point = goal.device.take([goal.centre])
-    reflectance = np.abs(diagonal(point.behind(networks)))[0]
+    reflectance = np.abs(diagonal(goal.point.behind(networks)))[0]
     if reflectance.max() <= goal.limit:
         return
     found = {need.port: stock.objection(brief.ideal_networks(need)[0]) for need in brief.needs}

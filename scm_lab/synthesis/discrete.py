@@ -46,7 +46,7 @@ def pick_values(
     Rounding each value is not enough: a step of E24 detunes a sharp match to about −15 dB. So
     each port is offered every ladder of stock parts that comes close to matching what it sees.
     """
-    point = goal.device.take([goal.centre])
+    point = goal.point
     found: list[tuple[PortNetwork, ...]] = []
     for _ in range(_ROUNDS):
         current = found[0] if found else tuned

@@ -6,14 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.synthesis.circuit import (
-    Device,
-    Networks,
-    count_parts,
-    diagonal,
-    rescale,
-    spread_points,
-)
+from scm_lab.matching.batched import diagonal
+from scm_lab.synthesis.circuit import Device, Networks, count_parts, rescale, spread_points
 from scm_lab.synthesis.elements import Element, PortNetwork
 from scm_lab.synthesis.tuning import fit
 

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from scm_lab.arrays import FloatArray, IntArray
+from scm_lab.matching.batched import diagonal
 from scm_lab.networks import SAME_FREQUENCY
-from scm_lab.synthesis.circuit import Device, Networks, diagonal, spread_points
+from scm_lab.synthesis.circuit import Device, Networks, spread_points
 
 TIE = 0.01
 """Merits this close are equal: 1% of the bandwidth, or 0.09 dB over a given band."""
@@ -43,6 +44,11 @@ class Goal:
     def centre(self) -> int:
         """The point of the design frequency."""
         return self.device.index(self.frequency_hz)
+
+    @cached_property
+    def point(self) -> Device:
+        """The device at the design frequency only."""
+        return self.device.take([self.centre])
 
     @cached_property
     def judged(self) -> IntArray:

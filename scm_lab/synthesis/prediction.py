@@ -8,11 +8,12 @@ import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray, to_db
 from scm_lab.matching.balance import Balance, balance
+from scm_lab.matching.batched import diagonal
 from scm_lab.networks import SAME_FREQUENCY, describe_sweep, make_network
-from scm_lab.synthesis.circuit import Device, Networks, diagonal, dissipation_db
+from scm_lab.synthesis.circuit import Device, Networks
 from scm_lab.synthesis.goal import Goal
 from scm_lab.synthesis.tolerance import covered
-from scm_lab.synthesis.tuning import port_loads
+from scm_lab.synthesis.tuning import port_losses_db
 from scm_lab.units import format_frequency
 from scm_lab.verification.paths import main_paths
 from scm_lab.verification.results import parameter_name
@@ -34,10 +35,9 @@ def predict(
     reflectance = np.abs(diagonal(s)).max(axis=-1)
     low, high = goal.edges(reflectance)
     edges = (float(low), float(high)) if len(sweep.frequency_hz) > 1 else None
-    point = goal.device.take([goal.centre])
-    losses = dissipation_db(point.two_ports(networks)[0], port_loads(point, networks)).round(9)
+    losses = port_losses_db(goal.point, networks).round(9)
     warnings = list(_band_warnings(goal, reflectance, edges, sweep.frequency_hz))
-    warnings += _falls(point.s[0], s[goal.centre])
+    warnings += _falls(goal.point.s[0], s[goal.centre])
     if len(known.frequency_hz) < len(sweep.frequency_hz):
         warnings.append(
             "the prediction covers only what the library parts' data does: "

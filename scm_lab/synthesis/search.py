@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.matching.batched import diagonal
 from scm_lab.matching.embedding import embed
-from scm_lab.synthesis.circuit import diagonal
 from scm_lab.synthesis.elements import PortNetwork
 from scm_lab.synthesis.goal import TIE, Goal
 

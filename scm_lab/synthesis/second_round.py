@@ -10,9 +10,10 @@ import skrf
 
 from scm_lab.arrays import to_db
 from scm_lab.errors import InputError
+from scm_lab.matching.batched import diagonal
 from scm_lab.networks import describe, interpolate, is_simulated, require_two_way, sample_at
 from scm_lab.storage import jsonable
-from scm_lab.synthesis.circuit import Device, count_parts, diagonal
+from scm_lab.synthesis.circuit import Device, count_parts
 from scm_lab.synthesis.correction import as_built, free_values, stock_values, values
 from scm_lab.synthesis.elements import UNITS
 from scm_lab.synthesis.estimation import Estimate, estimate_parts, strip

@@ -5,9 +5,10 @@ import skrf
 
 from scm_lab.arrays import FloatArray
 from scm_lab.errors import InputError
+from scm_lab.matching.batched import diagonal
 from scm_lab.matching.embedding import embed
 from scm_lab.networks import describe, make_network
-from scm_lab.synthesis.circuit import Device, Networks, count_parts, diagonal, rescale
+from scm_lab.synthesis.circuit import Device, Networks, count_parts, rescale
 from scm_lab.synthesis.elements import MAX_ELEMENTS
 from scm_lab.synthesis.goal import Goal
 from scm_lab.synthesis.result import Design, YieldEstimate

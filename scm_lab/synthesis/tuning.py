@@ -155,6 +155,11 @@ def port_loads(point: Device, networks: Networks) -> ComplexArray:
     return np.array([point.opened(two_ports, i)[0, i, i] for i in range(point.ports)])
 
 
+def port_losses_db(point: Device, networks: Networks) -> FloatArray:
+    """Return what each network burns (N,) on the way to the device, at its only point."""
+    return dissipation_db(point.two_ports(networks)[0], port_loads(point, networks))
+
+
 def matched_exactly(point: Device, networks: Networks, stock: Stock) -> tuple[PortNetwork, ...]:
     """Return the networks tuned for no reflection at the only point of the device."""
     return rescale(networks, null_reflections(point, networks, log_bounds(networks, stock)))
