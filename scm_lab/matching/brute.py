@@ -10,21 +10,17 @@ from scm_lab.matching.embedding import embed, loop_matrix
 from scm_lab.matching.walk import Solution, Target
 
 _STARTS = 8
+_TOPOLOGIES = ("t", "pi")
 _NUDGE = 1e-6
 
 
-def brute(
-    s: ComplexArray,
-    target: Target,
-    max_iterations: int = 200,
-    topologies: tuple[str, ...] = ("t", "pi"),
-) -> Solution:
+def brute(s: ComplexArray, target: Target, max_iterations: int = 200) -> Solution:
     """Tune each frequency of `s` (F, N, N) on its own, as a circuit simulator's optimiser would.
 
     The first try starts from a thru. If it fails, others start from seeded random values and
     take the topologies in turn. `max_iterations` applies to each try.
     """
-    tuned = [_tune(device, target.tolerance, max_iterations, topologies) for device in s]
+    tuned = [_tune(device, target.tolerance, max_iterations) for device in s]
     networks = np.array([found for found, _ in tuned]).reshape(*s.shape[:2], 2, 2)
     iterations = np.array([len(path) - 1 for _, path in tuned], dtype=int)
     path = tuned[0][1] if len(s) == 1 else None
@@ -45,11 +41,11 @@ def ladder(values: FloatArray, topology: str) -> ComplexArray:
 
 
 def _tune(
-    s: ComplexArray, tolerance: float, max_iterations: int, topologies: tuple[str, ...]
+    s: ComplexArray, tolerance: float, max_iterations: int
 ) -> tuple[ComplexArray, ComplexArray]:
     random, shape = np.random.default_rng(0), (len(s), 3)
     tries = []
-    for start, topology in zip(range(_STARTS), cycle(topologies)):
+    for start, topology in zip(range(_STARTS), cycle(_TOPOLOGIES)):
         values = random.normal(size=shape) if start else np.zeros(shape)
         values, path = _descend(s, values, topology, tolerance, max_iterations)
         if start:  # the jump to a new start is a step too
