@@ -19,6 +19,7 @@ from scm_lab.calibration.terms import (
 )
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_text
+from scm_lab.files.grids import nearest_points
 from scm_lab.networks import (
     SAME_FREQUENCY,
     describe,
@@ -207,8 +208,7 @@ def _terms_for(calibration: Calibration, raw: skrf.Network) -> tuple[ComplexArra
             f"{describe(raw)} ({describe_sweep(raw.f)}) reaches outside {name} "
             f"({describe_sweep(axis)}); narrow the sweep or calibrate again"
         )
-    nearest = axis[np.rint(np.interp(raw.f, axis, np.arange(len(axis)))).astype(int)]
-    if not same_grid(nearest, raw.f):
+    if not same_grid(nearest_points(axis, raw.f), raw.f):
         notes.append(
             f"{name} ({describe_sweep(axis)}) is interpolated to the sweep "
             f"({describe_sweep(raw.f)}); calibrate on the same points for full accuracy"

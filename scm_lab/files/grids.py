@@ -151,7 +151,7 @@ def _resample(network: skrf.Network, grid: FloatArray, notes: list[str]) -> skrf
     s = power_waves(network.s, network.z0, network.s_def)
     if same_grid(axis, grid):
         return _like(network, grid, s, network.z0)
-    between = np.abs(_nearest(axis, grid) - grid) > SAME_FREQUENCY * grid
+    between = np.abs(nearest_points(axis, grid) - grid) > SAME_FREQUENCY * grid
     if between.any():
         note = f"{name} ({describe_sweep(axis)}) is interpolated at {between.sum()} of the "
         note += f"{len(grid)} common points"
@@ -168,7 +168,7 @@ def _resample(network: skrf.Network, grid: FloatArray, notes: list[str]) -> skrf
     return _like(network, grid, interpolate(axis, s, grid, name), z0)
 
 
-def _nearest(axis: FloatArray, wanted: FloatArray) -> FloatArray:
+def nearest_points(axis: FloatArray, wanted: FloatArray) -> FloatArray:
     """Return the point of `axis` that is nearest to each wanted frequency."""
     return np.asarray(axis[np.searchsorted((axis[1:] + axis[:-1]) / 2, wanted)])
 
