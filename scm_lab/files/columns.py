@@ -46,6 +46,11 @@ class Column:
     part: str
 
 
+def plain_row(line: str) -> str:
+    """Return `plain(line)` with its leading tabs, since each of those ends an empty cell."""
+    return "\t" * (len(line) - len(line.lstrip("\t"))) + plain(line)
+
+
 def split_cells(line: str, separator: str | None) -> list[str]:
     """Split a row. A `separator` of None is any run of spaces."""
     if '"' in line and separator:
@@ -58,9 +63,7 @@ def split_cells(line: str, separator: str | None) -> list[str]:
 
 def split_names(line: str) -> tuple[list[str], str | None] | None:
     """Return the names and the separator if the line heads a table that has a swept column."""
-    # `plain` would drop a leading tab, and with it the empty name of an index column.
-    text = "\t" * (len(line) - len(line.lstrip("\t"))) + plain(line)
-    text = _COMMA_BETWEEN_PORTS.sub(r"\1_", text)
+    text = _COMMA_BETWEEN_PORTS.sub(r"\1_", plain_row(line))
     # S11_1 is a trace of S11, unless a name like S1_1 shows that the ports are written apart.
     if re.search(r"[sS]\d_\d", text):
         text = re.sub(r"([sS])(\d+_\d+)", r"\1[\2]", text)

@@ -15,6 +15,7 @@ from scm_lab.files.columns import (
     SCALED,
     Column,
     other_sweep,
+    plain_row,
     read_column,
     reference_column,
     split_cells,
@@ -190,7 +191,7 @@ def _read_rows(source: Source, table: _Table, columns: list[Column]) -> FloatArr
     for line in table.rows:
         text = source.lines[line]
         if not text.isascii() or text.count('"') == 2:
-            text = "\t" * (len(text) - len(text.lstrip("\t"))) + plain(text)
+            text = plain_row(text)
         cells = split_cells(text, table.separator)
         if len(cells) < width or "".join(cells[width:]).strip(",; \t"):
             raise _wrong_width(source, table, cells, line)
