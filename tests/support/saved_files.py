@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import skrf
 
 from scm_lab.errors import ScmLabWarning
 from scm_lab.files import read_network
@@ -64,6 +65,12 @@ def citi(s, form="RI"):
     for i, j in entries:
         text += "BEGIN\n" + "".join(pairs([x], separator=",") + "\n" for x in s[:, i, j]) + "END\n"
     return text
+
+
+def by_scikit_rf(path):
+    network = skrf.Network()
+    network.read_touchstone(path)
+    return network
 
 
 def read_with_warnings(path, **options):

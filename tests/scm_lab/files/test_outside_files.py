@@ -5,9 +5,8 @@ import re
 
 import numpy as np
 import pytest
-import skrf
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_files import read_with_warnings
+from saved_files import by_scikit_rf, read_with_warnings
 
 from scm_lab.errors import InputError
 from scm_lab.networks import is_one_way
@@ -22,12 +21,6 @@ REFUSALS = {
     "header_only.s2p": "no data",
     "power_sweep.s2p": "line 1: this is a power sweep",
 }
-
-
-def by_scikit_rf(path):
-    network = skrf.Network()
-    network.read_touchstone(path)
-    return network
 
 
 def test_every_variant_has_its_expected_outcome(shared_data):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_files import axis, matrices, read_saved, read_with_warnings, touchstone
+from saved_files import axis, by_scikit_rf, matrices, read_saved, read_with_warnings, touchstone
 
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import write_network
@@ -17,12 +17,6 @@ def awkward(ports, z0=50.0, **labels):
     """Values that need all their digits, over the whole range of exponents."""
     s = matrices(ports) / 3 * 10.0 ** np.linspace(-300, 3, 12)[:, None, None]
     return make_network(axis() / 7, s, z0, **labels)
-
-
-def by_scikit_rf(path):
-    network = skrf.Network()
-    network.read_touchstone(path)
-    return network
 
 
 @pytest.mark.parametrize("ports", [1, 2, 3, 4, 5, 10])
