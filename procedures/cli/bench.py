@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scm_lab.procedures.cli.output import Output
+from scm_lab.procedures.cli.output import Output, quoted, simulated_label
 
 if TYPE_CHECKING:
     from scm_lab.procedures.result import RunResult
@@ -22,11 +22,6 @@ YesFlag = Annotated[
         "--yes", help="Wait at no prompt. A connection that looks wrong then fails the run."
     ),
 ]
-
-
-def quoted(path: Path) -> str:
-    """Return a path as it is typed in a shell."""
-    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def at_the_bench(
@@ -45,7 +40,7 @@ def at_the_bench(
 
 def show_run(out: Output, result: "RunResult") -> None:
     """Print how far a run got and what it found, and set the exit code."""
-    from scm_lab.networks import SIMULATED, describe_sweep
+    from scm_lab.networks import describe_sweep
     from scm_lab.procedures.cli.design import show_design
     from scm_lab.procedures.cli.verify import show_verification
     from scm_lab.procedures.stage import device_file
@@ -55,8 +50,7 @@ def show_run(out: Output, result: "RunResult") -> None:
     file = result.folder / device_file("before", device.nports)
     out.data({**result.to_json(), "folder": result.folder, "file": file, "report": result.report})
     out.line()
-    label = f" ({SIMULATED})" if result.simulated else ""
-    out.line(f"Measured{label}: {file}, {describe_sweep(device.f)}")
+    out.line(f"Measured{simulated_label(result.simulated)}: {file}, {describe_sweep(device.f)}")
     if result.before.spread:
         out.line(f"Repeated reflections agree within {result.before.spread:.2g}.")
     if result.uncertainty is not None and result.uncertainty.worst_db < 0:

@@ -1,6 +1,5 @@
 """`scm-lab convert`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from scm_lab.errors import InputError
 from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output
 from scm_lab.storage import refuse_overwrite
-from scm_lab.units import parse_complex
+from scm_lab.units import parse_impedances
 
 
 def command(
@@ -73,7 +72,7 @@ def command(
 
 def _references(text: str) -> list[complex]:
     try:
-        return [parse_complex(re.sub(r"ohms?|ω", "", word)) for word in text.lower().split(",")]
+        return parse_impedances(text)
     except InputError:
         raise InputError(
             f"{text[:60]!r} is not a reference; write --z0 50, or one for each port like 50,100"

@@ -3,13 +3,20 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from scm_lab import units
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.procedures.cli.output import (
+    DebugFlag,
+    JsonFlag,
+    Output,
+    command_output,
+    option,
+    simulated_label,
+)
 from scm_lab.storage import refuse_other_kind, refuse_overwrite
 from scm_lab.units import format_frequency, format_quantity
 
@@ -20,46 +27,44 @@ _MOST_SENSITIVE = 3
 _DEEPEST_DB = -100.0
 
 
-def _option(metavar: str, text: str, panel: str | None = None, *names: str) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
-    )
-
-
 def command(
     file: Annotated[Path, typer.Argument(help="The device to match.")],
-    at: Annotated[str | None, _option("F", "The design frequency, such as 5GHz.")] = None,
-    limit: Annotated[str, _option("DB", "The band's highest reflectance (-15dB).")] = "-15dB",
+    at: Annotated[str | None, option("F", "The design frequency, such as 5GHz.")] = None,
+    limit: Annotated[str, option("DB", "The band's highest reflectance (-15dB).")] = "-15dB",
     band: Annotated[
-        str | None, _option("F1:F2", "Minimise the worst reflectance over this band instead.")
+        str | None, option("F1:F2", "Minimise the worst reflectance over this band instead.")
     ] = None,
-    topology: Annotated[str | None, _option("t|pi|l|stub", "Use only this topology.")] = None,
+    topology: Annotated[str | None, option("t|pi|l|stub", "Use only this topology.")] = None,
     show_all: Annotated[
         bool, typer.Option("--all", help="List each port's other ideal networks too.")
     ] = False,
-    q_inductor: Annotated[float | None, _option("Q", "Q of the inductors.", "Parts")] = None,
-    q_capacitor: Annotated[float | None, _option("Q", "Q of the capacitors.", "Parts")] = None,
-    series: Annotated[str | None, _option("E24", "Standard values, E3 to E192.", "Parts")] = None,
+    q_inductor: Annotated[float | None, option("Q", "Q of the inductors.", panel="Parts")] = None,
+    q_capacitor: Annotated[float | None, option("Q", "Q of the capacitors.", panel="Parts")] = None,
+    series: Annotated[
+        str | None, option("E24", "Standard values, E3 to E192.", panel="Parts")
+    ] = None,
     inductance: Annotated[
-        str | None, _option("MIN:MAX", "Range of values, such as 0.2nH:20nH.", "Parts")
+        str | None, option("MIN:MAX", "Range of values, such as 0.2nH:20nH.", panel="Parts")
     ] = None,
     capacitance: Annotated[
-        str | None, _option("MIN:MAX", "Range of values, such as 0.1pF:10pF.", "Parts")
+        str | None, option("MIN:MAX", "Range of values, such as 0.1pF:10pF.", panel="Parts")
     ] = None,
     library: Annotated[
-        Path | None, _option("DIR", "Pick parts from a folder of makers' .s2p files.", "Parts")
+        Path | None, option("DIR", "Pick parts from a folder of makers' .s2p files.", panel="Parts")
     ] = None,
     permittivity: Annotated[
-        float | None, _option("EPS", "Effective permittivity, for lengths of lines.", "Parts")
+        float | None, option("EPS", "Effective permittivity, for lengths of lines.", panel="Parts")
     ] = None,
-    tolerance: Annotated[str, _option("PERCENT", "Tolerance of every part (2%).", "Yield")] = "2%",
-    trials: Annotated[int, _option("N", "Number of random builds (200).", "Yield")] = 200,
-    seed: Annotated[int, _option("N", "Seed of the random builds (0).", "Yield")] = 0,
+    tolerance: Annotated[
+        str, option("PERCENT", "Tolerance of every part (2%).", panel="Yield")
+    ] = "2%",
+    trials: Annotated[int, option("N", "Number of random builds (200).", panel="Yield")] = 200,
+    seed: Annotated[int, option("N", "Seed of the random builds (0).", panel="Yield")] = 0,
     folder: Annotated[
         Path | None,
-        _option("DIR", "Write the parts list, netlist, schematic and Touchstone.", None, "--out"),
+        option("DIR", "Write the parts list, netlist, schematic and Touchstone.", "--out"),
     ] = None,
-    report: Annotated[Path | None, _option("FILE", "Write an HTML report.")] = None,
+    report: Annotated[Path | None, option("FILE", "Write an HTML report.")] = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -140,12 +145,6 @@ def _level(level_db: float) -> str:
     return f"< {_DEEPEST_DB:.0f} dB" if level_db < _DEEPEST_DB else f"{level_db:.1f} dB"
 
 
-def _label(simulated: bool) -> str:
-    from scm_lab.networks import SIMULATED
-
-    return f" ({SIMULATED})" if simulated else ""
-
-
 def show_design(out: Output, design: "Design") -> None:
     """Print the parts, the predicted levels, the band and the yield."""
     from scm_lab.arrays import to_db
@@ -154,7 +153,9 @@ def show_design(out: Output, design: "Design") -> None:
     from scm_lab.verification.results import parameter_name
 
     at = format_frequency(design.frequency_hz)
-    out.line(f"Networks at {at}{_label(design.simulated)}, parts from the outer port inward")
+    out.line(
+        f"Networks at {at}{simulated_label(design.simulated)}, parts from the outer port inward"
+    )
     rows = []
     for network in design.networks:
         first = [network.port, TOPOLOGY_NAMES[network.topology]]
@@ -235,7 +236,7 @@ def show_retune(out: Output, result: "Retune") -> None:
         return f"{number:.2f}°" if unit == "deg" else format_quantity(number, unit)
 
     detuning = format_detuning(result.detuning_hz, result.frequency_hz)
-    out.line(f"Detuning{_label(result.simulated)}: {detuning}")
+    out.line(f"Detuning{simulated_label(result.simulated)}: {detuning}")
     if result.expected_db is None:
         out.line(f"Worst port: {_level(result.measured_db)} as measured; no correction is proposed")
         return

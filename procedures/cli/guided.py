@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from scm_lab.networks import SIMULATED, describe_sweep
-from scm_lab.procedures.cli.output import Output
+from scm_lab.networks import describe_sweep
+from scm_lab.procedures.cli.output import Output, simulated_label
 from scm_lab.procedures.cli.terminal import TerminalOperator, stopping_safely
 from scm_lab.procedures.guided import calibrate_guided
 from scm_lab.procedures.run_folder import as_config
@@ -16,6 +16,6 @@ def run_guided(out: Output, config_file: Path, name: str, yes: bool) -> None:
     with stopping_safely():
         calibration, file = calibrate_guided(config, name, operator=operator)
     out.data({"file": file, **calibration.to_json()})
-    label = f" ({SIMULATED})" if calibration.simulated else ""
+    label = simulated_label(calibration.simulated)
     sweep = describe_sweep(calibration.frequency_hz)
     out.line(f"Wrote {file}{label}: {calibration.method} calibration, {sweep}")

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, command_output
+from scm_lab.procedures.cli.output import DebugFlag, command_output, quoted
 
 
 def command(
@@ -30,8 +30,9 @@ def command(
                 f'"{file}" is an example, not a file name; run `scm-lab init --example {file}`'
             )
         name = example.strip().lower().removesuffix(".toml")
-        path = str(write_example(file, name))
-        quoted = f'"{path}"' if " " in path else path
+        path = write_example(file, name)
         out.line(f"Wrote {path}: {EXAMPLES[name]}.")
-        out.line(f"Edit it, test it with `scm-lab check {quoted}`, then measure and match with")
-        out.line(f"`scm-lab run {quoted} --out DIR`.")
+        out.line(
+            f"Edit it, test it with `scm-lab check {quoted(path)}`, then measure and match with"
+        )
+        out.line(f"`scm-lab run {quoted(path)} --out DIR`.")

@@ -8,8 +8,14 @@ import typer
 
 from scm_lab.errors import InputError
 from scm_lab.procedures.cli.match_text import show_forms, show_match, show_sweep
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
-from scm_lab.procedures.cli.stability import simulated_label
+from scm_lab.procedures.cli.output import (
+    DebugFlag,
+    JsonFlag,
+    Output,
+    command_output,
+    option,
+    simulated_label,
+)
 from scm_lab.storage import refuse_overwrite, write_csv
 from scm_lab.units import parse_impedances, parse_ports
 
@@ -19,38 +25,32 @@ if TYPE_CHECKING:
     from scm_lab.matching import Match
     from scm_lab.synthesis import PortNetwork
 
-__all__ = ["command", "show_match"]
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
 
 def command(
     file: Annotated[Path, typer.Argument(help="The device's S-parameters.")],
-    at: Annotated[str | None, _option("F", "The frequency to match at, such as 5GHz.")] = None,
+    at: Annotated[str | None, option("F", "The frequency to match at, such as 5GHz.")] = None,
     sweep: Annotated[
         bool, typer.Option("--sweep", help="Match at every frequency, each on its own.")
     ] = False,
     algorithm: Annotated[
         str | None,
-        _option("NAME", "g (the default), s, a, newton (the default of --sweep), brute, two-port."),
+        option("NAME", "g (the default), s, a, newton (the default of --sweep), brute, two-port."),
     ] = None,
     ports: Annotated[
-        str | None, _option("1,2", "Match only these; the others stay on their reference.")
+        str | None, option("1,2", "Match only these; the others stay on their reference.")
     ] = None,
     balanced: Annotated[
-        list[str] | None, _option("2,3", "Match a pair as one differential port. Repeatable.")
+        list[str] | None, option("2,3", "Match a pair as one differential port. Repeatable.")
     ] = None,
     z0: Annotated[
         str | None,
-        _option("OHMS", "Impedances to match to: 75 for all ports, or 50,100-20j for each."),
+        option("OHMS", "Impedances to match to: 75 for all ports, or 50,100-20j for each."),
     ] = None,
     output: Annotated[
         Path | None,
-        _option("PATH", "A folder for the networks as Touchstone; with --sweep, a CSV.", "--out"),
+        option("PATH", "A folder for the networks as Touchstone; with --sweep, a CSV.", "--out"),
     ] = None,
-    report: Annotated[Path | None, _option("FILE", "Write an HTML report.")] = None,
+    report: Annotated[Path | None, option("FILE", "Write an HTML report.")] = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:

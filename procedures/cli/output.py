@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scm_lab.errors import ScmLabError, ScmLabWarning
-from scm_lab.storage import jsonable
+from scm_lab.storage import PathLike, jsonable
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -19,6 +19,25 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object an
 DebugFlag = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 INTERRUPTED = 130
+
+
+def option(metavar: str, text: str, *names: str, panel: str | None = None) -> Any:
+    """Return an option that takes a value, and whose help says the default in its own words."""
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+def simulated_label(simulated: bool) -> str:
+    """Return what follows a heading if its data is not measured."""
+    from scm_lab.networks import SIMULATED
+
+    return f" ({SIMULATED})" if simulated else ""
+
+
+def quoted(path: PathLike) -> str:
+    """Return a path as it is typed in a shell."""
+    return f'"{path}"' if " " in str(path) else str(path)
 
 
 def console(*, stderr: bool = False) -> "Console":

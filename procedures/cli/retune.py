@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from scm_lab.procedures.cli.bench import RunArgument, quoted
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output
+from scm_lab.procedures.cli.bench import RunArgument
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output, quoted
 
 
 def command(

@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.procedures.cli.output import (
+    DebugFlag,
+    JsonFlag,
+    Output,
+    command_output,
+    simulated_label,
+)
 from scm_lab.units import format_frequency
 
 if TYPE_CHECKING:
@@ -62,13 +68,6 @@ def command(
 def at_frequency(frequency_hz: float) -> str:
     """Return `at 5 GHz`."""
     return f"at {format_frequency(frequency_hz)}"
-
-
-def simulated_label(simulated: bool) -> str:
-    """Return what follows a heading if its data is not measured."""
-    from scm_lab.networks import SIMULATED
-
-    return f" ({SIMULATED})" if simulated else ""
 
 
 def format_mu(result: "Stability") -> str:

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.procedures.cli.output import (
+    DebugFlag,
+    JsonFlag,
+    Output,
+    command_output,
+    option,
+    simulated_label,
+)
 from scm_lab.storage import refuse_overwrite
 from scm_lab.units import parse_db, parse_ports
 
@@ -15,29 +22,25 @@ if TYPE_CHECKING:
     from scm_lab.verification import Batch, Verification
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def command(
     before: Annotated[Path, typer.Argument(help="The device before matching.")],
     after: Annotated[Path, typer.Argument(help="The matched device, or a folder of them.")],
-    at: Annotated[str | None, _option("F", "The design frequency, such as 5GHz.")] = None,
+    at: Annotated[str | None, option("F", "The design frequency, such as 5GHz.")] = None,
     limit: Annotated[
         list[str] | None,
-        _option("[PORT=]DB", "Highest reflectance: -15dB (the default), or 2=-20dB for port 2."),
+        option("[PORT=]DB", "Highest reflectance: -15dB (the default), or 2=-20dB for port 2."),
     ] = None,
-    band: Annotated[str | None, _option("F1:F2", "Judge the worst level in this band.")] = None,
+    band: Annotated[str | None, option("F1:F2", "Judge the worst level in this band.")] = None,
     transmission: Annotated[
-        list[str] | None, _option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB or S21=-5dB.")
+        list[str] | None, option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB or S21=-5dB.")
     ] = None,
-    predicted: Annotated[Path | None, _option("FILE", "The design's prediction.")] = None,
+    predicted: Annotated[Path | None, option("FILE", "The design's prediction.")] = None,
     regrid: Annotated[
         bool, typer.Option("--regrid", help="Accept different frequency points and references.")
     ] = False,
-    csv: Annotated[Path | None, _option("FILE", "Write the results as CSV.")] = None,
-    junit: Annotated[Path | None, _option("FILE", "Write the results as JUnit XML.")] = None,
-    report: Annotated[Path | None, _option("FILE", "Write an HTML report.")] = None,
+    csv: Annotated[Path | None, option("FILE", "Write the results as CSV.")] = None,
+    junit: Annotated[Path | None, option("FILE", "Write the results as JUnit XML.")] = None,
+    report: Annotated[Path | None, option("FILE", "Write an HTML report.")] = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -119,11 +122,9 @@ def _show_batch(out: Output, batch: "Batch") -> None:
 
 
 def _show_verdict(out: Output, result: "Verification | Batch") -> None:
-    from scm_lab.networks import SIMULATED
     from scm_lab.verification.wording import VERDICTS, summary
 
-    label = f" ({SIMULATED})" if result.simulated else ""
-    out.line(f"{VERDICTS[result.passed]}{label}: {summary(result)}")
+    out.line(f"{VERDICTS[result.passed]}{simulated_label(result.simulated)}: {summary(result)}")
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
