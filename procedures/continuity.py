@@ -60,8 +60,8 @@ def refuse_changed_config(folder: RunFolder, config: Config) -> None:
 
 def refuse_changed_recall(folder: RunFolder, name: str, recall: str | None) -> None:
     """Refuse to take a saved sweep for one under another stored calibration."""
-    sweep = folder.saved_sweeps().get(name)
-    if sweep is not None and sweep.recall != recall:
+    sweep = folder.record.sweeps.get(name)
+    if sweep is not None and sweep.recall != recall and folder.has(name):
         raise InputError(
             f"the plan's calibration changed: {name} was measured with {sweep.recall or 'none'} "
             f"recalled, and the config now gives {recall or 'none'}; {_REMEDY}"

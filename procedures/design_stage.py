@@ -9,13 +9,11 @@ import skrf
 from scm_lab.errors import InputError
 from scm_lab.networks import sample_at
 from scm_lab.procedures.config import Config
-from scm_lab.procedures.run_folder import RETUNE, RunFolder
+from scm_lab.procedures.run_folder import DESIGN, RETUNE, ROUNDING, RunFolder
 from scm_lab.procedures.session import Session
 from scm_lab.storage import jsonable
 from scm_lab.synthesis import Design, design, read_design, save_design
 
-DESIGN = "design"
-_ROUNDING = 1e-9
 # A change in S that any bench resolves, and the share of it that counts as hardly any.
 _VISIBLE, _SHARE = 0.05, 0.1
 
@@ -38,7 +36,6 @@ def _inputs(folder: RunFolder, config: Config) -> dict[str, Any]:
 
 def refuse_changed_design(folder: RunFolder, config: Config) -> None:
     """Refuse other design settings once the device that was built to them is measured."""
-    inputs = _inputs(folder, config)
     if not _built(folder):
         return
     if not folder.has(DESIGN):
@@ -47,6 +44,7 @@ def refuse_changed_design(folder: RunFolder, config: Config) -> None:
             f"{folder.path} is about a device that was built to its {DESIGN}/, which is gone; "
             f"put it back, or {other}"
         )
+    inputs = _inputs(folder, config)
     for table in ("match", "design"):
         if inputs[table] != folder.record.design_inputs.get(table):
             raise InputError(
@@ -58,7 +56,7 @@ def refuse_changed_design(folder: RunFolder, config: Config) -> None:
 def outdated(made: Design, before: skrf.Network) -> list[str]:
     """Warn if a design was made for another matrix than `before`."""
     change = np.abs(sample_at(before, made.frequency_hz).s - made.match.before).max()
-    if change < _ROUNDING:
+    if change < ROUNDING:
         return []
     return [
         f"the design and its prediction are for an earlier matrix, from which before/ now differs "

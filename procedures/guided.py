@@ -8,6 +8,7 @@ import skrf
 
 from scm_lab.calibration import Calibration, calibrate, read_calibration, required_standards
 from scm_lab.calibration.derived import switch_terms_of
+from scm_lab.calibration.standards import SWITCH_TERMS
 from scm_lab.errors import InputError
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.continuity import plan_for
@@ -28,8 +29,6 @@ from scm_lab.procedures.run_folder import (
 from scm_lab.procedures.session import Session
 from scm_lab.procedures.station import live_station
 from scm_lab.storage import PathLike, write_atomic
-
-_SWITCH_TERMS = "switch-terms"
 
 
 def _instruction(config: Config, name: str, standard: str, step: Step, stage: str) -> Instruction:
@@ -61,9 +60,9 @@ def _instrument(session: Session) -> Instrument:
 def _standards(session: Session, name: str) -> list[str]:
     """Return what is swept. The thru goes last, because the switch terms are measured on it."""
     required = required_standards(str(session.config.calibration[name].method))
-    swept = sorted((word for word in required if word != _SWITCH_TERMS), key="thru".__eq__)
+    swept = sorted(required, key="thru".__eq__)
     if needs_switch_terms(session.config, name) and _instrument(session).has_switch_terms:
-        swept.append(_SWITCH_TERMS)
+        swept.append(SWITCH_TERMS)
     return swept
 
 
@@ -105,7 +104,7 @@ def measure_calibration(session: Session, name: str, step: Step, stage: str) -> 
         solt = read_calibration(session.folder.inside(_solt_file(session, stage)))
     measured: dict[str, skrf.Network] = {}
     for standard in _standards(session, name):
-        terms = standard == _SWITCH_TERMS
+        terms = standard == SWITCH_TERMS
         file = f"{home}/{standard}.s2p"
         request = Request(file, switch=step.switch, raw=True, switch_terms=terms)
         instruction = _instruction(config, name, "thru" if terms else standard, step, stage)
@@ -113,7 +112,7 @@ def measure_calibration(session: Session, name: str, step: Step, stage: str) -> 
         session.take(request, None if still_connected else instruction)
         measured[standard] = session.load(file)
     if solt is not None:
-        measured[_SWITCH_TERMS] = switch_terms_of(solt, measured["thru"].f)
+        measured[SWITCH_TERMS] = switch_terms_of(solt, measured["thru"].f)
     try:
         return calibrate(method, measured, kit=kit)
     except InputError as error:

@@ -6,16 +6,10 @@ from scm_lab.assembly import supported_match
 from scm_lab.errors import NoMatchError
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.continuity import refuse_changed_config
-from scm_lab.procedures.design_stage import (
-    DESIGN,
-    design_stage,
-    outdated,
-    refuse_changed_design,
-    unbuilt,
-)
+from scm_lab.procedures.design_stage import design_stage, outdated, refuse_changed_design, unbuilt
 from scm_lab.procedures.operator import Operator
 from scm_lab.procedures.result import RunResult, verify_run
-from scm_lab.procedures.run_folder import REPORT, RESULT, TRANSCRIPT, as_config, claim
+from scm_lab.procedures.run_folder import DESIGN, REPORT, RESULT, TRANSCRIPT, as_config, claim
 from scm_lab.procedures.run_report import write_run_report
 from scm_lab.procedures.session import Progress, Session
 from scm_lab.procedures.stage import Measured, measure_stage
@@ -128,10 +122,7 @@ def _suspect(result: RunResult, stage: Measured) -> RunResult:
 
 
 def _with_uncertainty(session: Session, result: RunResult, at_hz: float) -> RunResult:
-    try:
-        uncertainty = supported_match(result.before, at_hz)
-    except NoMatchError:
-        return result
+    uncertainty = supported_match(result.before, at_hz)
     session.folder.record.stages["before"].supported_db = jsonable(uncertainty.reflectance_db)
     warnings = result.warnings
     if uncertainty.worst_db > (limit := session.config.verify.limit_db):

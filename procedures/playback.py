@@ -1,23 +1,20 @@
 """Replay: a recorded run again, with the real drivers against a mock VNA."""
 
 import shutil
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from scm_lab.assembly import Finding
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
 from scm_lab.instruments import ReplayMismatch, read_transcript
-from scm_lab.procedures.design_stage import DESIGN, outdated
+from scm_lab.procedures.design_stage import outdated
 from scm_lab.procedures.job import carry_out, conclude
-from scm_lab.procedures.operator import Decision, Instruction, Operator
+from scm_lab.procedures.operator import Instruction, Operator
 from scm_lab.procedures.plan import Plan
 from scm_lab.procedures.rack import Rack, Reading, Request, finished_actions
 from scm_lab.procedures.result import RunResult
 from scm_lab.procedures.run_folder import (
+    DESIGN,
     RECORD,
     TRANSCRIPT,
     Instrument,
@@ -30,8 +27,6 @@ from scm_lab.procedures.stage import device_file
 from scm_lab.procedures.station import Station
 from scm_lab.storage import PathLike
 from scm_lab.synthesis import Design, read_design
-
-_ROUNDING = 1e-9
 
 
 class _Recording(Station):
@@ -67,7 +62,7 @@ class _Recording(Station):
     def prepare(self, plan: Plan) -> None:
         """Do nothing: the transcript holds the preparation."""
 
-    def mount(self, design: Design | None, *, fresh: bool) -> bool:
+    def mount(self, design: Design, *, fresh: bool) -> bool:
         return any(name.startswith("after/") for name in self._readings)
 
     def calibration_file(self, name: str) -> str | None:
@@ -112,9 +107,6 @@ class _Listener(Operator):
     def inform(self, message: str) -> None:
         self._operator.inform(message)
 
-    def review(self, findings: Sequence[Finding]) -> Decision:
-        return "record"
-
 
 def replay(
     run: PathLike,
@@ -153,17 +145,14 @@ def replay(
 
 
 def _differences(source: RunFolder, result: RunResult) -> list[str]:
-    warnings = []
     ports = result.before.network.nports
     replayed = {
         device_file("before", ports): result.before.network,
         f"{DESIGN}/predicted.s{ports}p": result.design.predicted_network if result.design else None,
         device_file("after", ports): result.after.network if result.after else None,
     }
-    for name, network in replayed.items():
-        if network is None or not source.has(name):
-            continue
-        old, new = read_network(source.inside(name)).s, network.s
-        if old.shape != new.shape or np.abs(old - new).max() > _ROUNDING:
-            warnings.append(f"the replayed {name} differs from the one in {source.path}")
-    return warnings
+    return [
+        f"the replayed {name} differs from the one in {source.path}"
+        for name, network in replayed.items()
+        if network is not None and source.has(name) and not source.holds(name, network)
+    ]

@@ -76,7 +76,7 @@ def describe_instrument(vna: Vna) -> Instrument:
 class Rack:
     """A VNA and perhaps a switch, live with a `Recorder` or mocked with a `Player`."""
 
-    def __init__(self, config: Config, transcript: Recorder | Player | None) -> None:
+    def __init__(self, config: Config, transcript: Recorder | Player) -> None:
         self._config = config
         self._transcript = transcript
         self._open = ExitStack()
@@ -93,9 +93,9 @@ class Rack:
 
     def perform(self, action: str, **arguments: Any) -> Any:
         """Do one action between its marks."""
-        self._mark(json.dumps({"action": action, **arguments}))
+        self._transcript.mark(json.dumps({"action": action, **arguments}))
         result = self._actions[action](**arguments)
-        self._mark(_END)
+        self._transcript.mark(_END)
         return result
 
     def close(self) -> None:
@@ -105,10 +105,6 @@ class Rack:
                 self.perform("close")
         finally:
             self._open.close()
-
-    def _mark(self, label: str) -> None:
-        if self._transcript is not None:
-            self._transcript.mark(label)
 
     def _link_options(self) -> dict[str, Any]:
         instrument = self._config.instrument

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
+import skrf
 from pydantic import BaseModel, Field, ValidationError
 
 from scm_lab.errors import InputError
-from scm_lab.files import read_text
+from scm_lab.files import read_network, read_text
 from scm_lab.procedures.config import Config, load_config, parse_config
 from scm_lab.storage import PathLike, write_atomic, write_json
 
@@ -25,8 +27,11 @@ CONFIG = "config.toml"
 TRANSCRIPT = "transcript.jsonl"
 RESULT = "result.json"
 REPORT = "report.html"
+DESIGN = "design"
 RETUNE = "retune"
-_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", "design", "after", RETUNE, "files")
+ROUNDING = 1e-9
+"""Two matrices that differ by less are the same."""
+_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, "files")
 _PART_SUFFIXES = (".s2p", ".ts")
 
 
@@ -124,6 +129,13 @@ class RunFolder:
     def has(self, name: str) -> bool:
         """Tell whether a file or folder of the run exists."""
         return self.inside(name).exists()
+
+    def holds(self, name: str, network: skrf.Network) -> bool:
+        """Tell whether a file of the run exists and has this network's S-parameters."""
+        if not self.has(name):
+            return False
+        stored = read_network(self.inside(name)).s
+        return stored.shape == network.s.shape and np.abs(stored - network.s).max() < ROUNDING
 
     def saved_sweeps(self) -> dict[str, SweepRecord]:
         """Return the records of the sweeps that are on disk, oldest first."""

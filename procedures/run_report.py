@@ -8,9 +8,8 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text
 from scm_lab.matching import match
 from scm_lab.procedures.config import Config
-from scm_lab.procedures.design_stage import DESIGN
 from scm_lab.procedures.result import verify_run
-from scm_lab.procedures.run_folder import REPORT, RESULT, RunFolder, SweepRecord
+from scm_lab.procedures.run_folder import DESIGN, REPORT, RESULT, RunFolder, SweepRecord
 from scm_lab.procedures.stage import device_file
 from scm_lab.storage import PathLike
 from scm_lab.synthesis import read_design

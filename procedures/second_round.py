@@ -5,8 +5,16 @@ from pathlib import Path
 
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
-from scm_lab.procedures.design_stage import DESIGN, unbuilt
-from scm_lab.procedures.run_folder import CONFIG, RECORD, RETUNE, TRANSCRIPT, RunFolder, claim
+from scm_lab.procedures.design_stage import unbuilt
+from scm_lab.procedures.run_folder import (
+    CONFIG,
+    DESIGN,
+    RECORD,
+    RETUNE,
+    TRANSCRIPT,
+    RunFolder,
+    claim,
+)
 from scm_lab.procedures.stage import device_file
 from scm_lab.storage import PathLike, write_csv, write_json
 from scm_lab.synthesis import Retune, read_design, retune, save_design

@@ -13,14 +13,13 @@ from scm_lab.networks import describe, interpolate, make_network, require_two_wa
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.operator import Instruction
 from scm_lab.procedures.plan import Plan
+from scm_lab.procedures.rack import sweep_settings
 from scm_lab.synthesis import Design, build
 
 
 def _device(config: Config) -> skrf.Network:
     """Return the device on the sweep's own points, so that building on it interpolates nothing."""
-    name, sweep = config.simulation.dut, config.sweep
-    spaced = np.geomspace if sweep.spacing == "log" else np.linspace
-    axis = spaced(sweep.start_hz, sweep.stop_hz, sweep.points)
+    name, axis = config.simulation.dut, sweep_settings(config).frequencies()
     device = builtin_device(name, axis) if name in DEVICES else read_network(config.resolve(name))
     require_two_way(device)
     if device.nports != config.dut.ports:
@@ -61,13 +60,11 @@ class SimulatedBench:
         routes = {step.switch: (step.ports, step.position) for step in plan.steps if step.switch}
         return str(self._stack.enter_context(SimulatedSwitch(style, self._bench, routes)).address)
 
-    def mount(self, design: Design | None) -> None:
-        """Put the bare device on the bench, or the one built to a design from imperfect parts."""
+    def mount(self, design: Design) -> None:
+        """Put the device on the bench as it is built to a design from imperfect parts."""
         simulation = self._config.simulation
-        self._bench.device = (
-            self._device
-            if design is None
-            else build(design, self._device, tolerance=simulation.tolerance, seed=simulation.seed)
+        self._bench.device = build(
+            design, self._device, tolerance=simulation.tolerance, seed=simulation.seed
         )
 
     def follow(self, instruction: Instruction) -> None:

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import skrf
 
 from scm_lab.assembly import Assembly, Finding, assemble, check_sweeps
 from scm_lab.errors import InputError
-from scm_lab.files import read_network, write_network
+from scm_lab.files import write_network
 from scm_lab.procedures.continuity import (
     drifted_power,
     fixed_settings,
@@ -20,8 +19,6 @@ from scm_lab.procedures.preflight import host_problems
 from scm_lab.procedures.run_folder import RETUNE, StageRecord
 from scm_lab.procedures.session import Session
 from scm_lab.procedures.stage_sweeps import StageSweeps, device_words
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +155,6 @@ def _withdraw(session: Session, stage: str) -> None:
 def _keep(session: Session, stage: str, network: skrf.Network) -> None:
     """Write an N-port, shelving an earlier one that other sweeps or another load gave."""
     folder, name = session.folder, device_file(stage, network.nports)
-    if folder.has(name):
-        old = read_network(folder.inside(name))
-        if old.s.shape == network.s.shape and np.abs(old.s - network.s).max() < _ROUNDING:
-            return
-    _withdraw(session, stage)
-    write_network(network, folder.inside(name))
+    if not folder.holds(name, network):
+        _withdraw(session, stage)
+        write_network(network, folder.inside(name))

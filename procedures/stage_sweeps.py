@@ -11,13 +11,12 @@ from scm_lab.calibration import Calibration, correct_pairs, read_calibration
 from scm_lab.calibration.model import correct
 from scm_lab.errors import InputError
 from scm_lab.procedures.continuity import refuse_changed_recall
-from scm_lab.procedures.design_stage import DESIGN
 from scm_lab.procedures.guided import own_calibration, standard_files, update_own_calibration
 from scm_lab.procedures.operator import Instruction
 from scm_lab.procedures.plan import Plan, Step
 from scm_lab.procedures.plan_words import instruction_afresh, probe_words
 from scm_lab.procedures.rack import Request
-from scm_lab.procedures.run_folder import RunFolder
+from scm_lab.procedures.run_folder import DESIGN, RunFolder
 from scm_lab.procedures.session import Session, reflection
 
 Pairs = dict[tuple[int, ...], skrf.Network]
@@ -143,8 +142,7 @@ class StageSweeps:
         """Return the saved sweeps in the order taken, corrected, one-way ones merged."""
         ports_of = {self.name(step): step.ports for step in self.plan.steps}
         names = [name for name in self.session.folder.record.sweeps if name in ports_of]
-        names += [name for name in ports_of if name not in names]
-        saved = [name for name in names if self.session.folder.has(name)]
+        saved = list(filter(self.session.folder.has, dict.fromkeys([*names, *ports_of])))
         pairs, warnings = correct_pairs(
             {ports_of[name]: self.session.load(name) for name in saved},
             {ports_of[name]: self._calibration_of(name) for name in saved},

@@ -30,7 +30,7 @@ class Station(ABC):
         """Get ready for a plan, failing before the first sweep if it cannot be done."""
 
     @abstractmethod
-    def mount(self, design: Design | None, *, fresh: bool) -> bool:
+    def mount(self, design: Design, *, fresh: bool) -> bool:
         """Tell whether the device built to `design` can be measured now.
 
         `fresh` means that the design was made a moment ago, so nobody can have built it.
@@ -53,7 +53,7 @@ class LiveStation(Station):
     """A real or simulated bench. Nothing is opened until a sweep is needed."""
 
     def __init__(
-        self, config: Config, operator: Operator, transcript: PathLike | None, stack: ExitStack
+        self, config: Config, operator: Operator, transcript: PathLike, stack: ExitStack
     ) -> None:
         self._config, self._operator = config, operator
         self._transcript, self._stack = transcript, stack
@@ -64,10 +64,7 @@ class LiveStation(Station):
 
     def identify(self) -> Instrument:
         if self._instrument is None:
-            recorder = None
-            if self._transcript is not None:
-                recorder = Recorder(self._transcript)
-                self._stack.callback(recorder.close)
+            recorder = self._stack.enter_context(Recorder(self._transcript))
             self._rack = Rack(self._config, recorder)
             self._stack.callback(self._rack.close)
             section = self._config.instrument
@@ -104,7 +101,7 @@ class LiveStation(Station):
                     raise InputError(f"step {step.number}: {error}") from error
                 self._tried.add(entry.recall)
 
-    def mount(self, design: Design | None, *, fresh: bool) -> bool:
+    def mount(self, design: Design, *, fresh: bool) -> bool:
         if self._simulated:
             self._simulated.mount(design)
         return self._simulated is not None or not fresh
@@ -125,9 +122,7 @@ class LiveStation(Station):
 
 
 @contextmanager
-def live_station(
-    config: Config, operator: Operator, transcript: PathLike | None = None
-) -> Iterator[LiveStation]:
+def live_station(config: Config, operator: Operator, transcript: PathLike) -> Iterator[LiveStation]:
     """Yield a bench, and switch its RF off however the block ends."""
     with ExitStack() as stack:
         yield LiveStation(config, operator, transcript, stack)
