@@ -10,7 +10,8 @@ import skrf
 
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_network
-from scm_lab.networks import is_simulated, require_two_way
+from scm_lab.networks import is_simulated
+from scm_lab.stability.sweeps import in_power_waves
 from scm_lab.storage import PathLike
 from scm_lab.verification.alignment import comparable
 from scm_lab.verification.comparison import judge, worst_levels
@@ -41,12 +42,12 @@ def verify_units(
     progress: Callable[[int, int], None] | None = None,
 ) -> Batch:
     """Verify each network file in a folder as `verify` does. One that cannot be used fails."""
-    limits = make_limits(before.nports, at, limit_db, band_hz, transmission_db)
     # A fault that all units share is bad input, not a yield of zero.
-    require_two_way(before)
-    worst_levels(before, limits)
+    reference = in_power_waves(before)
+    limits = make_limits(reference.nports, at, limit_db, band_hz, transmission_db)
+    worst_levels(reference, limits)
     if predicted is not None:
-        comparable(predicted, before, regrid=regrid, any_grid=True)
+        comparable(in_power_waves(predicted), reference, regrid=regrid, any_grid=True)
 
     given = [(net.params or {}).get("path") for net in (before, predicted) if net is not None]
     sources = {Path(path).resolve() for path in given if path}
