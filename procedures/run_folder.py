@@ -20,6 +20,7 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text
 from scm_lab.procedures.config import Config, load_config, parse_config
 from scm_lab.storage import PathLike, write_atomic, write_json
+from scm_lab.synthesis.library import PART_SUFFIXES
 
 FORMAT_VERSION = 1
 RECORD = "run.json"
@@ -32,7 +33,6 @@ RETUNE = "retune"
 ROUNDING = 1e-9
 """Two matrices that differ by less are the same."""
 _OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, "files")
-_PART_SUFFIXES = (".s2p", ".ts")
 
 
 def now() -> str:
@@ -206,7 +206,7 @@ class RunFolder:
 def _parts_in(library: Path) -> list[Path]:
     """Return a library's parts. The sweeps of a run that lies in that folder are none."""
     runs = {path.parent for path in library.glob(f"*/**/{RECORD}")}
-    parts = (path for path in library.rglob("*") if path.suffix.lower() in _PART_SUFFIXES)
+    parts = (path for path in library.rglob("*") if path.suffix.lower() in PART_SUFFIXES)
     return sorted(path for path in parts if path.is_file() and runs.isdisjoint(path.parents))
 
 

@@ -16,7 +16,7 @@ from scm_lab.storage import PathLike
 from scm_lab.units import format_frequency
 
 MAX_LIBRARY_PARTS = 5000
-_SUFFIXES = (".s2p", ".ts")
+PART_SUFFIXES = (".s2p", ".ts")
 _REFERENCE_OHM = 50.0
 _LEAST_Q = 1.0
 """Below this a part is a resistor or a ferrite bead, which would match by burning power."""
@@ -72,7 +72,7 @@ def read_library(
         raise InputError(f"the parts library {root} is not a folder; name a folder of .s2p files")
     paths = []
     for path in root.rglob("*"):
-        if path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and path.is_file():
+        if path.suffix.lower() in PART_SUFFIXES and not path.name.startswith(".") and path.is_file():
             paths.append(path)
         if len(paths) > MAX_LIBRARY_PARTS:
             raise InputError(
