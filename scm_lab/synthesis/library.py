@@ -72,7 +72,8 @@ def read_library(
         raise InputError(f"the parts library {root} is not a folder; name a folder of .s2p files")
     paths = []
     for path in root.rglob("*"):
-        if path.suffix.lower() in PART_SUFFIXES and not path.name.startswith(".") and path.is_file():
+        hidden = path.name.startswith(".")
+        if path.suffix.lower() in PART_SUFFIXES and not hidden and path.is_file():
             paths.append(path)
         if len(paths) > MAX_LIBRARY_PARTS:
             raise InputError(
