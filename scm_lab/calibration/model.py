@@ -220,12 +220,16 @@ def _result(
     s: ComplexArray, sources: list[skrf.Network], calibrations: list[Calibration]
 ) -> skrf.Network:
     first = sources[0]
+    if calibrations:
+        comments = f"Corrected by {calibrations[0].method} calibration"
+    else:  # The sources may say that they are uncorrected, and then so is this.
+        comments = "\n".join(source.comments or "" for source in sources)
     network = make_network(
         first.f,
         s,
         first.z0,
         name=first.name,
-        comments=f"Corrected by {calibrations[0].method} calibration" if calibrations else "",
+        comments=comments,
         simulated=is_simulated(*sources) or any(each.simulated for each in calibrations),
     )
     if paths := [describe(source) for source in sources if (source.params or {}).get("path")]:

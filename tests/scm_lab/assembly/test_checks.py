@@ -108,6 +108,15 @@ def test_a_header_that_says_correction_was_off(header, expected):
     assert kinds({(1, 2): make_network(DEVICE.f, DEVICE.s[:, :2, :2], comments=header)}) == expected
 
 
+def test_that_header_survives_the_merge_of_one_way_sweeps():
+    s, header = DEVICE.s[:, :2, :2], "VNA ports 1, 2, uncorrected"
+    pairs = {
+        (1, 2): make_network(DEVICE.f, s * [1, 0]),
+        (2, 1): make_network(DEVICE.f, s[:, ::-1, ::-1] * [1, 0], comments=header),
+    }
+    assert [finding.kind for finding in assemble(pairs).findings] == ["uncorrected"]
+
+
 def test_thresholds_can_be_set():
     pairs = measure_all(DEVICE)
     pairs[1, 2].s[:, 0, 0] += 0.01
