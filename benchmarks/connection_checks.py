@@ -12,7 +12,7 @@ from known_networks import TABLE_III, lopsided
 from pair_bench import MISTAKES, connection_run, measure_all, uncertainty_run
 
 from scm_lab.assembly import assemble
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 RUNS = 200
 

@@ -15,9 +15,9 @@ import numpy as np
 import skrf
 from scipy.optimize import least_squares
 
-from scm_lab.arrays import ComplexArray
+from scm_lab.core.arrays import ComplexArray
 from scm_lab.matching import match_sweep
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 from scm_lab.stability import check_stability
 
 POINTS = 1601

@@ -13,10 +13,10 @@ from harness import Scoreboard, best_times
 import numpy as np
 import skrf
 
+from scm_lab.core.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_PORTS
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
-from scm_lab.files.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_PORTS
-from scm_lab.networks import make_network
 
 POINTS = 100_001
 

@@ -7,9 +7,9 @@ import math
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.drivers import available_drivers
 from scm_lab.instruments.drivers.nanovna import PROMPT, NanoVna
-from scm_lab.instruments.link import Link, make_link
 from scm_lab.instruments.settings import Identity
-from scm_lab.instruments.transcript import Player, Recorder
+from scm_lab.instruments.transport.link import Link, make_link
+from scm_lab.instruments.transport.transcript import Player, Recorder
 from scm_lab.instruments.vna import Vna
 
 

@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
-from scm_lab.instruments.dialogue import Dialogue, complaints, list_errors
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.replies import as_trace, parse_flag
 from scm_lab.instruments.settings import SweepSettings
+from scm_lab.instruments.transport.dialogue import Dialogue, complaints, list_errors
+from scm_lab.instruments.transport.replies import as_trace, parse_flag
 from scm_lab.instruments.vna import Vna
 
 _OUT_OF_RANGE = -222

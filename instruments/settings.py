@@ -6,9 +6,9 @@ from numbers import Integral
 
 import numpy as np
 
-from scm_lab.arrays import FloatArray
+from scm_lab.core.arrays import FloatArray
+from scm_lab.core.limits import MAX_POINTS
 from scm_lab.errors import InputError
-from scm_lab.files.limits import MAX_POINTS
 from scm_lab.units import format_frequency
 
 MAX_AVERAGES = 65_536

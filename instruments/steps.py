@@ -5,12 +5,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import describe_sweep, same_grid
 from scm_lab.errors import InputError
 from scm_lab.instruments.faults import LinkFault
-from scm_lab.instruments.link import Link
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
-from scm_lab.networks import describe_sweep, same_grid
+from scm_lab.instruments.transport.link import Link
 
 
 class Steps(ABC):

@@ -7,9 +7,9 @@ from typing import Self
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import Silence
-from scm_lab.instruments.link import Link, as_text, make_link
-from scm_lab.instruments.replies import parse_flag
-from scm_lab.instruments.transcript import Player, Recorder
+from scm_lab.instruments.transport.link import Link, as_text, make_link
+from scm_lab.instruments.transport.replies import parse_flag
+from scm_lab.instruments.transport.transcript import Player, Recorder
 
 Relays = dict[str, int]
 _SETTLE_S = 0.5

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError, InstrumentError, ScmLabError, ScmLabWarning
 from scm_lab.instruments.faults import LinkFault
-from scm_lab.instruments.link import Link
-from scm_lab.instruments.replies import check_axis
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings, differences
 from scm_lab.instruments.steps import Steps
-from scm_lab.networks import make_network
+from scm_lab.instruments.transport.link import Link
+from scm_lab.instruments.transport.replies import check_axis
 
 if TYPE_CHECKING:
     from scm_lab.instruments.simulation import Simulator

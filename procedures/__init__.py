@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from scm_lab.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from scm_lab.procedures.bench_check import BenchCheck, check
+    from scm_lab.procedures.bench.operator import Decision, Instruction, Operator
     from scm_lab.procedures.config import Config, load_config, write_example
-    from scm_lab.procedures.demonstration import demo
-    from scm_lab.procedures.guided import calibrate_guided
-    from scm_lab.procedures.job import measure, run
-    from scm_lab.procedures.operator import Decision, Instruction, Operator
-    from scm_lab.procedures.playback import replay
-    from scm_lab.procedures.result import RunResult
-    from scm_lab.procedures.run_report import write_run_report
-    from scm_lab.procedures.second_round import retune_run
+    from scm_lab.procedures.report.from_run import write_run_report
+    from scm_lab.procedures.runs.result import RunResult
+    from scm_lab.procedures.stages.calibration import calibrate_guided
+    from scm_lab.procedures.workflows.bench_check import BenchCheck, check
+    from scm_lab.procedures.workflows.demonstration import demo
+    from scm_lab.procedures.workflows.full_run import measure, run
+    from scm_lab.procedures.workflows.playback import replay
+    from scm_lab.procedures.workflows.retuning import retune_run
 
 __all__ = [
     "BenchCheck",
@@ -38,15 +38,15 @@ __all__ = [
 __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "bench_check": ("BenchCheck", "check"),
+        "workflows.bench_check": ("BenchCheck", "check"),
         "config": ("Config", "load_config", "write_example"),
-        "demonstration": ("demo",),
-        "guided": ("calibrate_guided",),
-        "job": ("measure", "run"),
-        "operator": ("Decision", "Instruction", "Operator"),
-        "playback": ("replay",),
-        "result": ("RunResult",),
-        "run_report": ("write_run_report",),
-        "second_round": ("retune_run",),
+        "workflows.demonstration": ("demo",),
+        "stages.calibration": ("calibrate_guided",),
+        "workflows.full_run": ("measure", "run"),
+        "bench.operator": ("Decision", "Instruction", "Operator"),
+        "workflows.playback": ("replay",),
+        "runs.result": ("RunResult",),
+        "report.from_run": ("write_run_report",),
+        "workflows.retuning": ("retune_run",),
     },
 )

@@ -16,8 +16,13 @@ from scm_lab.procedures.cli.main import app
 from scm_lab.procedures.config import parse_config
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMON_FLAGS = ("--json", "--debug", "--verbose")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def text(page):
@@ -30,9 +35,7 @@ def beside_the_demo(demo_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(text(page))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))], ids=name_of)
 def test_the_blocks_of_a_page_run(page, cli, beside_the_demo):
     names = {}
     for language, block in BLOCK.findall(text(page)):
@@ -49,23 +52,21 @@ def test_the_blocks_of_a_page_run(page, cli, beside_the_demo):
                 assert result.exit_code == 0, f"{words}: {result.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text(page)))
     assert not [link for link in links if not (page.parent / link).exists()]
 
 
 def test_the_reference_names_every_command_and_flag():
-    sections = dict(
-        re.findall(r"^### (\S+)\n(.*?)(?=^##|\Z)", text("docs/commands.md"), re.M | re.S)
-    )
+    sections = {page.stem: text(page) for page in (ROOT / "docs" / "commands").glob("*.md")}
     missing = [
         (name, flag)
         for name, command in typer.main.get_command(app).commands.items()
         for parameter in command.params
         for flag in parameter.opts
         if flag.startswith("--")
-        and flag not in ("--json", "--debug", *re.findall(r"--[\w-]+", sections[name]))
+        and flag not in (*COMMON_FLAGS, *re.findall(r"--[\w-]+", sections[name]))
     ]
     assert not missing
 

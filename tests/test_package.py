@@ -14,6 +14,11 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
 FOLDERS = {folder: package for package, folder in SETUP["package-dir"].items()}
+PACKAGES = [
+    ".".join([package, *path.parent.relative_to(ROOT / folder).parts])
+    for folder, package in FOLDERS.items()
+    for path in sorted((ROOT / folder).rglob("__init__.py"))
+]
 
 
 def imports(folder):
@@ -37,7 +42,7 @@ def test_imports_go_one_way(folder, forbidden):
     assert not [found for found in imports(folder) if found[1].startswith((*forbidden, "pickle"))]
 
 
-@pytest.mark.parametrize("package", SETUP["packages"])
+@pytest.mark.parametrize("package", PACKAGES)
 def test_every_public_name_exists(package):
     module = import_module(package)
     assert not [name for name in getattr(module, "__all__", ()) if not hasattr(module, name)]

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.instruments.replies import parse_flag
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.instruments.scpi import Coverage, ScpiVna
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.transport.replies import parse_flag
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
 _MAX_POINTS = {"E5071C": 20_001, "E5062A": 1_601}

@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.replies import as_trace, parse_flag, parse_number, parse_values
 from scm_lab.instruments.scpi import spellings, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_number, parse_values
 from scm_lab.instruments.vna import Vna
 
 _ERROR_BITS = 0b0011_1100  # Query, device, execution and command error, in *ESR?.

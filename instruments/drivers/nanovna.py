@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.link import Link
-from scm_lab.instruments.replies import as_trace, parse_values
 from scm_lab.instruments.settings import Correction, Identity, SweepSettings
+from scm_lab.instruments.transport.link import Link
+from scm_lab.instruments.transport.replies import as_trace, parse_values
 from scm_lab.instruments.vna import Vna
 
 PROMPT = "ch>"

@@ -6,10 +6,10 @@ from functools import partial
 
 import skrf
 
-from scm_lab.arrays import FloatArray
-from scm_lab.instruments.replies import parse_flag, parse_list, parse_values
+from scm_lab.core.arrays import FloatArray
 from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
+from scm_lab.instruments.transport.replies import parse_flag, parse_list, parse_values
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
 _MODELS = re.compile(r"N52\d\d|E83[56]\d|E880\d|N338\d|E508\d|[MP]9[348]\d\d|P50\d\d")

@@ -6,10 +6,10 @@ from functools import partial
 
 import skrf
 
-from scm_lab.arrays import FloatArray
-from scm_lab.instruments.replies import parse_list, parse_string
+from scm_lab.core.arrays import FloatArray
 from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
 from scm_lab.instruments.settings import Correction, Identity, Limits
+from scm_lab.instruments.transport.replies import parse_list, parse_string
 
 
 class RohdeSchwarz(ScpiVna):

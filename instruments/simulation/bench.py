@@ -10,19 +10,19 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import describe, interpolate, require_two_way
+from scm_lab.core.references import change_reference
 from scm_lab.devices import builtin_device
 from scm_lab.errors import InputError
-from scm_lab.instruments.simulation.error_model import terminate
-from scm_lab.instruments.simulation.standards import (
+from scm_lab.instruments.simulation.model.error_model import terminate
+from scm_lab.instruments.simulation.model.standards import (
     ALIGNED,
     RIGHT_ANGLE,
     STANDARDS,
     in_the_air,
     standard,
 )
-from scm_lab.matching.ports import renormalise
-from scm_lab.networks import describe, interpolate, require_two_way
 
 _STORED = {"PROBES_ALIGNED": ALIGNED, "PROBES_90": RIGHT_ANGLE}
 _MAX_VNA_PORTS = 64
@@ -120,7 +120,7 @@ class Bench:
             raise InputError(f"{name} needs rising frequencies and finite values to be simulated")
         if not axis[-1] > 0:
             raise InputError(f"{name} needs a frequency above 0 Hz to be simulated")
-        s = renormalise(np.array(device.s), device.z0, np.full_like(device.z0, 50.0))
+        s = change_reference(np.array(device.s), device.z0, np.full_like(device.z0, 50.0))
         self._loads = _checked_loads(self._load, device.nports)
         self._device, self._band_hz = device, (float(axis[0]), float(axis[-1]))
         self._response = lambda hz: interpolate(axis, s, hz, name)

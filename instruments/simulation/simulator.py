@@ -1,14 +1,14 @@
 """A simulated VNA of any family, served on 127.0.0.1."""
 
 from scm_lab.errors import InputError
-from scm_lab.instruments.simulation.analyser import Analyser
 from scm_lab.instruments.simulation.bench import Bench
-from scm_lab.instruments.simulation.ena import CopperMountain, Ena
-from scm_lab.instruments.simulation.librevna import LibreVna
-from scm_lab.instruments.simulation.nanovna import NanoVna
-from scm_lab.instruments.simulation.pna import Pna
+from scm_lab.instruments.simulation.model.analyser import Analyser
 from scm_lab.instruments.simulation.server import Server
-from scm_lab.instruments.simulation.znb import Znb
+from scm_lab.instruments.simulation.twins.ena import CopperMountain, Ena
+from scm_lab.instruments.simulation.twins.librevna import LibreVna
+from scm_lab.instruments.simulation.twins.nanovna import NanoVna
+from scm_lab.instruments.simulation.twins.pna import Pna
+from scm_lab.instruments.simulation.twins.znb import Znb
 
 _FAMILIES: dict[str, type[Analyser]] = {
     "pna": Pna,

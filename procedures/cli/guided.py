@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from scm_lab.networks import describe_sweep
+from scm_lab.core.networks import describe_sweep
 from scm_lab.procedures.cli.output import Output, simulated_label
 from scm_lab.procedures.cli.terminal import TerminalOperator, stopping_safely
-from scm_lab.procedures.guided import calibrate_guided
-from scm_lab.procedures.run_folder import as_config
+from scm_lab.procedures.runs.folder import as_config
+from scm_lab.procedures.stages.calibration import calibrate_guided
 
 
 def run_guided(out: Output, config_file: Path, name: str, yes: bool) -> None:

@@ -67,7 +67,7 @@ def _options(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        _module = import_module(f"{__package__}.{_name}")
+        _module = import_module(f"{__package__}.commands.{_name}")
         app.command(_name, rich_help_panel=_panel)(_module.command)
 
 

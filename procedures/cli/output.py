@@ -30,7 +30,7 @@ def option(metavar: str, text: str, *names: str, panel: str | None = None) -> An
 
 def simulated_label(simulated: bool) -> str:
     """Return what follows a heading if its data is not measured."""
-    from scm_lab.networks import SIMULATED
+    from scm_lab.core.networks import SIMULATED
 
     return f" ({SIMULATED})" if simulated else ""
 

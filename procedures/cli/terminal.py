@@ -10,7 +10,7 @@ import typer
 
 from scm_lab.assembly import Finding
 from scm_lab.errors import InputError
-from scm_lab.procedures.operator import Decision, Instruction, Operator
+from scm_lab.procedures.bench.operator import Decision, Instruction, Operator
 
 _ANSWERS: dict[str, Decision] = {"": "repeat", "r": "repeat", "a": "accept"}
 

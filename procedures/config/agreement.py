@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from scm_lab.core.networks import SAME_FREQUENCY
 from scm_lab.devices import DEVICES, builtin_device
-from scm_lab.networks import SAME_FREQUENCY
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.problems import Key, suggestion

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from scm_lab import units
 from scm_lab.calibration.kit import define
 from scm_lab.calibration.model import METHODS
+from scm_lab.core.limits import MAX_POINTS, MAX_PORTS
 from scm_lab.devices import DEVICES
-from scm_lab.files.limits import MAX_POINTS, MAX_PORTS
 from scm_lab.instruments.settings import MAX_AVERAGES
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion

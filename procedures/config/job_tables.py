@@ -12,9 +12,9 @@ from scm_lab.matching import ALGORITHMS
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.table import Table
-from scm_lab.synthesis.stock import SERIES
+from scm_lab.synthesis.circuit.topologies import TOPOLOGIES
+from scm_lab.synthesis.parts.stock import SERIES
 from scm_lab.synthesis.tolerance import MAX_TRIALS
-from scm_lab.synthesis.topologies import TOPOLOGIES
 from scm_lab.verification.limits import DEFAULT_LIMIT_DB
 
 _Span = tuple[float, float] | None

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from scm_lab import units
-from scm_lab.files.limits import MAX_PORTS
+from scm_lab.core.limits import MAX_PORTS
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 
 T = TypeVar("T")

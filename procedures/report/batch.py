@@ -15,9 +15,15 @@ from scm_lab.procedures.report.page import (
     write_page,
 )
 from scm_lab.procedures.report.plots import AFTER, LIMIT, axis, level_line, line_plot
+from scm_lab.procedures.report.tables import (
+    VERDICTS,
+    format_limit,
+    summary,
+    unit_errors,
+    unit_table,
+)
 from scm_lab.storage import PathLike
 from scm_lab.verification import Batch
-from scm_lab.verification.wording import VERDICTS, format_limit, summary, unit_errors, unit_table
 
 
 def write_batch_report(

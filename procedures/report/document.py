@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from scm_lab.arrays import to_db
+from scm_lab.core.alignment import comparable
+from scm_lab.core.arrays import to_db
+from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
+from scm_lab.core.references import in_power_waves
 from scm_lab.matching import Match
-from scm_lab.networks import describe_sweep, is_simulated, sample_at
-from scm_lab.procedures.report.analysis import convergence_section, match_tables, stability_section
 from scm_lab.procedures.report.page import (
     Block,
     Facts,
@@ -21,15 +22,20 @@ from scm_lab.procedures.report.page import (
     Warnings,
     write_page,
 )
-from scm_lab.procedures.report.parts import (
+from scm_lab.procedures.report.passband import passband
+from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED
+from scm_lab.procedures.report.sections.analysis import (
+    convergence_section,
+    match_tables,
+    stability_section,
+)
+from scm_lab.procedures.report.sections.parts import (
     design_verdict,
     networks_section,
     parts_section,
     prediction_tables,
 )
-from scm_lab.procedures.report.passband import passband
-from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED
-from scm_lab.procedures.report.sweeps import (
+from scm_lab.procedures.report.sections.sweeps import (
     MOST_PANELS,
     Sweeps,
     balance_section,
@@ -37,14 +43,12 @@ from scm_lab.procedures.report.sweeps import (
     smith_section,
     transmission_section,
 )
-from scm_lab.stability.sweeps import in_power_waves
+from scm_lab.procedures.report.tables import VERDICTS, format_detuning, level_table, summary
+from scm_lab.specs.paths import main_paths
 from scm_lab.storage import PathLike, refuse_overwrite
 from scm_lab.synthesis import Design
 from scm_lab.units import format_frequency
 from scm_lab.verification import Verification
-from scm_lab.verification.alignment import comparable
-from scm_lab.verification.paths import main_paths
-from scm_lab.verification.wording import VERDICTS, format_detuning, level_table, summary
 
 
 def write_report(

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import skrf
 
-from scm_lab.arrays import BoolArray, FloatArray, to_db
-from scm_lab.stability.sweeps import runs
+from scm_lab.core.arrays import BoolArray, FloatArray, runs, to_db
 from scm_lab.verification.detuning import REACH
 
 Span = tuple[float, float]

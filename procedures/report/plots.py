@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.procedures.report.page import Plot
 from scm_lab.procedures.report.thinning import thin
 

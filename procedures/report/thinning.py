@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scm_lab.arrays import FloatArray, IntArray
+from scm_lab.core.arrays import FloatArray, IntArray
 
 MOST_POINTS = 600
 """About two for each pixel of a plot's width."""

@@ -5,13 +5,13 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from scm_lab.arrays import FloatArray, to_db
 from scm_lab.assembly.disagreements import explain_disagreements, held
 from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
 from scm_lab.assembly.repeats import Reading, by_port
 from scm_lab.assembly.sweeps import Pairs, Sweep, count_ports, gather, spell
 from scm_lab.calibration import correct_pairs
+from scm_lab.core.arrays import FloatArray, to_db
 
 # The checks judge shares of the sweep, for which this many points are plenty.
 _MAX_POINTS = 101

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.assembly.checks import find_mistakes
 from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.fitting import fit_loads
@@ -15,9 +14,10 @@ from scm_lab.assembly.loads import Load, Loads, resolve_loads
 from scm_lab.assembly.repeats import spread
 from scm_lab.assembly.sweeps import Pairs, Ports, Sweep, count_ports, gather, require_all_pairs
 from scm_lab.calibration import Calibration, correct_pairs, read_calibration
+from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.core.networks import describe, describe_sweep, is_simulated, make_network
 from scm_lab.errors import InputError
 from scm_lab.files import renormalize, to_common_grid
-from scm_lab.networks import describe, describe_sweep, is_simulated, make_network
 from scm_lab.storage import PathLike, jsonable
 
 _RESONANT = 30.0

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.assembly.findings import Finding, Thresholds
 from scm_lab.assembly.fitting import Fit, descend, search
 from scm_lab.assembly.loads import Loads
 from scm_lab.assembly.repeats import Reading, by_port, read_ports, spare_readings, spread
 from scm_lab.assembly.sweeps import Sweep, spell
+from scm_lab.core.arrays import ComplexArray, FloatArray
 
 _ROUGH_FIT = 1e-3
 _MAX_SUSPECTS = 4

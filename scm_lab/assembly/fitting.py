@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from scm_lab.assembly.loads import LARGEST_LOAD, Loads
 from scm_lab.assembly.repeats import by_port, spare_readings
 from scm_lab.assembly.sweeps import Sweep
-from scm_lab.networks import describe_sweep
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from scm_lab.core.networks import describe_sweep
 
 _OTHER_STARTS = (0.9, -0.9, 0.9j, -0.9j)
 _MAX_STEPS = 40

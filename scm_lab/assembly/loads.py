@@ -10,10 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import skrf
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from scm_lab.core.networks import describe, describe_sweep, interpolate, is_simulated, same_grid
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
-from scm_lab.networks import describe, describe_sweep, interpolate, is_simulated, same_grid
 from scm_lab.storage import PathLike
 from scm_lab.units import parse_complex
 

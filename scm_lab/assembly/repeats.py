@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.assembly.sweeps import Sweep
+from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.core.limits import MAX_PORTS
+from scm_lab.core.networks import describe, describe_sweep, same_grid
+from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError
-from scm_lab.files.grids import power_waves
-from scm_lab.files.limits import MAX_PORTS
-from scm_lab.networks import describe, describe_sweep, same_grid
 from scm_lab.units import format_frequency
 
 Ports = tuple[int, ...]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.assembly.combine import Assembly, combine
 from scm_lab.assembly.fitting import descend, share_one_load
 from scm_lab.assembly.loads import Loads
 from scm_lab.assembly.repeats import residuals, spare_readings
 from scm_lab.assembly.sweeps import Sweep
+from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray, to_db
+from scm_lab.core.networks import interpolate, sample_at
 from scm_lab.errors import InputError
-from scm_lab.networks import interpolate, sample_at
 from scm_lab.storage import jsonable
 from scm_lab.units import format_frequency, parse_frequency
 
@@ -182,7 +182,7 @@ def _trials(
 
 def _bound(devices: ComplexArray, networks: ComplexArray, confidence: float) -> FloatArray:
     """Return the levels (N,), in dB, that all ports of this share of the devices stay under."""
-    from scm_lab.matching.embedding import embed
+    from scm_lab.core.embedding import embed
 
     reflections = np.abs(np.diagonal(embed(devices, networks[None]), axis1=1, axis2=2))
     typical = np.median(reflections, axis=0) + np.finfo(float).tiny

@@ -3,10 +3,10 @@
 import numpy as np
 import skrf
 
-from scm_lab.arrays import FloatArray
 from scm_lab.calibration.model import Calibration
 from scm_lab.calibration.terms import interpolate_terms
-from scm_lab.networks import make_network
+from scm_lab.core.arrays import FloatArray
+from scm_lab.core.networks import make_network
 
 
 def switch_terms_of(solt: Calibration, frequency_hz: FloatArray) -> skrf.Network:

@@ -9,10 +9,10 @@ import numpy as np
 import skrf
 from numpy.polynomial.polynomial import polyval
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import describe, interpolate, require_two_way, same_grid
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text, renormalize
-from scm_lab.networks import describe, interpolate, require_two_way, same_grid
 from scm_lab.storage import PathLike
 
 Definition: TypeAlias = skrf.Network | Mapping[str, float]

@@ -7,14 +7,14 @@ import numpy as np
 import skrf
 from skrf import calibration as solvers
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.calibration.kit import Kit, define
 from scm_lab.calibration.model import METHODS, Calibration
 from scm_lab.calibration.reflect import line_and_reflect
 from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
 from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.errors import InputError
-from scm_lab.networks import is_simulated, make_network
 from scm_lab.units import format_frequency
 
 _EIGHT_TERM = ("solr", "trl")

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray, FloatArray
 from scm_lab.calibration.terms import (
     DIRECTIONS,
     TERMS,
@@ -17,10 +16,9 @@ from scm_lab.calibration.terms import (
     correct_two_port,
     interpolate_terms,
 )
-from scm_lab.errors import InputError, ScmLabWarning
-from scm_lab.files import read_text
-from scm_lab.files.grids import nearest_points
-from scm_lab.networks import (
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.grids import nearest_points
+from scm_lab.core.networks import (
     SAME_FREQUENCY,
     describe,
     describe_sweep,
@@ -29,6 +27,8 @@ from scm_lab.networks import (
     make_network,
     same_grid,
 )
+from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.files import read_text
 from scm_lab.storage import PathLike, write_atomic
 
 FORMAT = "scm-lab calibration"

@@ -7,9 +7,9 @@ import numpy as np
 import skrf
 
 from scm_lab.calibration.model import Calibration, correct, merge
+from scm_lab.core.networks import describe, is_one_way
 from scm_lab.errors import InputError
 from scm_lab.files import to_common_grid
-from scm_lab.networks import describe, is_one_way
 
 Key = TypeVar("Key", bound=tuple[int, ...])
 

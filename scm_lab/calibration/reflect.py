@@ -7,7 +7,7 @@ scikit-rf tells the line's two waves apart by its squared transmission. For a lo
 import numpy as np
 from skrf.network import s2t
 
-from scm_lab.arrays import ComplexArray
+from scm_lab.core.arrays import ComplexArray
 
 
 def line_and_reflect(

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import skrf
 
+from scm_lab.core.networks import describe, describe_sweep, is_one_way, same_grid
 from scm_lab.errors import InputError
-from scm_lab.networks import describe, describe_sweep, is_one_way, same_grid
 
 SWITCH_TERMS = "switch-terms"
 _TRANSMISSIVE = ("thru", "line")

@@ -5,8 +5,8 @@ Terms are shaped (F, 2, 5): frequency, the driving VNA port, and the names in `T
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
-from scm_lab.networks import interpolate
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import interpolate
 
 TERMS = (
     "directivity",

@@ -8,13 +8,13 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import make_network
 from scm_lab.devices.circuits import REFERENCE_OHM
 from scm_lab.devices.paraphase import paraphase
 from scm_lab.devices.patch_arrays import ten_patches, three_patches
 from scm_lab.devices.published import balun, table_two
 from scm_lab.errors import InputError
-from scm_lab.networks import make_network
 
 
 @dataclass(frozen=True)

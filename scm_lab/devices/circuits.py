@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 
 REFERENCE_OHM = 50.0
 

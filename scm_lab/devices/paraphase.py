@@ -6,7 +6,7 @@ a split-load stage, one FET with a load at its drain (port 2) and one at its sou
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.devices.circuits import REFERENCE_OHM, from_impedance
 
 # Each row takes a voltage from those of gate, drain and source.

@@ -7,7 +7,7 @@ their size, their frequency and, for three elements, their coupling.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.devices.circuits import from_admittance
 
 _LIGHT_M_PER_S = 299_792_458.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.devices.circuits import extend_reactances
 
 _TABLE_II = np.array(

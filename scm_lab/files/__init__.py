@@ -1,6 +1,7 @@
 """One way in for files: Touchstone, CSV and CITI in, Touchstone out."""
 
-from scm_lab.files.grids import renormalize, to_common_grid
+from scm_lab.core.grids import to_common_grid
+from scm_lab.core.references import renormalize
 from scm_lab.files.reading import read_network
 from scm_lab.files.text import read_text
 from scm_lab.files.writing import write_network

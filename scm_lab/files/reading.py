@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from scm_lab.arrays import FloatArray, IntArray
+from scm_lab.core.arrays import FloatArray, IntArray
+from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
+from scm_lab.core.networks import make_network
 from scm_lab.errors import ScmLabWarning
-from scm_lab.files.citi import read_citi
-from scm_lab.files.header import split_comment, split_keyword
-from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
-from scm_lab.files.noise import attach_noise
-from scm_lab.files.numerals import looks_like_data, respell, split_numbers
-from scm_lab.files.options import is_option_line
-from scm_lab.files.references import lists_references
-from scm_lab.files.source import Points, Source
-from scm_lab.files.tables import heads_table, read_table
+from scm_lab.files.exports.citi import read_citi
+from scm_lab.files.exports.tables import heads_table, read_table
+from scm_lab.files.parsing.numerals import looks_like_data, respell, split_numbers
+from scm_lab.files.parsing.source import Points, Source
 from scm_lab.files.text import read_text
-from scm_lab.files.touchstone import read_touchstone
-from scm_lab.networks import make_network
+from scm_lab.files.touchstone.header import split_comment, split_keyword
+from scm_lab.files.touchstone.noise import attach_noise
+from scm_lab.files.touchstone.options import is_option_line
+from scm_lab.files.touchstone.reader import read_touchstone
+from scm_lab.files.touchstone.references import lists_references
 from scm_lab.storage import PathLike
 from scm_lab.units import format_frequency
 

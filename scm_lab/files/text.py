@@ -5,8 +5,8 @@ import re
 import stat
 from pathlib import Path
 
+from scm_lab.core.limits import MAX_FILE_BYTES
 from scm_lab.errors import InputError
-from scm_lab.files.limits import MAX_FILE_BYTES
 from scm_lab.storage import PathLike
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.

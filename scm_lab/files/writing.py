@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MAX_POINTS, MAX_PORTS
+from scm_lab.core.networks import describe
+from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError, ScmLabWarning
-from scm_lab.files.grids import power_waves
-from scm_lab.files.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MAX_POINTS, MAX_PORTS
-from scm_lab.files.noise import noise_rows
-from scm_lab.files.references import lists_references
-from scm_lab.networks import describe
+from scm_lab.files.touchstone.noise import noise_rows
+from scm_lab.files.touchstone.references import lists_references
 from scm_lab.storage import PathLike, write_atomic
 from scm_lab.units import format_frequency
 

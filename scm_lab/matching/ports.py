@@ -8,10 +8,10 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import describe
+from scm_lab.core.references import change_reference
 from scm_lab.errors import InputError
-from scm_lab.matching.embedding import embed
-from scm_lab.networks import describe
 
 Pairs = Sequence[int] | Sequence[Sequence[int]]
 
@@ -53,7 +53,7 @@ class PortPlan:
         wanted = z0 @ incidence.T
         if self.z0 is not None:
             wanted = np.broadcast_to(self.z0, wanted.shape)
-        s = renormalise(s, z0, (wanted / incidence.sum(axis=1)) @ incidence)
+        s = change_reference(s, z0, (wanted / incidence.sum(axis=1)) @ incidence)
         return (self._modes() @ s @ self._modes().T if self.pairs else s), wanted
 
     def single_ended(self, modal: ComplexArray) -> ComplexArray:
@@ -107,18 +107,6 @@ def require_physical_pairs(network: skrf.Network, plan: PortPlan) -> None:
             f"port {modes[0]} of {describe(network)} is a mode of a pair, not one of its legs; "
             "get the physical ports with `scm-lab convert --single-ended`"
         )
-
-
-def renormalise(s: ComplexArray, old: ComplexArray, new: ComplexArray) -> ComplexArray:
-    """Return power-wave `s` (..., N, N) for other references (..., N).
-
-    Done as an embedding, since a thru or an open has no Z-matrix to go through.
-    """
-    if np.array_equal(old, new):
-        return s
-    through = 2 * np.sqrt(old.real * new.real)
-    entries = np.stack([(old - new).conj(), through, through, new - old], axis=-1)
-    return embed(s, (entries / (old.conj() + new)[..., None]).reshape(*old.shape, 2, 2))
 
 
 def _numbers(ports: ArrayLike, count: int, option: str) -> tuple[int, ...]:

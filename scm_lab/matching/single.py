@@ -8,14 +8,14 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.core.arrays import ComplexArray, FloatArray, Progress, to_db
+from scm_lab.core.networks import is_simulated, make_network, sample_at
+from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.errors import NoMatchError
-from scm_lab.matching.algorithms import TOLERANCE, Method
-from scm_lab.matching.balance import Balance, balance
-from scm_lab.matching.judging import attempt, cost_warnings, explain_failure, stability_warnings
-from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, renormalise, require_physical_pairs
-from scm_lab.networks import is_simulated, make_network, sample_at
-from scm_lab.stability.sweeps import Progress, in_power_waves
+from scm_lab.matching.algorithms.registry import TOLERANCE, Method
+from scm_lab.matching.diagnosis import attempt, cost_warnings, explain_failure, stability_warnings
+from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, require_physical_pairs
+from scm_lab.specs.balance import Balance, balance
 from scm_lab.stability.verdict import Stability, assess, quick_verdict
 from scm_lab.storage import jsonable
 from scm_lab.units import parse_frequency
@@ -74,7 +74,7 @@ class Match:
         self._require_match()
         # The inner port's waves join the device's if its reference is the conjugate.
         given = np.stack([self.z0, self.z0.conj()], axis=1)
-        real = renormalise(self.networks, given, given.real)
+        real = change_reference(self.networks, given, given.real)
         return tuple(
             self._network(
                 s,

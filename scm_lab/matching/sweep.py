@@ -8,13 +8,21 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike, NDArray
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, IntArray, to_db
-from scm_lab.matching.algorithms import TOLERANCE, Method
-from scm_lab.matching.batched import arranged
-from scm_lab.matching.judging import LOSS_DB, attempt, loses_transmission
+from scm_lab.core.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    Progress,
+    chunks,
+    to_db,
+)
+from scm_lab.core.batched import arranged
+from scm_lab.core.networks import is_simulated
+from scm_lab.core.references import in_power_waves
+from scm_lab.matching.algorithms.registry import TOLERANCE, Method
+from scm_lab.matching.diagnosis import LOSS_DB, attempt, loses_transmission
 from scm_lab.matching.ports import Pairs, plan_ports, require_physical_pairs
-from scm_lab.networks import is_simulated
-from scm_lab.stability.sweeps import Progress, chunks, in_power_waves
 from scm_lab.stability.verdict import MEASUREMENT_ERROR, VERDICT_TYPE, quick_verdict
 from scm_lab.storage import jsonable
 

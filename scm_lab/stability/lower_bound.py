@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scm_lab.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.stability.upper_bound import Scaled
 
 _MET = 1e-7

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
 
 _FIRST_SHARPNESS = 50.0
 _LAST_SHARPNESS = 5e7

@@ -8,10 +8,10 @@ import numpy as np
 import skrf
 from numpy.typing import NDArray
 
-from scm_lab.arrays import BoolArray, ComplexArray, FloatArray, to_db
-from scm_lab.networks import is_simulated, sample_at
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, Progress, chunks, runs, to_db
+from scm_lab.core.networks import is_simulated, sample_at
+from scm_lab.core.references import in_power_waves
 from scm_lab.stability.lower_bound import best_phases
-from scm_lab.stability.sweeps import Progress, chunks, in_power_waves, runs
 from scm_lab.stability.upper_bound import best_scaling
 from scm_lab.storage import jsonable
 from scm_lab.units import parse_frequency

@@ -1,11 +1,11 @@
 """Matching networks that can be built: topologies, real parts, yield and the second round."""
 
 from scm_lab.synthesis.designer import design
-from scm_lab.synthesis.elements import Element, PortNetwork
-from scm_lab.synthesis.folder import read_design, save_design
+from scm_lab.synthesis.export.folder import read_design, save_design
+from scm_lab.synthesis.export.schematic import schematic_svg
+from scm_lab.synthesis.parts.elements import Element, PortNetwork
 from scm_lab.synthesis.result import Design, YieldEstimate
-from scm_lab.synthesis.schematic import schematic_svg
-from scm_lab.synthesis.second_round import Retune, retune
+from scm_lab.synthesis.retuning.retune import Retune, retune
 from scm_lab.synthesis.tolerance import build
 
 __all__ = [

@@ -8,23 +8,23 @@ from dataclasses import replace
 import numpy as np
 import skrf
 
-from scm_lab.arrays import to_db
+from scm_lab.core.arrays import to_db
+from scm_lab.core.batched import diagonal
+from scm_lab.core.networks import describe, is_simulated, sample_at
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.matching import Match, match
-from scm_lab.matching.algorithms import ALGORITHMS
-from scm_lab.matching.batched import diagonal
-from scm_lab.networks import describe, is_simulated, sample_at
+from scm_lab.matching.algorithms.registry import ALGORITHMS
 from scm_lab.storage import PathLike
-from scm_lab.synthesis.choice import Brief, choose, list_alternatives
-from scm_lab.synthesis.circuit import Device, Networks
-from scm_lab.synthesis.elements import PortNetwork
-from scm_lab.synthesis.goal import Goal, wanted_depth
-from scm_lab.synthesis.library import read_library
-from scm_lab.synthesis.prediction import balance_warnings, predict
+from scm_lab.synthesis.circuit.prediction import balance_warnings, predict
+from scm_lab.synthesis.circuit.response import Device, Networks
+from scm_lab.synthesis.circuit.topologies import TOPOLOGIES, Termination, paper_forms
+from scm_lab.synthesis.optimise.objective import Goal, wanted_depth
+from scm_lab.synthesis.optimise.strategy import Brief, choose, list_alternatives
+from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.parts.library import read_library
+from scm_lab.synthesis.parts.stock import Stock
 from scm_lab.synthesis.result import Design
-from scm_lab.synthesis.stock import Stock
 from scm_lab.synthesis.tolerance import check_tolerance, estimate_yield
-from scm_lab.synthesis.topologies import TOPOLOGIES, Termination, paper_forms
 from scm_lab.units import format_frequency, parse_band, parse_frequency
 
 MAX_DESIGN_PORTS = 128

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import skrf
 
-from scm_lab.arrays import ComplexArray
+from scm_lab.core.arrays import ComplexArray
 from scm_lab.matching import Match
 from scm_lab.storage import jsonable
-from scm_lab.synthesis.elements import UNITS, PortNetwork
-from scm_lab.synthesis.stock import Stock
+from scm_lab.synthesis.parts.elements import UNITS, PortNetwork
+from scm_lab.synthesis.parts.stock import Stock
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,14 +3,14 @@
 import numpy as np
 import skrf
 
-from scm_lab.arrays import FloatArray
+from scm_lab.core.arrays import FloatArray
+from scm_lab.core.batched import diagonal
+from scm_lab.core.embedding import embed
+from scm_lab.core.networks import describe, make_network
 from scm_lab.errors import InputError
-from scm_lab.matching.batched import diagonal
-from scm_lab.matching.embedding import embed
-from scm_lab.networks import describe, make_network
-from scm_lab.synthesis.circuit import Device, Networks, count_parts, rescale
-from scm_lab.synthesis.elements import MAX_ELEMENTS
-from scm_lab.synthesis.goal import Goal
+from scm_lab.synthesis.circuit.response import Device, Networks, count_parts, rescale
+from scm_lab.synthesis.optimise.objective import Goal
+from scm_lab.synthesis.parts.elements import MAX_ELEMENTS
 from scm_lab.synthesis.result import Design, YieldEstimate
 
 MAX_TRIALS = 1_000_000

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import skrf
 
+from scm_lab.core.alignment import comparable
+from scm_lab.core.networks import is_simulated
+from scm_lab.core.references import in_power_waves
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_network
-from scm_lab.networks import is_simulated
-from scm_lab.stability.sweeps import in_power_waves
 from scm_lab.storage import PathLike
-from scm_lab.verification.alignment import comparable
 from scm_lab.verification.comparison import judge, worst_levels
 from scm_lab.verification.limits import (
     DEFAULT_LIMIT_DB,

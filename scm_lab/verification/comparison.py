@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import skrf
 
-from scm_lab.arrays import FloatArray, to_db
-from scm_lab.errors import InputError
-from scm_lab.networks import (
+from scm_lab.core.alignment import comparable
+from scm_lab.core.arrays import FloatArray, to_db
+from scm_lab.core.networks import (
     SAME_FREQUENCY,
     describe,
     interpolate,
     is_simulated,
     sample_at,
 )
-from scm_lab.stability.sweeps import in_power_waves
+from scm_lab.core.references import in_power_waves
+from scm_lab.errors import InputError
+from scm_lab.specs.paths import fall_warnings, main_paths
 from scm_lab.units import format_frequency
-from scm_lab.verification.alignment import comparable
 from scm_lab.verification.detuning import detuning_hz
 from scm_lab.verification.limits import (
     DEFAULT_LIMIT_DB,
@@ -26,7 +27,6 @@ from scm_lab.verification.limits import (
     PortLimits,
     make_limits,
 )
-from scm_lab.verification.paths import fall_warnings, main_paths
 from scm_lab.verification.results import PortResult, TransmissionResult, Verification
 
 SAME_DATA = "before and after hold the same data; check that the right files are given"

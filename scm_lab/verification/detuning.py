@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import skrf
 
-from scm_lab.arrays import FloatArray
-from scm_lab.stability.sweeps import runs
+from scm_lab.core.arrays import FloatArray, runs
 from scm_lab.units import parse_frequency
 
 __all__ = ["detuning_hz"]

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
-from scm_lab.networks import SIMULATED
+from scm_lab.core.networks import SIMULATED
 from scm_lab.storage import PathLike, refuse_other_kind, write_atomic, write_csv
 from scm_lab.verification.results import (
     COLUMNS,

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from scm_lab.files.traces import entry_name
+from scm_lab.files.exports.traces import entry_name
 from scm_lab.storage import jsonable
 from scm_lab.units import format_frequency
 

@@ -22,8 +22,8 @@ from relays import HislipRelay, Relay, answering, once
 
 from scm_lab.errors import InstrumentError
 from scm_lab.instruments import LinkFault, connect
-from scm_lab.instruments.replies import as_trace, check_axis, parse_values
 from scm_lab.instruments.simulation import Bench, Simulator
+from scm_lab.instruments.transport.replies import as_trace, check_axis, parse_values
 
 
 @pytest.fixture

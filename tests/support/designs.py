@@ -6,8 +6,8 @@ import numpy as np
 import skrf
 from skrf.media import DefinedGammaZ0
 
+from scm_lab.core.networks import make_network
 from scm_lab.devices import builtin_device
-from scm_lab.networks import make_network
 from scm_lab.synthesis import design
 
 SWEEP_HZ = np.linspace(3e9, 7e9, 401)

@@ -5,7 +5,7 @@ import skrf
 from skrf.media import DefinedGammaZ0
 
 from scm_lab.calibration import calibrate, required_standards
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 METHODS = ("solt", "solr", "trl", "one-path")
 AXIS = np.linspace(2e9, 6e9, 21)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 # The balun of doi 10.1109/TMTT.2024.3372332, Table III, at 5 GHz.
 TABLE_III = np.array(

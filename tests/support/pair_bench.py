@@ -6,9 +6,9 @@ import numpy as np
 from known_networks import lopsided
 
 from scm_lab.assembly import assemble, check_sweeps, supported_match
+from scm_lab.core.embedding import embed
+from scm_lab.core.networks import make_network
 from scm_lab.matching import match
-from scm_lab.matching.embedding import embed
-from scm_lab.networks import make_network
 
 MISTAKES = ("swapped", "wrong-port", "not-moved", "open")
 

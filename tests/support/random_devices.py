@@ -3,7 +3,7 @@
 import numpy as np
 import skrf
 
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 # doi 10.1109/TMTT.2024.3372332, Table II: active, non-reciprocal and stable.
 TABLE_II = np.array(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 SWEEP_HZ = np.linspace(3e9, 7e9, 401)
 

@@ -8,10 +8,10 @@ from known_networks import TABLE_III, lopsided
 from skrf.calibration import SOLT, TRL, UnknownThru, terminate
 from skrf.network import connect
 
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.instruments.simulation import Bench
-from scm_lab.instruments.simulation.error_model import error_terms
-from scm_lab.networks import make_network
+from scm_lab.instruments.simulation.model.error_model import error_terms
 
 AXIS_HZ = lopsided(2).f
 

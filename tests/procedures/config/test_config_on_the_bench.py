@@ -11,7 +11,7 @@ from scm_lab.files import read_network
 from scm_lab.instruments.simulation import MODELS
 from scm_lab.procedures.config import parse_config
 from scm_lab.procedures.config.bench_tables import SIMULATED_MODELS
-from scm_lab.procedures.job import measure
+from scm_lab.procedures.workflows.full_run import measure
 
 
 def error(network, name):

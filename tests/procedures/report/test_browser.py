@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from known_networks import lopsided
 
+from scm_lab.core.networks import make_network
 from scm_lab.devices import builtin_device
-from scm_lab.networks import make_network
 from scm_lab.procedures.report import write_report
 from scm_lab.synthesis import build, design
 from scm_lab.verification import verify

@@ -8,10 +8,10 @@ from known_networks import TABLE_III, lopsided
 from report_pages import Page
 from tuned_networks import SWEEP_HZ, device, resonance, tuned, unmatched
 
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
 from scm_lab.matching import match
-from scm_lab.networks import make_network
 from scm_lab.procedures.report import write_report
 from scm_lab.synthesis import design
 from scm_lab.verification import verify

@@ -6,8 +6,8 @@ from known_networks import TABLE_III, lopsided
 from pair_bench import MISTAKES, connection_run, in_the_air, measure, measure_all, one_way
 
 from scm_lab.assembly import Thresholds, assemble, check_sweeps
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
-from scm_lab.networks import make_network
 
 DEVICE = lopsided(4)
 BALUN = make_network(5e9, TABLE_III[None])

@@ -7,9 +7,9 @@ from known_networks import TABLE_III, lopsided
 from pair_bench import measure, measure_all, one_way
 
 from scm_lab.assembly import assemble
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import renormalize, write_network
-from scm_lab.networks import make_network
 
 DEVICE = lopsided(3)
 TEN_DB = 0.316 * np.exp(0.7j)

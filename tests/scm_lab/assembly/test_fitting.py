@@ -6,7 +6,7 @@ from known_networks import TABLE_III, lopsided
 from pair_bench import measure_all
 
 from scm_lab.assembly import assemble
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 
 AXIS = np.linspace(4e9, 6e9, 101)
 TEN_DB = 0.316 * np.exp(1j * np.array([0.5, 2.0, -2.5, -1.0]))

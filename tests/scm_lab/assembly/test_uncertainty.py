@@ -6,8 +6,8 @@ from known_networks import lopsided
 from pair_bench import measure_all, uncertainty_run
 
 from scm_lab.assembly import assemble, supported_match
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
-from scm_lab.networks import make_network
 
 DEVICE = lopsided(3)
 

@@ -10,9 +10,9 @@ from pair_bench import measure_all, one_way
 from scm_lab.assembly import assemble
 from scm_lab.calibration import calibrate, read_calibration, read_kit
 from scm_lab.calibration.kit import define
+from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.errors import InputError
 from scm_lab.files import write_network
-from scm_lab.networks import is_simulated, make_network
 
 DEVICE = lopsided(2, AXIS)
 

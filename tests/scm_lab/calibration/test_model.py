@@ -11,8 +11,8 @@ from pair_bench import measure, measure_all, one_way
 
 from scm_lab.assembly import assemble
 from scm_lab.calibration import read_calibration
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError, ScmLabWarning
-from scm_lab.networks import make_network
 
 
 @pytest.fixture(scope="module")

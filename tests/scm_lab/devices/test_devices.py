@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import skrf
 
+from scm_lab.core.networks import is_simulated
 from scm_lab.devices import DEVICES, builtin_device
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
 from scm_lab.matching import match
-from scm_lab.networks import is_simulated
 from scm_lab.stability import check_stability
 
 CENTRES_HZ = {"balun": 5e9, "array10": 100e9, "array3": 100e9, "paraphase": 1e9, "table2": 1e9}

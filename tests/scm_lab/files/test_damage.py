@@ -10,9 +10,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from saved_files import axis, citi, keysight, matrices, read_saved, table, touchstone, touchstone_2
 
+from scm_lab.core.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_PORTS
 from scm_lab.errors import InputError
-from scm_lab.files import read_network, read_text, source, tables
-from scm_lab.files.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_PORTS
+from scm_lab.files import read_network, read_text
+from scm_lab.files.exports import tables
+from scm_lab.files.parsing import source
 
 WHOLE = {
     "fixed.s1p": touchstone(matrices(1)),

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_files import by_scikit_rf, read_with_warnings
 
+from scm_lab.core.networks import is_one_way
 from scm_lab.errors import InputError
-from scm_lab.networks import is_one_way
 
 REFUSALS = {
     "no_option_HzRI.s2p": r"line \d: no option line.*impossible frequency",

@@ -8,9 +8,9 @@ import skrf
 from numpy.testing import assert_allclose, assert_array_equal
 from saved_files import axis, by_scikit_rf, matrices, read_saved, read_with_warnings, touchstone
 
+from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import write_network
-from scm_lab.networks import is_simulated, make_network
 
 
 def awkward(ports, z0=50.0, **labels):

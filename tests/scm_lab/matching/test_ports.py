@@ -8,7 +8,7 @@ from random_devices import TABLE_II, as_network, cascaded
 
 from scm_lab.errors import InputError
 from scm_lab.matching import match, match_sweep
-from scm_lab.matching.balance import balance
+from scm_lab.specs.balance import balance
 
 
 def test_other_ports_stay_on_their_reference():

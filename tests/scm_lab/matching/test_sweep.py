@@ -5,8 +5,8 @@ import pytest
 from known_networks import lopsided
 from random_devices import TEE, as_network, matrices
 
+from scm_lab.core.batched import log_determinant, solve
 from scm_lab.matching import match_sweep
-from scm_lab.matching.batched import log_determinant, solve
 
 
 @pytest.mark.filterwarnings("error")

@@ -8,10 +8,10 @@ import pytest
 from designs import ON_CHIP, SWEEP_HZ, balun, balun_design, skrf_behind, skrf_two_port
 from known_networks import TABLE_III, lopsided
 
+from scm_lab.core import embedding
+from scm_lab.core.networks import make_network, sample_at
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.files import read_network
-from scm_lab.matching import embedding
-from scm_lab.networks import make_network, sample_at
 from scm_lab.synthesis import design
 
 

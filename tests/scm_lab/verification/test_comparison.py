@@ -7,9 +7,9 @@ import skrf
 from known_networks import lopsided
 from tuned_networks import SWEEP_HZ, device, resonance, tuned, unmatched
 
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
-from scm_lab.networks import make_network
 from scm_lab.verification import verify
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tuned_networks import SWEEP_HZ, device, resonance, tuned
 
-from scm_lab.networks import make_network
+from scm_lab.core.networks import make_network
 from scm_lab.verification import detuning_hz
 
 STEP_HZ = 10e6

@@ -1,0 +1,1 @@
+"""The physics of a simulated VNA: error terms, standards and noise."""

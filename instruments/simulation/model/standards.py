@@ -1,0 +1,37 @@
+"""What the probes can touch besides the device."""
+
+import numpy as np
+
+from scm_lab.core.arrays import ComplexArray, FloatArray
+
+ALIGNED, RIGHT_ANGLE = "aligned", "right_angle"
+STANDARDS = ("short", "open", "load", "thru", "line", "reflect")
+
+_IDEAL = {"short": -1.0, "open": 1.0, "load": 0.0}
+
+
+def in_the_air(frequency_hz: FloatArray) -> ComplexArray:
+    """Return the reflection of a probe or a pad that touches nothing: a slightly lossy 5 fF."""
+    admittance = 2j * np.pi * frequency_hz * 5e-15 * 50
+    return 0.995 * (1 - admittance) / (1 + admittance)
+
+
+def standard(name: str, position: str, frequency_hz: FloatArray, centre_hz: float) -> ComplexArray:
+    """Return a standard as a two-port (F, 2, 2). The line is a quarter wave at `centre_hz`."""
+    s = np.zeros((len(frequency_hz), 2, 2), complex)
+    if name in _IDEAL:
+        s[:, 0, 0] = s[:, 1, 1] = _IDEAL[name]
+    elif name == "reflect":
+        s[:, 0, 0] = s[:, 1, 1] = -0.98 * _lag(frequency_hz, 2e-12)
+    elif name == "line":
+        s[:, 0, 1] = s[:, 1, 0] = np.exp(-(0.02 + 0.5j * np.pi) * frequency_hz / centre_hz)
+    elif position == RIGHT_ANGLE:
+        s[:] = _lag(frequency_hz, 8e-12)[:, None, None] * [[0.06j, 0.9], [0.9, 0.08j - 0.03]]
+    else:
+        s[:, 0, 1] = s[:, 1, 0] = 1
+    return s
+
+
+def _lag(frequency_hz: FloatArray, delay_s: float) -> ComplexArray:
+    """Return a delay's phase, kept under a radian so that a solver picks the right root unaided."""
+    return np.exp(-1j * np.tanh(2 * np.pi * frequency_hz * delay_s))

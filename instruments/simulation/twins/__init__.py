@@ -1,0 +1,1 @@
+"""The remote interface of each simulated instrument."""

@@ -1,0 +1,74 @@
+"""A Keysight ENA, and a Copper Mountain analyser, whose commands descend from it."""
+
+from typing import ClassVar
+
+from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY
+from scm_lab.instruments.simulation.twins.numbered_traces import NumberedTraceAnalyser
+from scm_lab.instruments.simulation.twins.scpi import as_choice, as_string, command
+
+
+class Ena(NumberedTraceAnalyser):
+    """An E5071C."""
+
+    identity = "Agilent Technologies,E5071C,SIMULATED,B.13.30"
+    block_digits = 6
+    preset_bandwidth_hz = 70e3
+    limits: ClassVar = {
+        "start_hz": ANY_FREQUENCY,
+        "stop_hz": ANY_FREQUENCY,
+        "points": (2, 20_001),
+        "bandwidth_hz": (10.0, 500e3),
+        "power_dbm": (-55.0, 10.0),
+        "average_count": (1, 999),
+    }
+
+    @command("MMEMory:LOAD:[STATe]")
+    def _load(self, file: str) -> None:
+        self.load_state(as_string(file), ".sta")
+
+    @command("SENSe#:SWEep:TIME:[DATA]?")
+    def _sweep_time(self) -> str:
+        return self.show(self.sweep_time_s)
+
+    @command("DISPlay:SPLit")
+    def _split_display(self, layout: str) -> None:
+        as_choice(layout, "D1")
+
+    @command("DISPlay:SPLit?")
+    def _layout(self) -> str:
+        return "D1"
+
+    @command("SOURce<n>:POWer:ATTenuation:[DATA]?")
+    def _attenuation(self, channel: int) -> str:
+        return self.show(0)
+
+
+class CopperMountain(NumberedTraceAnalyser):
+    """An M5065 behind the S2VNA program, in an edition that sends binary data on a socket."""
+
+    identity = "CMT, M5065, SIMULATED, 25.3.1/2"
+    no_error = '0, "No error"'
+    error_format = '{code:d}, "{text}"'
+    whole_format = "{:d}"
+    block_digits = 8
+    limits: ClassVar = {
+        "start_hz": ANY_FREQUENCY,
+        "stop_hz": ANY_FREQUENCY,
+        "points": (2, 200_001),
+        "bandwidth_hz": (1.0, 300e3),
+        "power_dbm": (-55.0, 5.0),
+        "average_count": (1, 999),
+    }
+
+    @command("MMEMory:LOAD:[STATe]")
+    def _load(self, file: str) -> None:
+        name = as_string(file)
+        self.load_state(name if name.lower().endswith(".sta") else f"{name}.sta", ".sta")
+
+    @command("DISPlay:SPLit")
+    def _split_display(self, layout: str) -> None:
+        as_choice(layout, "1")
+
+    @command("CALCulate#:[SELected]:CORRection:EDELay:DISTance:UNITs")
+    def _set_delay_unit(self, word: str) -> None:
+        as_choice(word, "METers|FEET|INCHes")  # The delay itself is always zero.

@@ -1,0 +1,155 @@
+"""Commands, queries and retries on one instrument's wire."""
+
+import math
+from collections.abc import Callable
+from typing import TypeVar
+
+from scm_lab.errors import InputError, InstrumentError, ScmLabError
+from scm_lab.instruments.faults import LinkFault, Silence
+from scm_lab.instruments.transport.transcript import Player, Recorder, RecordingWire, ReplayWire
+from scm_lab.instruments.transport.wire import VisaWire, Wire
+
+MAX_RETRIES = 100
+_STALE_REPLIES = 8
+
+T = TypeVar("T")
+
+
+class Link:
+    """A conversation with one instrument.
+
+    An exchange that does not finish, for whatever reason, leaves the link out of step: its reply
+    may still come. Nothing more is sent until the link has been reopened, which `attempt` does.
+    """
+
+    def __init__(self, wire: Wire, address: str, *, timeout_s: float, retries: int) -> None:
+        self.wire = wire
+        self.address = address
+        self.timeout_s = timeout_s
+        self.retries = retries
+        self.write_ending = "\n"
+        self.read_ending = b"\n"
+        self.in_step = False
+        self.warnings: list[str] = []
+        self.clue = ""  # What the instrument had to say about a fault, once it answered again.
+        self._last_command = ""
+
+    def open(self) -> None:
+        """Start a new connection, on which no earlier reply can arrive."""
+        self.in_step = False
+        self.wire.open()
+        self.in_step = True
+
+    def write(self, *commands: str) -> None:
+        """Send each command as a message of its own."""
+        for command in commands:
+            if not (command.isascii() and command.isprintable()):
+                raise InputError(f"{command[:80]!r} is not one line of ASCII, so it is not sent")
+            if not self.in_step:
+                raise LinkFault("an earlier exchange did not finish")
+            self.in_step, self._last_command = False, command
+            self.wire.send(command + self.write_ending)
+            self.in_step = True
+
+    def read(self, wait_s: float | None = None) -> bytes:
+        """Return the next reply, which must begin within `wait_s` (by default, the timeout)."""
+        self.in_step = False
+        try:
+            reply = self.wire.receive(self.read_ending, wait_s or self.timeout_s)
+        except Silence as fault:
+            raise Silence(f"{fault} after {self._last_command!r}") from fault
+        self.in_step = True
+        return reply
+
+    def query(self, command: str, *, busy_s: float = 0.0) -> str:
+        """Return the text of a reply, allowing `busy_s` of work on top of the timeout."""
+        self.write(command)
+        return as_text(self.read(self.timeout_s + busy_s))
+
+    def skip_to(self, wanted: Callable[[str], bool], *, busy_s: float = 0.0) -> str:
+        """Read past replies to earlier commands, which a serial line keeps across a reopening."""
+        for _ in range(_STALE_REPLIES):
+            reply = as_text(self.read(self.timeout_s + busy_s))
+            if wanted(reply):
+                return reply
+        raise self.garbled(reply)
+
+    def garbled(self, reply: str | bytes) -> LinkFault:
+        """Return the fault for a reply that makes no sense."""
+        return LinkFault(f"the reply to {self._last_command!r} makes no sense: {reply[:40]!r}")
+
+    def take_warnings(self) -> list[str]:
+        """Return the warnings since the last call, each once."""
+        found, self.warnings = list(dict.fromkeys(self.warnings)), []
+        return found
+
+    def attempt(self, action: Callable[[], T], restore: Callable[[], object] = lambda: None) -> T:
+        """Run `action`; after a fault, reopen, `restore` and repeat, up to `retries` times."""
+        faults: list[LinkFault] = []
+        self.clue = ""
+        while True:
+            try:
+                if not self.in_step:
+                    self._reopen(restore)
+                result = action()
+            except LinkFault as fault:
+                self.in_step = False
+                faults.append(fault)
+                if len(faults) > self.retries:
+                    raise self._give_up(faults) from fault
+                self.wire.pause(min(0.05 * 4 ** (len(faults) - 1), 5.0, self.timeout_s))
+            except BaseException as error:
+                # Ctrl-C can fall between a query and its reply.
+                self.in_step &= isinstance(error, ScmLabError)
+                raise
+            else:
+                if faults:
+                    clue = f" ({self.clue})" if self.clue else ""
+                    self.warnings.append(f"{faults[0]}{clue}; reopened the link and repeated")
+                return result
+
+    def _reopen(self, restore: Callable[[], object]) -> None:
+        self.open()
+        try:
+            restore()
+        except BaseException:
+            self.in_step = False  # The instrument is not as the driver left it.
+            raise
+
+    def _give_up(self, faults: list[LinkFault]) -> InstrumentError:
+        first, last = str(faults[0]), str(faults[-1])
+        story = first if first == last else f"{first}, then {last}"
+        tries = f" ({len(faults)} tries)" if len(faults) > 1 else ""
+        advice = self.clue or (
+            "check the address, the cable, and that the instrument is on and takes remote commands"
+        )
+        return InstrumentError(f"{self.address}: {story}{tries}; {advice}")
+
+
+def make_link(
+    address: str,
+    device: str,
+    *,
+    timeout_s: float,
+    retries: int,
+    visa_library: str,
+    transcript: Recorder | Player | None,
+) -> Link:
+    """Return a link that is not open yet. `device` is its name in the transcript."""
+    if not (math.isfinite(timeout_s) and timeout_s > 0):
+        raise InputError(f"the timeout must be above zero seconds, not {timeout_s}")
+    if not 0 <= retries <= MAX_RETRIES:
+        raise InputError(f"retries must be from 0 to {MAX_RETRIES}, not {retries}")
+    wire: Wire
+    if isinstance(transcript, Player):
+        wire = ReplayWire(transcript, device)
+    else:
+        wire = VisaWire(address, visa_library, timeout_s)
+        if transcript is not None:
+            wire = RecordingWire(wire, transcript, device)
+    return Link(wire, address, timeout_s=timeout_s, retries=retries)
+
+
+def as_text(reply: bytes) -> str:
+    """Return a reply as text, without the white space around it."""
+    return reply.decode("latin-1").strip()

@@ -1,0 +1,1 @@
+"""Where sweeps come from: a bench, real or simulated, or a recording."""

@@ -1,0 +1,111 @@
+"""`scm-lab calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scm_lab.errors import InputError
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.storage import refuse_overwrite
+
+_USAGE = (
+    "give either CONFIG NAME, to calibrate on the instrument, or --method, "
+    "--standard NAME=FILE for each standard, and --out"
+)
+
+
+def command(
+    config: Annotated[
+        Path | None, typer.Argument(help="A config, to calibrate on its instrument.")
+    ] = None,
+    name: Annotated[str | None, typer.Argument(help="Which of the config's calibrations.")] = None,
+    method: Annotated[str | None, typer.Option(help="solt, solr, trl or one-path.")] = None,
+    standard: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A raw sweep as NAME=FILE: short, open, load and thru; for trl thru, reflect and "
+            "line; for solr and trl also switch-terms."
+        ),
+    ] = None,
+    kit: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="What the standards are, if not ideal: a KIT.toml, a data file as open=FILE, or "
+            "a coefficient in SI units as open.c0=49e-15."
+        ),
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--out", help="The calibration to write.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Answer the prompts.")] = False,
+    as_json: JsonFlag = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Solve a calibration on this computer, from files or guided on the instrument."""
+    with command_output(as_json, debug) as out:
+        if config and name and not (method or standard or kit or output):
+            from scm_lab.procedures.cli.guided import run_guided
+
+            run_guided(out, config, name, yes)
+        elif method and standard and output and not config:
+            _from_files(out, method.lower(), standard, kit or [], output)
+        else:
+            raise InputError(_USAGE)
+
+
+def _from_files(
+    out: Output, method: str, standards: list[str], kit_options: list[str], output: Path
+) -> None:
+    import skrf
+
+    from scm_lab.calibration import calibrate, required_standards
+    from scm_lab.core.networks import SIMULATED, describe, describe_sweep
+    from scm_lab.files import read_network
+
+    needed = required_standards(method)
+    measured: dict[str, skrf.Network] = {}
+    for option in standards:
+        name, _, path = option.partition("=")
+        if not path:
+            raise InputError(f"{option!r} must name its standard; write it like short=FILE")
+        if (name := name.strip().lower()) in measured:
+            raise InputError(f"the {name} is given twice")
+        measured[name] = read_network(path)
+    kit = _kit(kit_options)
+    networks = [each for each in (*measured.values(), *kit.values()) if not isinstance(each, dict)]
+    refuse_overwrite(output, [*kit_options, *map(describe, networks)])
+    calibration = calibrate(method, measured, kit=kit)
+    written = calibration.save(output)
+    out.data({"file": written, **calibration.to_json()})
+    if calibration.simulated:
+        out.line(SIMULATED)
+    out.line(f"Wrote {written}: {method} calibration, {describe_sweep(calibration.frequency_hz)}")
+    solved_for = {"solr": ("thru",), "trl": ("reflect", "line")}.get(method, ())
+    if ideal := [name for name in needed if name not in (*kit, *solved_for)]:
+        out.line(f"Taken as ideal: {', '.join(ideal)}")
+
+
+def _kit(options: list[str]) -> dict:
+    from scm_lab.calibration import read_kit
+    from scm_lab.files import read_network
+
+    kit: dict = {}
+    whole = [each for each in options if "=" not in each or each.lower().endswith(".toml")]
+    for path in whole:
+        kit |= read_kit(path)
+    # Whatever their order, single entries amend a kit file, and coefficients come last.
+    entries = [option for option in options if option not in whole]
+    for option in sorted(entries, key=lambda each: "." in each.partition("=")[0]):
+        key, _, value = option.partition("=")
+        name, dot, coefficient = key.strip().lower().partition(".")
+        if not dot:
+            kit[name] = read_network(value)
+        elif not isinstance(kit.setdefault(name, {}), dict):
+            raise InputError(f"the kit's {name} is given both as a file and by coefficients")
+        else:
+            try:
+                kit[name][coefficient] = float(value)
+            except ValueError:
+                raise InputError(
+                    f"--kit {option} needs a plain number in SI units, like open.c0=49e-15"
+                ) from None
+    return kit

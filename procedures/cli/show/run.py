@@ -1,0 +1,43 @@
+"""A run as text."""
+
+from typing import TYPE_CHECKING
+
+from scm_lab.procedures.cli.output import Output, quoted, simulated_label
+
+if TYPE_CHECKING:
+    from scm_lab.procedures.runs.result import RunResult
+
+
+def show_run(out: Output, result: "RunResult") -> None:
+    """Print how far a run got and what it found, and set the exit code."""
+    from scm_lab.core.networks import describe_sweep
+    from scm_lab.procedures.cli.show.design import show_design
+    from scm_lab.procedures.cli.show.verification import show_verification
+    from scm_lab.procedures.stages.nport import device_file
+    from scm_lab.units import format_frequency
+
+    device = result.before.network
+    file = result.folder / device_file("before", device.nports)
+    out.data({**result.to_json(), "folder": result.folder, "file": file, "report": result.report})
+    out.line()
+    out.line(f"Measured{simulated_label(result.simulated)}: {file}, {describe_sweep(device.f)}")
+    if result.before.spread:
+        out.line(f"Repeated reflections agree within {result.before.spread:.2g}.")
+    if result.uncertainty is not None and result.uncertainty.worst_db < 0:
+        at = format_frequency(result.uncertainty.frequency_hz)
+        out.line(f"That supports a match down to {result.uncertainty.worst_db:.0f} dB at {at}.")
+    if result.design is not None:
+        out.line()
+        show_design(out, result.design)
+    # Beside a suspect connection, a verdict on the limits would only mislead.
+    if result.verification is not None and result.state == "verified":
+        out.line()
+        show_verification(out, result.verification)
+    if result.report is not None:
+        out.line(f"Report: {result.report}")
+    if result.state == "designed":
+        out.line(f"Build the networks in {result.folder / 'design'}, then run this command again.")
+    if result.state == "verified" and not result.passed:
+        out.line(f"`scm-lab retune {quoted(result.folder)}` proposes corrected values.")
+    if result.passed is False:
+        out.fail(result.reason)

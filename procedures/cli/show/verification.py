@@ -1,0 +1,34 @@
+"""A verification as text."""
+
+from typing import TYPE_CHECKING
+
+from scm_lab.procedures.cli.output import Output, simulated_label
+
+if TYPE_CHECKING:
+    from scm_lab.verification import Batch, Verification
+
+
+def show_verification(out: Output, verification: "Verification") -> None:
+    """Print the levels, the detuning and the verdict."""
+    from scm_lab.procedures.report.tables import format_detuning, level_table
+
+    out.table(*level_table(verification, verification.results))
+    out.line()
+    out.line(f"Detuning: {format_detuning(verification.detuning_hz, verification.frequency_hz)}")
+    _show_verdict(out, verification)
+
+
+def show_batch(out: Output, batch: "Batch") -> None:
+    from scm_lab.procedures.report.tables import unit_errors, unit_table
+
+    out.table(*unit_table(batch))
+    out.line()
+    for error in unit_errors(batch):
+        out.line(f"Unusable: {error}")
+    _show_verdict(out, batch)
+
+
+def _show_verdict(out: Output, result: "Verification | Batch") -> None:
+    from scm_lab.procedures.report.tables import VERDICTS, summary
+
+    out.line(f"{VERDICTS[result.passed]}{simulated_label(result.simulated)}: {summary(result)}")

@@ -1,0 +1,1 @@
+"""Array kernels and network handling that several packages share."""

@@ -1,0 +1,123 @@
+"""Bringing networks measured on different days to one frequency grid and one reference."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import skrf
+
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.core.networks import (
+    SAME_FREQUENCY,
+    describe,
+    describe_sweep,
+    interpolate,
+    like,
+    same_grid,
+)
+from scm_lab.core.references import describe_reference, power_waves, renormalize
+from scm_lab.errors import InputError
+from scm_lab.units import format_frequency
+
+# An interpolation error above -40 dB begins to show in a match.
+_COARSE = 0.01
+
+
+def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network], tuple[str, ...]]:
+    """Return the networks on the first one's points and reference, and what was done to them.
+
+    Only the points that every sweep covers are kept: nothing is extrapolated. If the first
+    network's ports differ in reference, the others must have as many ports, and follow it port
+    by port. The networks that are passed in stay as they are.
+    """
+    if not networks:
+        return [], ()
+    first = networks[0]
+    inside = _covered_points(networks)
+    grid, reference = first.f[inside], first.z0[inside]
+    notes = []
+    if not inside.all():
+        notes.append(
+            f"the sweeps share only {describe_sweep(grid)}; {np.count_nonzero(~inside)} of the "
+            f"{len(inside)} points of {describe(first)} are left out"
+        )
+    uniform = bool((reference == reference[:, :1]).all())
+    results = []
+    for network in networks:
+        name = describe(network)
+        if not uniform and network.nports != first.nports:
+            raise InputError(
+                f"{name} cannot follow the unequal port references of {describe(first)}, having "
+                "another number of ports; bring both to one with `scm-lab convert --z0 50`"
+            )
+        result = _resample(network, grid, notes)
+        wanted = reference[:, :1] if uniform else reference
+        if not np.allclose(result.z0, wanted, rtol=1e-9, atol=0):
+            notes.append(
+                f"{name} is renormalised from {describe_reference(result.z0)} "
+                f"to {describe_reference(wanted)}"
+            )
+            result = renormalize(result, wanted)
+        results.append(result)
+    return results, tuple(dict.fromkeys(notes))
+
+
+def _covered_points(networks: Sequence[skrf.Network]) -> BoolArray:
+    for network in networks:
+        if len(network.f) == 0 or not (np.diff(network.f) > 0).all():
+            raise InputError(f"{describe(network)} needs frequencies that rise from point to point")
+    latest = max(networks, key=lambda network: network.f[0])
+    earliest = min(networks, key=lambda network: network.f[-1])
+    first = networks[0]
+    low, high = latest.f[0] * (1 - SAME_FREQUENCY), earliest.f[-1] * (1 + SAME_FREQUENCY)
+    inside = (first.f >= low) & (first.f <= high)
+    if low > high:
+        raise InputError(
+            f"{describe(earliest)} ({describe_sweep(earliest.f)}) and {describe(latest)} "
+            f"({describe_sweep(latest.f)}) do not overlap, and nothing is extrapolated; "
+            "measure them over one range"
+        )
+    if not inside.any():
+        raise InputError(
+            f"{describe(first)} has no point from {format_frequency(latest.f[0])} to "
+            f"{format_frequency(earliest.f[-1])}, where the sweeps overlap; measure it again there"
+        )
+    return np.asarray(inside)
+
+
+def _resample(network: skrf.Network, grid: FloatArray, notes: list[str]) -> skrf.Network:
+    name, axis = describe(network), network.f
+    s = power_waves(network.s, network.z0, network.s_def)
+    if same_grid(axis, grid):
+        return like(network, grid, s, network.z0)
+    between = np.abs(nearest_points(axis, grid) - grid) > SAME_FREQUENCY * grid
+    if between.any():
+        note = f"{name} ({describe_sweep(axis)}) is interpolated at {between.sum()} of the "
+        note += f"{len(grid)} common points"
+        error = _interpolation_error(axis, s, grid[between])
+        if error.max() > _COARSE:
+            note += (
+                f"; its points are too far apart near "
+                f"{format_frequency(grid[between][error.argmax()])}, where S may be off by "
+                f"{error.max():.2g}"
+            )
+        notes.append(note)
+    # Interpolating the change alone keeps a constant reference exactly constant.
+    z0 = network.z0[0] + interpolate(axis, network.z0 - network.z0[0], grid, name)
+    return like(network, grid, interpolate(axis, s, grid, name), z0)
+
+
+def nearest_points(axis: FloatArray, wanted: FloatArray) -> FloatArray:
+    """Return the point of `axis` that is nearest to each wanted frequency."""
+    return np.asarray(axis[np.searchsorted((axis[1:] + axis[:-1]) / 2, wanted)])
+
+
+def _interpolation_error(axis: FloatArray, s: ComplexArray, wanted: FloatArray) -> FloatArray:
+    """Estimate the error of a straight line by the next term of Newton's series."""
+    if len(axis) < 3:
+        return np.zeros(len(wanted))
+    slope = np.diff(s, axis=0) / np.diff(axis)[:, None, None]
+    bend = np.abs(np.diff(slope, axis=0)).max(axis=(1, 2)) / (axis[2:] - axis[:-2])
+    bend = np.pad(bend, 1, mode="edge")
+    upper = np.clip(np.searchsorted(axis, wanted), 1, len(axis) - 1)
+    span = (wanted - axis[upper - 1]) * (axis[upper] - wanted)
+    return np.asarray(np.maximum(bend[upper - 1], bend[upper]) * span)

@@ -1,0 +1,147 @@
+"""Making, sampling and labelling `skrf.Network` objects."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import skrf
+from numpy.typing import ArrayLike
+
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.errors import InputError
+from scm_lab.units import format_frequency
+
+SIMULATED = "SIMULATED DATA"
+"""A network whose comments hold these words is a model or comes from the simulated bench."""
+
+SAME_FREQUENCY = 1e-9
+"""Two frequencies that differ by less than this fraction are one point."""
+
+
+def make_network(
+    frequency_hz: ArrayLike,
+    s: ArrayLike,
+    z0: ArrayLike = 50.0,
+    *,
+    name: str | None = None,
+    comments: str = "",
+    simulated: bool = False,
+) -> skrf.Network:
+    """Return a power-wave network from `s` (F, N, N) and `z0` (scalar, N or F×N)."""
+    matrices = np.asarray(s, dtype=complex)
+    reference = np.broadcast_to(np.asarray(z0, dtype=complex), matrices.shape[:2]).copy()
+    frequency = skrf.Frequency.from_f(np.atleast_1d(np.asarray(frequency_hz, float)), unit="Hz")
+    if simulated and SIMULATED not in comments:
+        comments = f"{SIMULATED}, not a measurement\n{comments}".strip()
+    return skrf.Network(
+        frequency=frequency, s=matrices, z0=reference, name=name, comments=comments, s_def="power"
+    )
+
+
+def like(
+    network: skrf.Network, frequency_hz: FloatArray, s: ComplexArray, z0: ComplexArray
+) -> skrf.Network:
+    """Return other data under the name, comments, modes and noise of `network`."""
+    result = make_network(frequency_hz, s, z0, name=network.name, comments=network.comments or "")
+    result.params = dict(network.params or {})
+    result.port_modes, result.port_names = network.port_modes.copy(), network.port_names
+    # Noise has frequencies of its own, and is stored as a correlation of voltages and currents,
+    # which no reference affects.
+    result.noise, result.noise_freq = network.noise, network.noise_freq
+    return result
+
+
+def is_simulated(*networks: skrf.Network) -> bool:
+    """Tell whether any of the networks is labelled as simulated."""
+    return any(SIMULATED in (network.comments or "") for network in networks)
+
+
+def describe(network: skrf.Network) -> str:
+    """Return what to call a network in a message: its file if it was read, else its name."""
+    return str((network.params or {}).get("path") or network.name or "the network")
+
+
+def describe_sweep(frequency_hz: FloatArray) -> str:
+    """Return a sweep in words, such as `3 GHz to 7 GHz, 401 points`."""
+    if len(frequency_hz) == 1:
+        return f"{format_frequency(frequency_hz[0])} only"
+    first, last = format_frequency(frequency_hz[0]), format_frequency(frequency_hz[-1])
+    return f"{first} to {last}, {len(frequency_hz)} points"
+
+
+def is_one_way(network: skrf.Network) -> bool:
+    """Tell whether a two-port holds S11 and S21 only, as one-way VNAs save it."""
+    return bool(network.nports == 2 and not network.s[:, :, 1].any() and network.s[:, :, 0].any())
+
+
+def require_two_way(network: skrf.Network) -> None:
+    """Refuse a two-port whose reverse direction was never measured."""
+    if is_one_way(network):
+        raise InputError(
+            f"{describe(network)} is a one-way sweep: S12 and S22 are zero throughout, so only "
+            "S11 and S21 were measured. Measure the device reversed too and merge the two with "
+            "`scm-lab assemble 1,2=FORWARD 2,1=REVERSED`"
+        )
+
+
+def same_grid(first_hz: FloatArray, second_hz: FloatArray) -> bool:
+    """Tell whether two frequency axes hold the same points."""
+    return len(first_hz) == len(second_hz) and bool(
+        np.allclose(first_hz, second_hz, rtol=SAME_FREQUENCY, atol=0)
+    )
+
+
+def interpolate(
+    frequency_hz: FloatArray, values: ComplexArray, wanted_hz: ArrayLike, source: str
+) -> ComplexArray:
+    """Return `values` (F, ...) at other frequencies, linear in real and imaginary part.
+
+    Never extrapolates: `source` names the data in the refusal.
+    """
+    wanted = np.atleast_1d(np.asarray(wanted_hz, dtype=float))
+    low, high = frequency_hz[0] * (1 - SAME_FREQUENCY), frequency_hz[-1] * (1 + SAME_FREQUENCY)
+    outside = ~((wanted >= low) & (wanted <= high))
+    if outside.any():
+        raise InputError(
+            f"{format_frequency(wanted[outside][0])} is outside the sweep of {source} "
+            f"({describe_sweep(frequency_hz)}); choose a frequency within it"
+        )
+    if len(frequency_hz) == 1:
+        return np.repeat(values, len(wanted), axis=0)
+    upper = np.clip(np.searchsorted(frequency_hz, wanted), 1, len(frequency_hz) - 1)
+    below, above = frequency_hz[upper - 1], frequency_hz[upper]
+    weight = (wanted - below) / (above - below)
+    weight[wanted - below <= SAME_FREQUENCY * wanted] = 0.0
+    weight[above - wanted <= SAME_FREQUENCY * wanted] = 1.0
+    weight = weight.reshape(-1, *[1] * (values.ndim - 1))
+    return (1 - weight) * values[upper - 1] + weight * values[upper]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A network at one frequency: `s` is (N, N) and `z0` is (N,)."""
+
+    frequency_hz: float
+    s: ComplexArray
+    z0: ComplexArray
+    interpolated: bool
+    warnings: tuple[str, ...]
+
+
+def sample_at(network: skrf.Network, frequency_hz: float) -> Sample:
+    """Return the network at one frequency, with a warning if that lies between two points."""
+    axis, source = network.f, describe(network)
+    if len(axis) == 0 or np.any(np.diff(axis) <= 0):
+        raise InputError(f"{source} needs frequencies that rise from point to point")
+    s = interpolate(axis, network.s, frequency_hz, source)[0]
+    z0 = interpolate(axis, network.z0, frequency_hz, source)[0]
+    if not np.isfinite(s).all():
+        raise InputError(f"{source} has no finite value at {format_frequency(frequency_hz)}")
+    interpolated = bool(np.abs(axis - frequency_hz).min() > SAME_FREQUENCY * frequency_hz)
+    warnings: tuple[str, ...] = ()
+    if interpolated:
+        upper = int(np.searchsorted(axis, frequency_hz))
+        warnings = (
+            f"{format_frequency(frequency_hz)} is interpolated between the points at "
+            f"{format_frequency(axis[upper - 1])} and {format_frequency(axis[upper])}",
+        )
+    return Sample(float(frequency_hz), s, z0, interpolated, warnings)

@@ -1,0 +1,1 @@
+"""Readers of what instruments and simulators export besides Touchstone."""

@@ -1,0 +1,1 @@
+"""Lines and numbers as people and spreadsheets save them."""

@@ -1,0 +1,1 @@
+"""The reader of Touchstone 1 and 2."""

@@ -1,0 +1,1 @@
+"""The matching algorithms, one file each; AlgG is in `alg_g`."""

@@ -1,0 +1,1 @@
+"""What the user wants of a device, and how a response is judged against it."""

@@ -1,0 +1,1 @@
+"""Circuits of parts, and what a device does behind them."""

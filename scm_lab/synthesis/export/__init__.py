@@ -1,0 +1,1 @@
+"""A design as files: parts list, netlist, schematic and Touchstone."""

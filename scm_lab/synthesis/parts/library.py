@@ -1,0 +1,153 @@
+"""A parts library: a folder of makers' two-port files, one inductor or capacitor in each."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import skrf
+
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.core.networks import SAME_FREQUENCY, describe_sweep, interpolate, is_one_way
+from scm_lab.errors import InputError
+from scm_lab.files import read_network
+from scm_lab.storage import PathLike
+from scm_lab.units import format_frequency
+
+MAX_LIBRARY_PARTS = 5000
+PART_SUFFIXES = (".s2p", ".ts")
+_REFERENCE_OHM = 50.0
+_LEAST_Q = 1.0
+"""Below this a part is a resistor or a ferrite bead, which would match by burning power."""
+_LEAST_NOISE, _NOISE_POINTS = 1e-5, 10
+_SURE_SIGN, _SURE_VALUE = 5.0, 200.0
+"""A reactance has to show in S21 by this many times the noise to give its sign, and its value."""
+_MOST_NONRECIPROCAL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class LibraryPart:
+    """A maker's part. `s` (F, 3) holds S11, S21 and S22 in 50 ohm, with the part in series.
+
+    `value` is the inductance or capacitance at the lowest frequency that shows it clearly.
+    """
+
+    name: str
+    kind: Literal["L", "C"]
+    value: float
+    frequency_hz: FloatArray
+    s: ComplexArray
+
+    def covers(self, frequency_hz: FloatArray) -> BoolArray:
+        """Tell at which frequencies the maker's data holds."""
+        low, high = self.frequency_hz[[0, -1]]
+        return (frequency_hz >= low * (1 - SAME_FREQUENCY)) & (
+            frequency_hz <= high * (1 + SAME_FREQUENCY)
+        )
+
+    def branches(self, frequency_hz: FloatArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+        """Return the part as a Π: first pad's admittance, impedance, second pad's admittance.
+
+        Callers discard the frequencies that `covers` rules out.
+        """
+        inside = np.clip(frequency_hz, self.frequency_hz[0], self.frequency_hz[-1])
+        return _branches(interpolate(self.frequency_hz, self.s, inside, self.name))
+
+
+def _branches(s: ComplexArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    s11, s21, s22 = s.T
+    b = (1 + s11) * (1 + s22) - s21**2
+    first = ((1 - s11) * (1 + s22) + s21**2 - 2 * s21) / b
+    second = ((1 + s11) * (1 - s22) + s21**2 - 2 * s21) / b
+    return first / _REFERENCE_OHM, _REFERENCE_OHM * b / (2 * s21), second / _REFERENCE_OHM
+
+
+def read_library(
+    folder: PathLike, needed_hz: FloatArray
+) -> tuple[tuple[LibraryPart, ...], tuple[str, ...]]:
+    """Return the parts under `folder` that work at all of `needed_hz`, and warnings on the rest."""
+    root = Path(folder)
+    if not root.is_dir():
+        raise InputError(f"the parts library {root} is not a folder; name a folder of .s2p files")
+    paths = []
+    for path in root.rglob("*"):
+        hidden = path.name.startswith(".")
+        if path.suffix.lower() in PART_SUFFIXES and not hidden and path.is_file():
+            paths.append(path)
+        if len(paths) > MAX_LIBRARY_PARTS:
+            raise InputError(
+                f"{root} holds more than {MAX_LIBRARY_PARTS} parts; name the folder of one range"
+            )
+    if not paths:
+        raise InputError(f"the parts library {root} holds no .s2p files; name a folder that does")
+    parts, refused = [], []
+    for path in sorted(paths):
+        name = path.relative_to(root).with_suffix("").as_posix()
+        try:
+            parts.append(_part(name, read_network(path), needed_hz))
+        except InputError as error:
+            refused.append(str(error))
+    reasons = "; ".join(refused[:3]) + (f"; and {len(refused) - 3} more" if refused[3:] else "")
+    if not parts:
+        raise InputError(f"the parts library {root} has no usable part: {reasons}")
+    warning = f"{len(refused)} of the library's {len(paths)} files are left out: {reasons}"
+    return tuple(parts), (warning,) if refused else ()
+
+
+def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPart:
+    if network.nports != 2 or is_one_way(network):
+        raise InputError(f"{name} is not a full two-port")
+    if np.any(network.z0 != _REFERENCE_OHM):
+        network = network.copy()
+        network.renormalize(_REFERENCE_OHM)
+    through = (network.s[:, 1, 0] + network.s[:, 0, 1]) / 2
+    usable = (network.f > 0) & (through != 0) & (through != 1)
+    if not usable.any():
+        raise InputError(f"{name} is neither an inductor nor a capacitor")
+    frequency_hz = network.f[usable]
+    s = _in_series(np.stack([network.s[:, 0, 0], through, network.s[:, 1, 1]], axis=1)[usable])
+    point = _first_clear_point(network.s[usable])
+    reactance = float(_branches(s[point, None])[1][0].imag)
+    omega = 2 * math.pi * float(frequency_hz[point])
+    if not math.isfinite(reactance) or reactance == 0:
+        raise InputError(f"{name} is neither an inductor nor a capacitor")
+    if reactance > 0:
+        part = LibraryPart(name, "L", reactance / omega, frequency_hz, s)
+    else:
+        part = LibraryPart(name, "C", -1 / (reactance * omega), frequency_hz, s)
+    if not part.covers(needed_hz).all():
+        raise InputError(f"{name} covers only {describe_sweep(frequency_hz)}")
+    measured = interpolate(network.f, network.s, needed_hz, name)
+    if np.abs(measured[:, 1, 0] - measured[:, 0, 1]).max() > _MOST_NONRECIPROCAL:
+        raise InputError(f"{name} is not reciprocal, so neither an inductor nor a capacitor")
+    impedance, where = part.branches(needed_hz)[1], format_frequency(needed_hz.max())
+    if np.any(impedance.imag * reactance <= 0):
+        raise InputError(f"{name} is past its self-resonance at {where}")
+    if np.any(np.abs(impedance.imag) < _LEAST_Q * np.abs(impedance.real)):
+        raise InputError(f"{name} is more resistive than reactive at {where}")
+    return part
+
+
+def _first_clear_point(s: ComplexArray) -> int:
+    """Return the lowest point of `s` (F, 2, 2) at which the part's reactance stands out of noise.
+
+    At the start of a measured sweep, a small part is a wire or an open and the rest is noise.
+    S21 and S12 differ by noise alone. The point stays below the first resonance.
+    """
+    difference = (s[:, 1, 0] - s[:, 0, 1])[:_NOISE_POINTS]
+    noise = max(math.sqrt(np.mean(np.abs(difference) ** 2)) / 2, _LEAST_NOISE)
+    shown = (s[:, 1, 0] + s[:, 0, 1]).imag / 2 / noise
+    first = int(np.argmax(np.abs(shown) > _SURE_SIGN))
+    shown = shown[first:] * np.sign(shown[first])
+    shown = shown * np.logical_and.accumulate(shown > -_SURE_SIGN)
+    return first + int(np.minimum(shown, _SURE_VALUE).argmax())
+
+
+def _in_series(s: ComplexArray) -> ComplexArray:
+    """Makers also publish parts mounted from a through line to ground; turn those around."""
+    s11, s21 = s[:, 0], s[:, 1]
+    if np.median(np.abs(s21 + s11 - 1)) <= np.median(np.abs(s21 - s11 - 1)):
+        return s
+    z = s21 / (2 * (1 - s21))
+    return np.stack([z, np.full_like(z, 2), z], axis=1) / (z + 2)[:, None]

@@ -1,0 +1,149 @@
+"""Which parts may be used: their Q, their range of values, and a series or a library."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scm_lab.core.arrays import FloatArray
+from scm_lab.errors import InputError
+from scm_lab.synthesis.parts.elements import UNITS, Element, Kind, PortNetwork
+from scm_lab.synthesis.parts.library import LibraryPart
+from scm_lab.units import format_quantity
+
+SERIES = ("E3", "E6", "E12", "E24", "E48", "E96", "E192")
+_LINE_DEGREES = (1e-3, 360.0)
+_KINDS: tuple[Kind, ...] = ("L", "C")
+_WORDS = {"L": "inductance", "C": "capacitance"}
+_ON_A_CHIP = {"L": 1e-12, "C": 1e-15}
+_IN_A_CATALOGUE = {"L": 1e-10, "C": 1e-13}
+_LEAST_PARASITIC = {"L": 10e-15, "C": 2e-12}
+"""An inductor's own capacitance and a capacitor's own inductance, as small as they come."""
+_LARGEST = {"L": 1.0, "C": 1e-2}
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """The parts that a design may use at `frequency_hz`.
+
+    Without a range, values run from the smallest that is made to the one that would be past its
+    self-resonance however well it was made.
+    """
+
+    frequency_hz: float
+    q_inductor: float | None = None
+    q_capacitor: float | None = None
+    inductance_h: tuple[float, float] | None = None
+    capacitance_f: tuple[float, float] | None = None
+    series: str | None = None
+    library: tuple[LibraryPart, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, q in (("inductors", self.q_inductor), ("capacitors", self.q_capacitor)):
+            if q is not None and not 0 < q < math.inf:
+                raise InputError(f"the Q of {name} is {q}; give a number above zero, like 40")
+        for kind in _KINDS:
+            low, high = self.limits(kind)
+            if not 0 < low <= high < math.inf:
+                raise InputError(
+                    f"{_WORDS[kind]} is limited to {self.describe_limits(kind)}; give the smallest "
+                    "value first, and both above zero"
+                )
+        if self.series is not None and self.series not in SERIES:
+            raise InputError(f"there is no series {self.series!r}; use one of {', '.join(SERIES)}")
+
+    @property
+    def discrete(self) -> bool:
+        """Whether only certain values can be had."""
+        return bool(self.series or self.library)
+
+    @property
+    def lossy(self) -> bool:
+        """Whether any part dissipates."""
+        return bool(self.q_inductor or self.q_capacitor or self.library)
+
+    def limits(self, kind: str) -> tuple[float, float]:
+        """Return the smallest and the largest value of a kind of element."""
+        if kind not in _KINDS:
+            return _LINE_DEGREES
+        if given := self.inductance_h if kind == "L" else self.capacitance_f:
+            return given
+        low = (_IN_A_CATALOGUE if self.series else _ON_A_CHIP)[kind]
+        resonant = 1 / ((2 * math.pi * self.frequency_hz) ** 2 * _LEAST_PARASITIC[kind])
+        return low, max(low, min(resonant, _LARGEST[kind]))
+
+    def describe_limits(self, kind: str) -> str:
+        """Return a range in words, such as `1 nH to 10 nH`."""
+        return " to ".join(format_quantity(value, UNITS[kind]) for value in self.limits(kind))
+
+    def excess(self, element: Element) -> float:
+        """Return the logarithm of the factor by which a value is out of range, or zero."""
+        low, high = self.limits(element.kind)
+        return max(0, math.log(low / element.value), math.log(element.value / high))
+
+    def objection(self, network: PortNetwork) -> str | None:
+        """Return why a network cannot be built within the limits, if so."""
+        worst = max(network.elements, key=self.excess, default=None)
+        if worst is None or self.excess(worst) < 1e-9:
+            return None
+        return f"needs {worst.label}, outside {self.describe_limits(worst.kind)}"
+
+    def realise(self, network: PortNetwork) -> PortNetwork:
+        """Return an ideal network with this stock's Q, and its values brought within range."""
+        elements = []
+        for element in network.elements:
+            low, high = self.limits(element.kind)
+            value = min(max(element.value, low), high)
+            elements.append(replace(element, value=value, q=self._q.get(element.kind)))
+        return PortNetwork(network.port, network.topology, tuple(elements))
+
+    @cached_property
+    def _q(self) -> dict[str, float | None]:
+        """A library stands in with its median Q until its parts are picked."""
+        q: dict[str, float | None] = {"L": self.q_inductor, "C": self.q_capacitor}
+        for kind in {part.kind for part in self.library}:
+            at = np.array([self.frequency_hz])
+            z = np.array([part.branches(at)[1][0] for part in self.library if part.kind == kind])
+            q[kind] = 1 / max(float(np.median(z.real / np.abs(z.imag))), 1e-6)
+        return q
+
+    @cached_property
+    def shelf(self) -> tuple[Element, ...]:
+        """Every part that can be had, placed in series."""
+        if self.library:
+            parts = [
+                Element(part.kind, "series", part.value, self.frequency_hz, part=part)
+                for part in self.library
+            ]
+            return tuple(part for part in parts if self.excess(part) < 1e-3)
+        return tuple(
+            Element(kind, "series", value, self.frequency_hz, q=self._q[kind])
+            for kind in _KINDS
+            for value in _series_values(self.series or "", *self.limits(kind))
+        )
+
+    @cached_property
+    def branches(self) -> FloatArray:
+        """Each shelf part's pad admittance, impedance and pad admittance, shaped (3, parts)."""
+        at = np.array([self.frequency_hz])
+        rows = [np.hstack(element.branches(at)) for element in self.shelf]
+        return np.array(rows, complex).reshape(-1, 3).T
+
+    def nearest(self, element: Element, count: int) -> list[Element]:
+        """Return the shelf parts whose reactance is closest to that of `element`, in its place."""
+        wanted = element.branches(np.array([self.frequency_hz]))[1][0].imag
+        ratio = self.branches[1].imag / wanted
+        alike = np.flatnonzero(ratio > 0)
+        closest = alike[np.argsort(np.abs(np.log(ratio[alike])))[:count]]
+        return [replace(self.shelf[i], place=element.place, name=element.name) for i in closest]
+
+
+def _series_values(series: str, low: float, high: float) -> list[float]:
+    import eseries
+
+    steps = eseries.series(eseries.ESeries[series])
+    decades = range(math.floor(math.log10(low)) - 3, math.ceil(math.log10(high)))
+    # Going through text gives 4.7e-09 and not 4.700000000000001e-09.
+    values = (float(f"{step}e{decade}") for decade in decades for step in steps)
+    return [value for value in values if low * (1 - 1e-9) <= value <= high * (1 + 1e-9)]

@@ -1,0 +1,1 @@
+"""Correcting a design from a measurement of what was built."""
