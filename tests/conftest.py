@@ -53,6 +53,12 @@ def shared_data():
 
 
 @pytest.fixture(scope="session")
+def data():
+    """The paper's numbers, and small synthetic files."""
+    return ROOT / "tests" / "data"
+
+
+@pytest.fixture(scope="session")
 def samples():
     """Files stored by each released format version."""
     return ROOT / "tests" / "samples"
