@@ -5,14 +5,39 @@ import io
 import json
 import math
 import os
+import time
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, as_notice
 
 PathLike = str | os.PathLike[str]
+
+_PAUSES_S = (0.05, 0.1, 0.25, 0.6)
+_SHARING_VIOLATIONS = (32, 33)  # Windows' own error numbers
+
+
+def while_held(path: PathLike, action: Callable[[], Any]) -> Any:
+    """Do something to a file, trying again for a second if another program holds it.
+
+    On Windows a virus scanner or a sync client holds a new file briefly, and a spreadsheet for
+    as long as the file is open.
+    """
+    for pause_s in _PAUSES_S:
+        try:
+            return action()
+        except PermissionError:
+            time.sleep(pause_s)
+    try:
+        return action()
+    except PermissionError as error:
+        certain = getattr(error, "winerror", None) in _SHARING_VIOLATIONS
+        raise InputError(
+            f"{path} is held by another program{'' if certain else ', or is protected'}; "
+            "close it there and try again"
+        ) from error
 
 
 def write_atomic(path: PathLike, content: str | bytes) -> Path:
@@ -29,7 +54,7 @@ def write_atomic(path: PathLike, content: str | bytes) -> Path:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            scratch.replace(target)
+            while_held(target, lambda: scratch.replace(target))
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
@@ -54,7 +79,10 @@ def refuse_other_kind(output: PathLike, *suffixes: str) -> None:
 
 
 def jsonable(value: Any) -> Any:
-    """Return strict JSON data: a complex number is `[re, im]`, and what is not finite is null."""
+    """Return strict JSON data: a complex number is `[re, im]`, and what is not finite is null.
+
+    An object with `warnings` gains `notices`, the same with their codes.
+    """
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, complex):
@@ -63,7 +91,10 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
+        data = {str(key): jsonable(item) for key, item in value.items()}
+        if isinstance(data.get("warnings"), list) and "notices" not in data:
+            data["notices"] = [as_notice(text).to_json() for text in data["warnings"]]
+        return data
     if isinstance(value, list | tuple):
         return [jsonable(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -72,6 +103,30 @@ def jsonable(value: Any) -> Any:
 def write_json(path: PathLike, value: Any) -> Path:
     """Write strict, indented JSON."""
     return write_atomic(path, json.dumps(jsonable(value), indent=2, allow_nan=False) + "\n")
+
+
+def check_version(found: object, newest: int, source: PathLike) -> int:
+    """Return a stored format's version, refusing one that this release cannot read."""
+    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+        raise InputError(f"{source} is damaged: it has no format version; restore it")
+    if found > newest:
+        raise InputError(
+            f"{source} has format version {found}, and this scm-lab reads up to {newest}; "
+            "upgrade scm-lab"
+        )
+    return found
+
+
+def parse_versioned(
+    text: str, newest: int, source: PathLike, key: str = "format_version"
+) -> dict[str, Any]:
+    """Return the JSON object of a stored file whose version this release reads."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source} is damaged ({error}); restore it") from error
+    check_version(content.get(key) if isinstance(content, dict) else None, newest, source)
+    return dict(content)
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:

@@ -3,7 +3,9 @@
 import cmath
 import math
 import re
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal, DecimalException
+from typing import Any
 
 from scm_lab.errors import InputError
 
@@ -26,7 +28,8 @@ _SMALL = {"": "1", "m": "1e-3", "u": "1e-6", "n": "1e-9", "p": "1e-12", "f": "1e
 _PREFIXES = dict(zip(range(-15, 15, 3), [*"fpnµm", "", *"kMGT"], strict=True))
 
 
-def _quantity(value: str | float, units: dict[str, str], what: str, example: str) -> float:
+def parse_quantity(value: str | float, units: dict[str, str], what: str, example: str) -> float:
+    """Return a number in SI units. `units` maps each lower-case unit, and "", to its scale."""
     refusal = InputError(f"{str(value)[:60]!r} is not {what}; write it like {example}")
     if isinstance(value, bool):
         raise refusal
@@ -57,57 +60,81 @@ def _positive(number: float, value: str | float, what: str) -> float:
 
 def parse_frequency(value: str | float) -> float:
     """Return hertz from `5GHz`, `5 ghz`, `5e9` or `2,4 GHz`."""
-    return _positive(_quantity(value, _FREQUENCY, "a frequency", "5GHz"), value, "a frequency")
+    return _positive(parse_quantity(value, _FREQUENCY, "a frequency", "5GHz"), value, "a frequency")
 
 
-def parse_band(value: str) -> tuple[float, float]:
-    """Return the edges in hertz from `4.9GHz:5.1GHz`, or from `4.9:5.1GHz`."""
-    edges = value.split(":")
-    if len(edges) != 2:
-        raise InputError(f"{value!r} is not a band; write it like 4.9GHz:5.1GHz")
-    first, last = (edge.strip() for edge in edges)
-    unit = re.search(r"[A-Za-z]+$", last)
-    if unit and re.fullmatch(r"[\d.,]+", first):
-        first += unit[0]
-    low, high = parse_frequency(first), parse_frequency(last)
+def parse_range(
+    value: str | Iterable[str | float], parse: Callable[[Any], float], what: str, example: str
+) -> tuple[float, float]:
+    """Return the two ends of `low:high` or of a pair. In `0.2:20nH` the unit serves both."""
+    ends: list[Any] = []
+    if isinstance(value, str):
+        ends = [end.strip() for end in value.split(":")]
+        unit = re.search(r"[^\W\d]+$", ends[-1])
+        if unit and re.fullmatch(r"[\d.,]+", ends[0]):
+            ends[0] += unit[0]
+    elif isinstance(value, Iterable) and not isinstance(value, Mapping):
+        ends = list(value)
+    shown = str(value)[:60]
+    if len(ends) != 2:
+        raise InputError(f"{shown!r} is not {what}; give a lower and an upper end, like {example}")
+    low, high = parse(ends[0]), parse(ends[1])
     if low >= high:
-        raise InputError(f"band {value!r} must run from a lower to a higher frequency")
+        raise InputError(f"{shown!r} is not {what}: it must run from a lower to a higher value")
     return low, high
+
+
+def parse_band(value: str | Iterable[str | float]) -> tuple[float, float]:
+    """Return the edges in hertz from `4.9GHz:5.1GHz`, `4.9:5.1GHz` or a pair of frequencies."""
+    return parse_range(value, parse_frequency, "a band", "4.9GHz:5.1GHz")
 
 
 def parse_db(value: str | float) -> float:
     """Return decibels from `-15dB` or `-15`."""
-    return _quantity(value, {"": "1", "db": "1"}, "a level in dB", "-15dB")
+    return parse_quantity(value, {"": "1", "db": "1"}, "a level in dB", "-15dB")
 
 
 def parse_power(value: str | float) -> float:
     """Return dBm from `-10 dBm` or `-10`."""
-    return _quantity(value, {"": "1", "dbm": "1"}, "a power in dBm", "-10dBm")
+    return parse_quantity(value, {"": "1", "dbm": "1"}, "a power in dBm", "-10dBm")
 
 
 def parse_duration(value: str | float) -> float:
     """Return seconds from `10 s`, `500 ms` or `31 ps`. The sign is the caller's to check."""
-    return _quantity(value, _DURATION, "a time", "10s")
+    return parse_quantity(value, _DURATION, "a time", "10s")
 
 
 def parse_fraction(value: str | float) -> float:
     """Return a fraction below one from `1%` or `0.01`."""
-    number = _quantity(value, {"": "1", "%": "0.01"}, "a percentage", "2%")
+    number = parse_quantity(value, {"": "1", "%": "0.01"}, "a percentage", "2%")
     if not 0 <= number < 1:
         raise InputError(f"{value!r} must be from 0% to below 100%; write it like 2%")
     return number
 
 
+def parse_number(value: str | float) -> float:
+    """Return a finite number without a unit, from `20` or `"3,3"`."""
+    return parse_quantity(value, {"": "1"}, "a number", "20")
+
+
+def parse_count(value: str | float, what: str) -> int:
+    """Return a whole number from `201` or `"201"`. Its range is the caller's to check."""
+    number = parse_quantity(value, {"": "1"}, what, "20")
+    if not number.is_integer():
+        raise InputError(f"{value!r} is not {what}: it must be a whole number")
+    return int(value) if isinstance(value, int) else int(number)
+
+
 def parse_inductance(value: str | float) -> float:
     """Return henries from `4.7 nH` or `4.7e-9`."""
     units = {prefix + "h": scale for prefix, scale in _SMALL.items()} | {"": "1"}
-    return _positive(_quantity(value, units, "an inductance", "4.7nH"), value, "an inductance")
+    return _positive(parse_quantity(value, units, "an inductance", "4.7nH"), value, "an inductance")
 
 
 def parse_capacitance(value: str | float) -> float:
     """Return farads from `1.2 pF` or `1.2e-12`."""
     units = {prefix + "f": scale for prefix, scale in _SMALL.items()} | {"": "1"}
-    return _positive(_quantity(value, units, "a capacitance", "1.2pF"), value, "a capacitance")
+    return _positive(parse_quantity(value, units, "a capacitance", "1.2pF"), value, "a capacitance")
 
 
 def parse_complex(value: str | complex) -> complex:

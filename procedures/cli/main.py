@@ -3,6 +3,7 @@
 import io
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -14,8 +15,12 @@ from scm_lab.procedures.cli.output import DebugFlag, command_output
 
 _COMMANDS = {
     "Start": ("demo", "init"),
-    "At the bench": ("check", "calibrate", "measure", "run", "retune", "replay", "report"),
-    "On files": ("assemble", "stability", "match", "design", "verify", "convert"),
+    "Set up the bench": ("check", "selftest", "calibrate"),
+    "Measure": ("sweep", "live", "measure"),
+    "Match, build and verify": ("run", "retune", "report", "replay"),
+    "Test a production lot": ("test", "lot"),
+    "Prepare files": ("assemble", "deembed", "convert"),
+    "Analyse and design on files": ("plot", "stability", "match", "design", "verify"),
     "Without hardware": ("simulate",),
 }
 
@@ -67,6 +72,8 @@ def _options(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
+        if find_spec(f"{__package__}.commands.{_name}") is None:
+            continue
         _module = import_module(f"{__package__}.commands.{_name}")
         app.command(_name, rich_help_panel=_panel)(_module.command)
 

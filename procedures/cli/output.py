@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scm_lab.errors import ScmLabError, ScmLabWarning
+from scm_lab.errors import ScmLabError, ScmLabWarning, as_notice, stored_notices
 from scm_lab.storage import PathLike, jsonable
 
 if TYPE_CHECKING:
@@ -18,7 +18,15 @@ if TYPE_CHECKING:
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 DebugFlag = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
+SelectOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--select", metavar="NAME=VALUE", help="Pick one block of an MDIF or CITI file: Vg=-2."
+    ),
+]
+
 INTERRUPTED = 130
+_WARNINGS = ("warnings", "notices")
 
 
 def option(metavar: str, text: str, *names: str, panel: str | None = None) -> Any:
@@ -62,8 +70,10 @@ class Output:
 
     def data(self, values: Mapping[str, Any]) -> None:
         """Add keys to the JSON object. A `warnings` key is shown in text mode too."""
-        self._data.update(values)
-        self.warn(self._data.pop("warnings", ()))
+        self._data.update({key: value for key, value in values.items() if key not in _WARNINGS})
+        self.warn(
+            stored_notices(jsonable({key: values[key] for key in _WARNINGS if key in values}))
+        )
 
     def warn(self, messages: Iterable[str]) -> None:
         """Add warnings, each once."""
@@ -131,7 +141,7 @@ def command_output(as_json: bool = False, debug: bool = False) -> Iterator[Outpu
 
                 traceback.print_exc()
             out.fail(*_explain(error))
-    out.warn(str(item.message) for item in caught if issubclass(item.category, ScmLabWarning))
+    out.warn(as_notice(item.message) for item in caught if issubclass(item.category, ScmLabWarning))
     out._finish()
     if out.exit_code:
         raise typer.Exit(out.exit_code)

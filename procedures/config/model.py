@@ -21,8 +21,10 @@ from scm_lab.procedures.config.bench_tables import (
     Sweep,
     SwitchEntry,
 )
-from scm_lab.procedures.config.job_tables import Checks, DesignEntry, MatchEntry, VerifyEntry
+from scm_lab.procedures.config.checks_table import Checks
+from scm_lab.procedures.config.design_table import DesignEntry
 from scm_lab.procedures.config.problems import Key, key_name, one_line
+from scm_lab.procedures.config.spec_tables import MatchEntry, VerifyEntry
 from scm_lab.procedures.config.syntax import line_of
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import is_load_file

@@ -6,8 +6,8 @@ import numpy as np
 import skrf
 from numpy.typing import ArrayLike
 
-from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.errors import InputError
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.errors import InputError, Notice
 from scm_lab.units import format_frequency
 
 SIMULATED = "SIMULATED DATA"
@@ -83,11 +83,26 @@ def require_two_way(network: skrf.Network) -> None:
         )
 
 
+def same_frequency(first_hz: ArrayLike, second_hz: ArrayLike) -> BoolArray:
+    """Tell, element by element, whether frequencies are equal but for rounding."""
+    return np.asarray(np.isclose(first_hz, second_hz, rtol=SAME_FREQUENCY, atol=0))
+
+
+def within(frequency_hz: ArrayLike, low_hz: float, high_hz: float) -> BoolArray:
+    """Tell which frequencies lie from `low_hz` to `high_hz`, both ends included."""
+    given = np.asarray(frequency_hz)
+    return (given >= low_hz * (1 - SAME_FREQUENCY)) & (given <= high_hz * (1 + SAME_FREQUENCY))
+
+
+def require_rising(network: skrf.Network) -> None:
+    """Refuse a network that has no points, or whose frequencies do not rise."""
+    if len(network.f) == 0 or not (np.diff(network.f) > 0).all():
+        raise InputError(f"{describe(network)} needs frequencies that rise from point to point")
+
+
 def same_grid(first_hz: FloatArray, second_hz: FloatArray) -> bool:
     """Tell whether two frequency axes hold the same points."""
-    return len(first_hz) == len(second_hz) and bool(
-        np.allclose(first_hz, second_hz, rtol=SAME_FREQUENCY, atol=0)
-    )
+    return len(first_hz) == len(second_hz) and bool(same_frequency(first_hz, second_hz).all())
 
 
 def interpolate(
@@ -98,8 +113,7 @@ def interpolate(
     Never extrapolates: `source` names the data in the refusal.
     """
     wanted = np.atleast_1d(np.asarray(wanted_hz, dtype=float))
-    low, high = frequency_hz[0] * (1 - SAME_FREQUENCY), frequency_hz[-1] * (1 + SAME_FREQUENCY)
-    outside = ~((wanted >= low) & (wanted <= high))
+    outside = ~within(wanted, frequency_hz[0], frequency_hz[-1])
     if outside.any():
         raise InputError(
             f"{format_frequency(wanted[outside][0])} is outside the sweep of {source} "
@@ -110,8 +124,8 @@ def interpolate(
     upper = np.clip(np.searchsorted(frequency_hz, wanted), 1, len(frequency_hz) - 1)
     below, above = frequency_hz[upper - 1], frequency_hz[upper]
     weight = (wanted - below) / (above - below)
-    weight[wanted - below <= SAME_FREQUENCY * wanted] = 0.0
-    weight[above - wanted <= SAME_FREQUENCY * wanted] = 1.0
+    weight[same_frequency(below, wanted)] = 0.0
+    weight[same_frequency(above, wanted)] = 1.0
     weight = weight.reshape(-1, *[1] * (values.ndim - 1))
     return (1 - weight) * values[upper - 1] + weight * values[upper]
 
@@ -130,18 +144,18 @@ class Sample:
 def sample_at(network: skrf.Network, frequency_hz: float) -> Sample:
     """Return the network at one frequency, with a warning if that lies between two points."""
     axis, source = network.f, describe(network)
-    if len(axis) == 0 or np.any(np.diff(axis) <= 0):
-        raise InputError(f"{source} needs frequencies that rise from point to point")
+    require_rising(network)
     s = interpolate(axis, network.s, frequency_hz, source)[0]
     z0 = interpolate(axis, network.z0, frequency_hz, source)[0]
     if not np.isfinite(s).all():
         raise InputError(f"{source} has no finite value at {format_frequency(frequency_hz)}")
-    interpolated = bool(np.abs(axis - frequency_hz).min() > SAME_FREQUENCY * frequency_hz)
+    interpolated = not same_frequency(axis, frequency_hz).any()
     warnings: tuple[str, ...] = ()
     if interpolated:
         upper = int(np.searchsorted(axis, frequency_hz))
-        warnings = (
+        text = (
             f"{format_frequency(frequency_hz)} is interpolated between the points at "
-            f"{format_frequency(axis[upper - 1])} and {format_frequency(axis[upper])}",
+            f"{format_frequency(axis[upper - 1])} and {format_frequency(axis[upper])}"
         )
+        warnings = (Notice("interpolated", text),)
     return Sample(float(frequency_hz), s, z0, interpolated, warnings)

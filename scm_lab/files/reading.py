@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import skrf
@@ -11,7 +12,7 @@ import skrf
 from scm_lab.core.arrays import FloatArray, IntArray
 from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.core.networks import make_network
-from scm_lab.errors import ScmLabWarning
+from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files.exports.citi import read_citi
 from scm_lab.files.exports.tables import heads_table, read_table
 from scm_lab.files.parsing.numerals import looks_like_data, respell, split_numbers
@@ -24,6 +25,8 @@ from scm_lab.files.touchstone.reader import read_touchstone
 from scm_lab.files.touchstone.references import lists_references
 from scm_lab.storage import PathLike
 from scm_lab.units import format_frequency
+
+NetworkLike: TypeAlias = skrf.Network | PathLike
 
 _MOST_TITLES = 1000
 _NOT_DATA = (
@@ -65,6 +68,15 @@ def read_network(path: PathLike, *, single_ended: bool = False) -> skrf.Network:
     for message in source.warnings:
         warnings.warn(message, ScmLabWarning, stacklevel=2)
     return network
+
+
+def as_network(source: NetworkLike) -> skrf.Network:
+    """Return a network as it is, or read it from its file."""
+    if isinstance(source, skrf.Network):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a skrf.Network or a file's path, not {type(source).__name__}")
+    return read_network(source)
 
 
 def _recognise(source: Source) -> str:
