@@ -17,6 +17,7 @@ from scm_lab.files.exports.citi import read_citi
 from scm_lab.files.exports.tables import heads_table, read_table
 from scm_lab.files.parsing.numerals import looks_like_data, respell, split_numbers
 from scm_lab.files.parsing.source import Points, Source
+from scm_lab.files.selection import Selection
 from scm_lab.files.text import read_text
 from scm_lab.files.touchstone.header import split_comment, split_keyword
 from scm_lab.files.touchstone.noise import attach_noise
@@ -35,7 +36,9 @@ _NOT_DATA = (
 )
 
 
-def read_network(path: PathLike, *, single_ended: bool = False) -> skrf.Network:
+def read_network(
+    path: PathLike, *, single_ended: bool = False, select: Selection = None
+) -> skrf.Network:
     """Return the network in a Touchstone, CSV or CITI file, as power waves on rising frequencies.
 
     The content decides the format, not the extension. `single_ended` turns mixed-mode data into
@@ -70,13 +73,13 @@ def read_network(path: PathLike, *, single_ended: bool = False) -> skrf.Network:
     return network
 
 
-def as_network(source: NetworkLike) -> skrf.Network:
+def as_network(source: NetworkLike, *, select: Selection = None) -> skrf.Network:
     """Return a network as it is, or read it from its file."""
     if isinstance(source, skrf.Network):
         return source
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a skrf.Network or a file's path, not {type(source).__name__}")
-    return read_network(source)
+    return read_network(source, select=select)
 
 
 def _recognise(source: Source) -> str:
