@@ -158,15 +158,22 @@ def parse_complex(value: str | complex) -> complex:
     return number
 
 
-def parse_impedances(value: str) -> list[complex]:
-    """Return ohms from `75`, `50ohm` or `50,100-20j`."""
-    return [parse_complex(re.sub(r"ohms?|ω", "", word)) for word in value.lower().split(",")]
+def _words(value: object) -> list[str]:
+    """Return the items of a list, or of a text with commas, each as text."""
+    if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+        return [str(item).strip() for item in value]
+    return [word.strip() for word in str(value).split(",")]
 
 
-def parse_ports(value: str) -> tuple[int, ...]:
-    """Return distinct port numbers, counted from 1, from `1,3`."""
-    words = [word.strip() for word in value.split(",")]
-    if not all(re.fullmatch(r"0*[1-9]\d{0,5}", word) for word in words):
+def parse_impedances(value: str | complex | Iterable[str | complex]) -> list[complex]:
+    """Return ohms from `75`, `50ohm`, `50,100-20j` or a list of such values."""
+    return [parse_complex(re.sub(r"ohms?|ω", "", word.lower())) for word in _words(value)]
+
+
+def parse_ports(value: str | int | Iterable[str | int]) -> tuple[int, ...]:
+    """Return distinct port numbers, counted from 1, from `1,3`, a number or a list."""
+    words = _words(value)
+    if not words or not all(re.fullmatch(r"0*[1-9]\d{0,5}", word) for word in words):
         raise InputError(f"{value!r} is not a list of ports; count from 1, like 1,3")
     ports = tuple(int(word) for word in words)
     if len(set(ports)) != len(ports):

@@ -15,6 +15,7 @@ from scm_lab.devices.paraphase import paraphase
 from scm_lab.devices.patch_arrays import ten_patches, three_patches
 from scm_lab.devices.published import balun, table_two
 from scm_lab.errors import InputError
+from scm_lab.units import parse_frequency
 
 
 @dataclass(frozen=True)
@@ -53,9 +54,20 @@ DEVICES: Mapping[str, str] = MappingProxyType(
 def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Network:
     """Return a model of one of the paper's examples, on 50 Ω and labelled as simulated.
 
-    It is computed at `frequency_hz`, or by default over the band for which it was made.
+    Parameters
+    ----------
+    name
+        One of `DEVICES`, such as `"balun"`.
+    frequency_hz
+        Rising frequencies, in hertz or as text. By default, the band that the model was made for.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> builtin_device("balun", ["4.9 GHz", "5.1 GHz"]).s.shape
+    (2, 3, 3)
     """
-    if name not in _MODELS:
+    if not isinstance(name, str) or name not in _MODELS:
         raise InputError(f"{name!r} is not a built-in device; there are {', '.join(_MODELS)}")
     model = _MODELS[name]
     axis = np.linspace(*model.sweep) if frequency_hz is None else _checked_axis(frequency_hz)
@@ -72,7 +84,8 @@ def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Net
 def _checked_axis(frequency_hz: ArrayLike) -> FloatArray:
     refusal = InputError("a built-in device needs frequencies in hertz that are above 0 and rise")
     try:
-        axis = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+        axis = np.atleast_1d(frequency_hz)
+        axis = np.vectorize(parse_frequency)(axis) if axis.dtype.kind == "U" else axis.astype(float)
     except (TypeError, ValueError):
         raise refusal from None
     if axis.ndim != 1 or not axis.size or not np.isfinite(axis).all():

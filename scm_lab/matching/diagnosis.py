@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scm_lab.core.arrays import BoolArray, ComplexArray, Progress, to_db
 from scm_lab.core.batched import diagonal, largest
 from scm_lab.core.embedding import embed, lossless_networks
+from scm_lab.errors import Notice
 from scm_lab.matching.algorithms.iteration import Solution
 from scm_lab.matching.algorithms.registry import ALGORITHMS, Method
 from scm_lab.matching.algorithms.two_port import rollett
@@ -96,7 +97,7 @@ def explain_failure(method: Method, block: ComplexArray, verdict: str, found: At
     return f"{title} found no match, and none is assured for this {verdict} device; {remedy}"
 
 
-def stability_warnings(stability: Stability, subject: str = "the device") -> list[str]:
+def stability_warnings(stability: Stability, subject: str = "the device") -> list[Notice]:
     """Warn about a match on a device that is not provably stable at its one frequency."""
     lower, upper = stability.mu_lower[0], stability.mu_upper[0]
     messages = {
@@ -107,7 +108,7 @@ def stability_warnings(stability: Stability, subject: str = "the device") -> lis
         "undecided": f"{subject} is not provably stable (μ is between {lower:.4f} and "
         f"{upper:.4f}, stable below 1): once matched it may oscillate with some passive loads",
     }
-    return [text for verdict, text in messages.items() if verdict == stability.verdict[0]]
+    return [Notice(code, text) for code, text in messages.items() if code == stability.verdict[0]]
 
 
 def main_paths(before: ComplexArray) -> BoolArray:
@@ -129,7 +130,7 @@ def loses_transmission(before: ComplexArray, after: ComplexArray) -> BoolArray:
 
 def cost_warnings(
     before: ComplexArray, after: ComplexArray, gamma: ComplexArray, labels: tuple[str, ...]
-) -> list[str]:
+) -> list[Notice]:
     """Warn about a match that loses transmission, or that real parts will hardly reach."""
     messages = []
     if loses_transmission(before, after):
@@ -138,16 +139,18 @@ def cost_warnings(
         # Of two directions that lose alike, name the one from the lower port.
         if to < source and lost[source, to] > max(LOSS_DB, lost.max() - _ALIKE_DB):
             to, source = source, to
-        messages.append(
+        text = (
             f"the match costs transmission: {path_name(labels[to], labels[source])} falls from "
             f"{to_db(before[to, source]):.2f} to {to_db(after[to, source]):.2f} dB; "
             "matching fewer ports (--ports) or a pair as one port (--balanced) may cost less"
         )
+        messages.append(Notice("costs-transmission", text))
     if (size := np.abs(gamma)).max() > _EXTREME_GAMMA:
-        messages.append(
+        text = (
             f"port {labels[size.argmax()]} needs |Γ| = {size.max():.4f}: expect a very narrow "
             "band, and a strong effect of the parts' loss"
         )
+        messages.append(Notice("extreme-gamma", text))
     return messages
 
 

@@ -12,8 +12,10 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import describe
 from scm_lab.core.references import change_reference
 from scm_lab.errors import InputError
+from scm_lab.units import parse_impedances, parse_ports
 
-Pairs = Sequence[int] | Sequence[Sequence[int]]
+BalancedPorts = str | Sequence[int] | Sequence[Sequence[int] | str]
+"""One balanced pair, as `(2, 3)` or `"2,3"`, or a list of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,10 @@ class PortPlan:
 
 
 def plan_ports(
-    count: int, ports: Sequence[int] | None, balanced: Pairs | None, z0: ArrayLike | None
+    count: int,
+    ports: Sequence[int] | str | None,
+    balanced: BalancedPorts | None,
+    z0: ArrayLike | None,
 ) -> PortPlan:
     """Check the user's choices against a device of `count` ports."""
     pairs = _pairs(balanced, count)
@@ -111,6 +116,8 @@ def require_physical_pairs(network: skrf.Network, plan: PortPlan) -> None:
 
 def _numbers(ports: ArrayLike, count: int, option: str) -> tuple[int, ...]:
     listed = np.ravel(np.asarray(ports, dtype=object)).tolist()
+    if listed and all(isinstance(port, str) for port in listed):
+        listed = list(parse_ports(",".join(listed)))
     if not listed or not all(isinstance(port, Integral) for port in listed):
         raise InputError(f"{option} must list port numbers, such as (2, 3); got {ports!r}")
     for port in listed:
@@ -121,8 +128,10 @@ def _numbers(ports: ArrayLike, count: int, option: str) -> tuple[int, ...]:
     return tuple(int(port) for port in listed)
 
 
-def _pairs(balanced: Pairs | None, count: int) -> list[tuple[int, ...]]:
+def _pairs(balanced: BalancedPorts | None, count: int) -> list[tuple[int, ...]]:
     listed = np.asarray([] if balanced is None else balanced, dtype=object)
+    if listed.size and all(isinstance(pair, str) and "," in pair for pair in listed.flat):
+        listed = np.asarray([parse_ports(pair) for pair in listed.flat], dtype=object)
     if not listed.size:
         return []
     if listed.ndim not in (1, 2) or listed.shape[-1] != 2:
@@ -135,8 +144,8 @@ def _references(z0: ArrayLike | None, count: int) -> ComplexArray | None:
     if z0 is None:
         return None
     try:
-        values = np.atleast_1d(np.asarray(z0, dtype=complex))
-    except (TypeError, ValueError):
+        values = np.array(parse_impedances(z0))  # type: ignore[arg-type]
+    except InputError:
         raise InputError(f"z0 must be impedances in ohms, such as (50, 100); got {z0!r}") from None
     if values.shape not in ((1,), (count,)):
         raise InputError(

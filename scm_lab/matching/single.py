@@ -12,24 +12,28 @@ from scm_lab.core.arrays import ComplexArray, FloatArray, Progress, to_db
 from scm_lab.core.networks import is_simulated, make_network, sample_at
 from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.errors import NoMatchError
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.matching.algorithms.registry import TOLERANCE, Method
 from scm_lab.matching.diagnosis import attempt, cost_warnings, explain_failure, stability_warnings
-from scm_lab.matching.ports import Pairs, PortPlan, plan_ports, require_physical_pairs
+from scm_lab.matching.ports import BalancedPorts, PortPlan, plan_ports, require_physical_pairs
+from scm_lab.results import Result
 from scm_lab.specs.balance import Balance, balance
 from scm_lab.stability.verdict import Stability, assess, quick_verdict
 from scm_lab.storage import jsonable
-from scm_lab.units import parse_frequency
+from scm_lab.text import format_db, listed
+from scm_lab.units import format_frequency, parse_frequency
 
 _BALUN_CMRR_DB = 6.0
 _AWAY = "a negative epsilon drives the reflectances toward 1, away from the match"
 
 
-@dataclass(frozen=True, eq=False)
-class Match:
+@dataclass(frozen=True, eq=False, repr=False)
+class Match(Result):
     """Matching networks for one frequency, and what they do to the device.
 
     Everything is in power waves, referred to `z0`. A balanced pair is one port. Without a usable
-    match `converged` is false, `reason` says why, and `gamma`, `networks` and `matched` are NaN.
+    match `converged` is false, `reason` says why, and `gamma`, `networks` and `matched` are NaN;
+    the result is then false.
     """
 
     frequency_hz: float
@@ -54,6 +58,19 @@ class Match:
     balance_after: Balance | None
     simulated: bool
     warnings: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.converged
+
+    def _summary(self) -> dict[str, str]:
+        found = f"matched in {self.iterations} steps" if self.converged else f"none: {self.reason}"
+        return {
+            "at": format_frequency(self.frequency_hz),
+            "ports": listed(self.labels, 8),
+            "match": found,
+            "reflectance before": format_db(float(to_db(self.before.diagonal()).max())),
+            "stability": str(self.stability.verdict[0]),
+        }
 
     @property
     def history(self) -> FloatArray:
@@ -136,31 +153,53 @@ class Match:
 
 
 def match(
-    network: skrf.Network,
+    network: NetworkLike,
     at: float | str,
     *,
     algorithm: str = "g",
-    ports: Sequence[int] | None = None,
-    balanced: Pairs | None = None,
+    ports: Sequence[int] | str | None = None,
+    balanced: BalancedPorts | None = None,
     z0: ArrayLike | None = None,
     epsilon: float | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     progress: Progress | None = None,
 ) -> Match:
-    """Find the lossless networks that match all ports of `network` at once at the frequency `at`.
+    """Find the lossless networks that match all ports of a device at once, at one frequency.
 
-    algorithm: "g", "s", "a", "newton", "brute" or "two-port".
-    ports: match only these, counted from 1, and leave the others on their reference.
-    balanced: a pair such as (2, 3), or several, each matched as one differential port.
-    z0: the impedance to match to, one for all ports or one for each; a pair is one port.
-    epsilon: AlgG's step, 0.1 by default. A negative one drives the reflectances toward 1;
-        the result then holds where that ended, and `converged` is false.
-    tolerance: the largest |Sᵢᵢ| that counts as matched.
-    progress: called after each step with the return loss reached and the one wanted, in dB.
+    Parameters
+    ----------
+    network
+        The device, or the path of its file.
+    at
+        The frequency, in hertz or as text such as `"5 GHz"`.
+    algorithm
+        `"g"`, `"s"`, `"a"`, `"newton"`, `"brute"` or `"two-port"`.
+    ports
+        Match only these, counted from 1, and leave the others on their reference.
+    balanced
+        A pair such as `(2, 3)`, or several, each matched as one differential port.
+    z0
+        The impedance to match to, in ohms: one for all ports or one for each. A pair is one port.
+    epsilon
+        AlgG's step, 0.1 by default. A negative one drives the reflectances toward 1; the result
+        then holds where that ended, and `converged` is false.
+    tolerance
+        The largest |Sᵢᵢ| that counts as matched.
+    max_iterations
+        Give up after this many steps. Each algorithm has its own default.
+    progress
+        Called after each step with the return loss reached and the one wanted, in dB.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device, match
+    >>> result = match(builtin_device("balun"), "5 GHz")
+    >>> result.converged, result.gamma.shape
+    (True, (3,))
     """
     method = Method(algorithm, tolerance, max_iterations, epsilon)
-    network = in_power_waves(network)
+    network = in_power_waves(as_network(network))
     plan = plan_ports(network.nports, ports, balanced, z0)
     require_physical_pairs(network, plan)
     sample, simulated = sample_at(network, parse_frequency(at)), is_simulated(network)
@@ -171,7 +210,7 @@ def match(
     stability = assess(axis, before[None], simulated=simulated)
     verdict = quick_verdict(block) if plan.partial else stability.verdict
     found = attempt(method, plan, modal, verdict, progress)
-    away = epsilon is not None and epsilon < 0
+    away = method.epsilon is not None and method.epsilon < 0
     converged = bool(found.usable[0]) and not away
     networks, matched = found.networks[0, :count], found.matched[0, :count, :count]
 

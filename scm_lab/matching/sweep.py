@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import skrf
 from numpy.typing import ArrayLike, NDArray
 
 from scm_lab.core.arrays import (
@@ -18,13 +17,17 @@ from scm_lab.core.arrays import (
     to_db,
 )
 from scm_lab.core.batched import arranged
-from scm_lab.core.networks import is_simulated
+from scm_lab.core.networks import describe_sweep, is_simulated
 from scm_lab.core.references import in_power_waves
+from scm_lab.errors import Notice
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.matching.algorithms.registry import TOLERANCE, Method
 from scm_lab.matching.diagnosis import LOSS_DB, attempt, loses_transmission
-from scm_lab.matching.ports import Pairs, plan_ports, require_physical_pairs
+from scm_lab.matching.ports import BalancedPorts, plan_ports, require_physical_pairs
+from scm_lab.results import Result
 from scm_lab.stability.verdict import MEASUREMENT_ERROR, VERDICT_TYPE, quick_verdict
 from scm_lab.storage import jsonable
+from scm_lab.text import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,12 +35,12 @@ if TYPE_CHECKING:
 _ALL_PATHS_UP_TO = 8  # ports; a table of more has the paths from the first port only
 
 
-@dataclass(frozen=True, eq=False)
-class SweepMatch:
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepMatch(Result):
     """One match for each frequency: not one set of networks for the whole band.
 
     Ports and references are as in `Match`. Where `converged` is false, `gamma` and `matched`
-    are NaN.
+    are NaN. The result is true only if every point has a match.
     """
 
     frequency_hz: FloatArray
@@ -52,6 +55,16 @@ class SweepMatch:
     matched: ComplexArray
     simulated: bool
     warnings: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return bool(self.converged.all())
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "sweep": describe_sweep(self.frequency_hz),
+            "ports": listed(self.labels, 8),
+            "matched at": f"{self.converged.sum()} points",
+        }
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each frequency: verdict, Γ, and transmission before and after."""
@@ -81,19 +94,35 @@ class SweepMatch:
 
 
 def match_sweep(
-    network: skrf.Network,
+    network: NetworkLike,
     *,
     algorithm: str = "newton",
-    ports: Sequence[int] | None = None,
-    balanced: Pairs | None = None,
+    ports: Sequence[int] | str | None = None,
+    balanced: BalancedPorts | None = None,
     z0: ArrayLike | None = None,
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     progress: Progress | None = None,
 ) -> SweepMatch:
-    """Match `network` at each of its frequencies. The options are those of `match`."""
+    """Match a device at each of its frequencies, each with networks of its own.
+
+    Parameters
+    ----------
+    network
+        The device, or the path of its file.
+    algorithm, ports, balanced, z0, tolerance, max_iterations
+        As in `match`.
+    progress
+        Called with the number of points done and their total.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device, match_sweep
+    >>> match_sweep(builtin_device("balun", [4.9e9, 5e9, 5.1e9])).converged.tolist()
+    [True, True, True]
+    """
     method = Method(algorithm, tolerance, max_iterations)
-    network = in_power_waves(network)
+    network = in_power_waves(as_network(network))
     plan = plan_ports(network.nports, ports, balanced, z0)
     require_physical_pairs(network, plan)
     s, given_z0 = network.s, network.z0
@@ -156,19 +185,30 @@ def _warnings(
     risky = ~stable & ~marginal & converged
     amplifies = np.abs(before[risky]).max(initial=0) > 1 + MEASUREMENT_ERROR
     cause = "" if amplifies else "; if it is passive, measurement error is the likely cause"
-    findings = {
-        "no usable match at {}": ~converged,
-        'the algorithm stopped short at {} that are stable; algorithm "newton" goes furthest': (
-            stable & ~converged
+    oscillates = "the matched device can oscillate at {}"
+    findings = [
+        ("no-match", ~converged, "no usable match at {}"),
+        (
+            "stopped-short",
+            stable & ~converged,
+            'the algorithm stopped short at {} that are stable; algorithm "newton" goes furthest',
         ),
-        "the device is only marginally stable at {} that have a match, "
-        "so small errors in the data can move it a long way": marginal & converged,
-        "the matched device can oscillate at {}" + cause: risky,
-        "with its common mode, the matched device can oscillate at {}": common & converged & ~risky,
-        f"the match costs more than {LOSS_DB} dB of transmission at {{}}": costly,
-    }
+        (
+            "marginal",
+            marginal & converged,
+            "the device is only marginally stable at {} that have a match, "
+            "so small errors in the data can move it a long way",
+        ),
+        ("unstable" if amplifies else "measurement-error", risky, oscillates + cause),
+        ("unstable", common & converged & ~risky, f"with its common mode, {oscillates}"),
+        (
+            "costs-transmission",
+            costly,
+            f"the match costs more than {LOSS_DB} dB of transmission at {{}}",
+        ),
+    ]
     return tuple(
-        text.format(f"{where.sum()} of {len(where)} points")
-        for text, where in findings.items()
+        Notice(code, text.format(f"{where.sum()} of {len(where)} points"))
+        for code, where, text in findings
         if where.any()
     )

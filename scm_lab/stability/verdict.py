@@ -1,16 +1,19 @@
 """Whether any passive loads can make a device oscillate, with a certificate either way."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import skrf
 from numpy.typing import NDArray
 
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, Progress, chunks, runs, to_db
-from scm_lab.core.networks import is_simulated, sample_at
+from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
 from scm_lab.core.references import in_power_waves
+from scm_lab.errors import Notice
+from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.results import Result
 from scm_lab.stability.lower_bound import best_phases
 from scm_lab.stability.upper_bound import best_scaling
 from scm_lab.storage import jsonable
@@ -39,12 +42,13 @@ class VerdictRange:
     mu_upper: float
 
 
-@dataclass(frozen=True, eq=False)
-class Stability:
+@dataclass(frozen=True, eq=False, repr=False)
+class Stability(Result):
     """Geometrical unconditional stability. Every array has a frequency axis, if only of one point.
 
     μ is the structured singular value: the device is stable when μ is BELOW 1. It is not the
-    two-port "μ factor", which is above 1 when stable.
+    two-port "μ factor", which is above 1 when stable. The result is true only if every point
+    is stable.
     """
 
     frequency_hz: FloatArray
@@ -61,6 +65,17 @@ class Stability:
     """(F,) the paper's bound 1, the largest Σⱼ|SᵢⱼSⱼᵢ|. Below 1 is necessary, not sufficient."""
     simulated: bool = False
     warnings: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool((self.verdict == "stable").all())
+
+    def _summary(self) -> dict[str, str]:
+        counts = Counter(self.verdict.tolist()).most_common()
+        return {
+            "sweep": describe_sweep(self.frequency_hz),
+            "verdict": ", ".join(f"{verdict} at {count}" for verdict, count in counts),
+            "μ at most": f"{np.fmax.reduce(self.mu_upper):.4f} (stable below 1)",
+        }
 
     @property
     def passive(self) -> BoolArray:
@@ -108,10 +123,27 @@ class Stability:
 
 
 def check_stability(
-    network: skrf.Network, at: float | str | None = None, *, progress: Progress | None = None
+    network: NetworkLike, at: float | str | None = None, *, progress: Progress | None = None
 ) -> Stability:
-    """Bound μ from both sides at every point of a network, or at the one frequency `at`."""
-    network = in_power_waves(network)
+    """Tell whether any passive loads can make a device oscillate, by bounding μ from both sides.
+
+    Parameters
+    ----------
+    network
+        The device, or the path of its file.
+    at
+        One frequency, in hertz or as text such as `"5 GHz"`. By default, every point.
+    progress
+        Called with the number of points done and their total.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device, check_stability
+    >>> result = check_stability(builtin_device("table2"), "1 GHz")
+    >>> result.verdict.tolist(), result.mu_upper.round(3).tolist()
+    (['stable'], [0.99])
+    """
+    network = in_power_waves(as_network(network))
     simulated = is_simulated(network)
     if at is None:
         return assess(network.f, network.s, simulated=simulated, progress=progress)
@@ -180,18 +212,20 @@ def _verdict(lower: FloatArray, upper: FloatArray) -> NDArray[np.str_]:
     return np.select(cases, ["marginal", "stable", "unstable"], "undecided").astype(VERDICT_TYPE)
 
 
-def _doubts(verdict: NDArray[np.str_], sigma: FloatArray) -> list[str]:
+def _doubts(verdict: NDArray[np.str_], sigma: FloatArray) -> list[Notice]:
     messages = []
     if missing := int(np.isnan(sigma).sum()):
-        messages.append(f"{missing} of {len(sigma)} points have no finite value and are undecided")
+        text = f"{missing} of {len(sigma)} points have no finite value and are undecided"
+        messages.append(Notice("missing-points", text))
     gains = sigma[sigma > 1 + _ROUNDING]
     slight = gains[gains < 1 + MEASUREMENT_ERROR]
     # An amplifier's gain passes through that range too, but at few of its points.
     if 2 * len(slight) > len(gains) and (verdict != "stable").any():
         where = f" at {len(slight)} of {len(sigma)} points" if len(sigma) > 1 else ""
-        messages.append(
+        text = (
             f"σmax is above 1{where}, but by no more than {float(to_db(slight.max())):.2g} dB; "
             "if the device is passive, measurement error or rounding is the likely cause, "
             "and it cannot oscillate"
         )
+        messages.append(Notice("measurement-error", text))
     return messages

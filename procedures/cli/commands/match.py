@@ -11,6 +11,7 @@ from scm_lab.procedures.cli.output import (
     DebugFlag,
     JsonFlag,
     Output,
+    SelectOption,
     command_output,
     option,
     simulated_label,
@@ -51,6 +52,7 @@ def command(
         option("PATH", "A folder for the networks as Touchstone; with --sweep, a CSV.", "--out"),
     ] = None,
     report: Annotated[Path | None, option("FILE", "Write an HTML report.")] = None,
+    select: SelectOption = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -75,7 +77,7 @@ def command(
         from scm_lab.core.networks import describe_sweep, is_simulated
         from scm_lab.files import read_network
 
-        network = read_network(file)
+        network = read_network(file, select=select)
         if not sweep and at is None and len(network.f) > 1:
             raise InputError(
                 f"{file} runs from {describe_sweep(network.f)}; choose a frequency with --at, "

@@ -3,14 +3,14 @@
 import math
 from typing import TYPE_CHECKING
 
-from scm_lab.procedures.cli.commands.stability import (
+from scm_lab.procedures.cli.output import Output
+from scm_lab.procedures.cli.show.stability import (
     at_frequency,
     format_mu,
     format_polar,
     range_table,
     short_table,
 )
-from scm_lab.procedures.cli.output import Output
 
 if TYPE_CHECKING:
     from scm_lab.matching import Match, SweepMatch

@@ -16,7 +16,7 @@ _MAX_HALVINGS = 30
 _RIDGE = 1e-13
 
 
-def guided(
+def alg_g(
     s: ComplexArray, target: Target, max_iterations: int = 5000, epsilon: float = EPSILON
 ) -> Solution:
     """Shrink each Sᵢᵢ of `s` (F, N, N) by the fraction `epsilon` a step (grow it if negative)."""

@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, Progress
 from scm_lab.errors import InputError
-from scm_lab.matching.algorithms.alg_g import guided
+from scm_lab.matching.algorithms.alg_g import alg_g
 from scm_lab.matching.algorithms.brute import brute
 from scm_lab.matching.algorithms.conjugate import all_ports, single_port
 from scm_lab.matching.algorithms.iteration import Solution, Target
 from scm_lab.matching.algorithms.newton import newton
 from scm_lab.matching.algorithms.two_port import two_port
+from scm_lab.units import parse_count, parse_number
 
 TOLERANCE = 1e-9
 
 _KERNELS: dict[str, tuple[str, Callable[..., Solution]]] = {
-    "g": ("AlgG", guided),
+    "g": ("AlgG", alg_g),
     "s": ("AlgS", single_port),
     "a": ("AlgA", all_ports),
     "newton": ("Newton's method", newton),
@@ -39,13 +39,18 @@ class Method:
     epsilon: float | None = None
 
     def __post_init__(self) -> None:
-        if self.name not in ALGORITHMS:
+        object.__setattr__(self, "tolerance", parse_number(self.tolerance))
+        if self.epsilon is not None:
+            object.__setattr__(self, "epsilon", parse_number(self.epsilon))
+        if self.max_iterations is not None:
+            limit = parse_count(self.max_iterations, "a value for max_iterations")
+            if limit < 1:
+                raise InputError(f"max_iterations {limit} must be a whole number, at least 1")
+            object.__setattr__(self, "max_iterations", limit)
+        if not isinstance(self.name, str) or self.name not in ALGORITHMS:
             raise InputError(f"unknown algorithm {self.name!r}; use one of {', '.join(ALGORITHMS)}")
         if not 1e-14 <= self.tolerance <= 0.1:
             raise InputError(f"tolerance {self.tolerance} must be from 1e-14 to 0.1")
-        limit = self.max_iterations
-        if limit is not None and not (isinstance(limit, Integral) and limit >= 1):
-            raise InputError(f"max_iterations {limit} must be a whole number, at least 1")
         if self.epsilon is not None and self.name != "g":
             raise InputError(f"epsilon belongs to algorithm g, not to {self.name}")
         if self.epsilon is not None and not 0 < abs(self.epsilon) <= 1:

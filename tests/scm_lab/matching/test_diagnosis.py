@@ -60,7 +60,7 @@ def test_better_isolation_is_not_lost_transmission(shared_data):
 
 
 def test_what_is_not_a_whole_network_is_refused():
-    with pytest.raises(InputError, match="read_network"):
+    with pytest.raises(InputError, match="Network or a file"):
         match(TABLE_III, 1e9)
     with pytest.raises(InputError, match="one-way sweep"):
         match_sweep(as_network([[0.3, 0], [0.5, 0]]))

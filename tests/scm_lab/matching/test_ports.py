@@ -6,6 +6,8 @@ import skrf
 from known_networks import TABLE_III, lopsided
 from random_devices import TABLE_II, as_network, cascaded
 
+from scm_lab import read_network
+from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.matching import match, match_sweep
 from scm_lab.specs.balance import balance
@@ -119,3 +121,18 @@ def test_two_modes_are_not_taken_for_two_legs():
         match(modal, 1e9, balanced=(2, 3))
     with pytest.raises(InputError, match="--single-ended"):
         match_sweep(modal, balanced=(2, 3))
+
+
+def test_a_path_and_text_mean_what_a_network_and_numbers_do(data):
+    path = data / "paper" / "table3_balun.s3p"
+    plain = match(read_network(path), 5e9, balanced=(2, 3), z0=(50, 100 - 20j), ports=(1, 2))
+    for balanced, z0 in (("2,3", "50 ohm, 100-20j"), (["2,3"], ["50", "100-j20"])):
+        typed = match(path, "5 GHz", balanced=balanced, z0=z0, ports="1,2", tolerance="1e-9")
+        assert typed and np.array_equal(typed.gamma, plain.gamma)
+
+
+def test_a_result_without_a_match_is_false_and_names_its_cause_by_code(data):
+    assert not match(make_network(1e9, [[[1.2]]]), 1e9)
+    result = match(data / "more-exports" / "barely_active.s3p", "1.5 GHz")
+    assert not result.stability
+    assert "measurement-error" in [notice.code for notice in result.notices]
