@@ -1,17 +1,20 @@
 """The entry point of `scm-lab`."""
 
-import io
-import sys
+import inspect
+from collections.abc import Callable
+from copy import copy
+from functools import wraps
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from scm_lab import __version__
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, command_output
+from scm_lab.procedures.cli.output import DebugFlag, VerboseFlag, command_output, showing_log
+from scm_lab.procedures.cli.spelling import spell_out_on_the_terminal
 
 _COMMANDS = {
     "Start": ("demo", "init"),
@@ -44,6 +47,50 @@ class _Commands(TyperGroup):
                 raise InputError(f"{error.format_message()} (see `{command}`)") from error
 
 
+class _Command(TyperCommand):
+    """Refuses two values for an option that takes one, of which the parser would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        collector = copy(self)
+        collector.params = [copy(parameter) for parameter in self.params]
+        single = [
+            parameter
+            for parameter in collector.params
+            if parameter.param_type_name == "option" and not parameter.multiple
+        ]
+        for parameter in single:
+            parameter.multiple = True
+        given = collector.make_parser(ctx).parse_args(list(args))[0]
+        for parameter in single:
+            values = given.get(parameter.name or "")
+            if isinstance(values, list) and len(set(values)) > 1:
+                names = "/".join([*parameter.opts, *parameter.secondary_opts])
+                raise _UsageError(f"{names} takes one value, and was given {len(values)}; keep one")
+        return super().parse_args(ctx, args)
+
+
+def _with_common_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command `--verbose`, and pass on the options that stand before its name."""
+
+    @wraps(command)
+    def run(*, context: typer.Context, verbose: bool = False, **options: Any) -> None:
+        before = context.find_root().params
+        if before["debug"] and "debug" in options:
+            options["debug"] = True
+        with showing_log(verbose or before["verbose"]):
+            command(**options)
+
+    signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+    added = [
+        inspect.Parameter("context", keyword, annotation=typer.Context),
+        inspect.Parameter("verbose", keyword, default=False, annotation=VerboseFlag),
+    ]
+    whole = signature.replace(parameters=[*signature.parameters.values(), *added])
+    run.__signature__ = whole  # type: ignore[attr-defined]
+    run.__annotations__ = {name: item.annotation for name, item in whole.parameters.items()}
+    return run
+
+
 app = typer.Typer(
     cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
 )
@@ -62,11 +109,12 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
     debug: DebugFlag = False,
+    verbose: VerboseFlag = False,
 ) -> None:
     """Measure an N-port with a two-port VNA, match all its ports at once, and verify the result.
 
-    Exit codes: 0 done or passed; 1 a limit failed or no usable match; 2 bad input;
-    3 instrument fault.
+    Exit codes: 0 done or passed; 1 a requirement is missed or there is no usable match;
+    2 bad input; 3 instrument fault; 70 a bug in scm-lab.
     """
 
 
@@ -75,13 +123,12 @@ for _panel, _names in _COMMANDS.items():
         if find_spec(f"{__package__}.commands.{_name}") is None:
             continue
         _module = import_module(f"{__package__}.commands.{_name}")
-        app.command(_name, rich_help_panel=_panel)(_module.command)
+        app.command(_name, cls=_Command, rich_help_panel=_panel)(
+            _with_common_options(_module.command)
+        )
 
 
 def main() -> None:
     """Run the command line."""
-    for stream in (sys.stdout, sys.stderr):
-        # A redirected stream on Windows has no Γ or Ω; that must not end a run.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    spell_out_on_the_terminal()
     app(prog_name="scm-lab")

@@ -1,6 +1,7 @@
-"""What all commands share: `--json`, `--debug`, warnings, progress, errors and exit codes."""
+"""What all commands share: `--json`, the log, warnings, progress, errors and exit codes."""
 
 import json
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -10,14 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scm_lab.errors import ScmLabError, ScmLabWarning, as_notice, stored_notices
+from scm_lab.procedures.cli.spelling import spelt
 from scm_lab.storage import PathLike, jsonable
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-DebugFlag = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
-
+DebugFlag = Annotated[
+    bool, typer.Option("--debug", help="Show an error's traceback, and other libraries' warnings.")
+]
+VerboseFlag = Annotated[
+    bool, typer.Option("--verbose", help="Show each step and the instrument traffic.")
+]
 SelectOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -25,6 +31,7 @@ SelectOption = Annotated[
     ),
 ]
 
+BUG = 70
 INTERRUPTED = 130
 _WARNINGS = ("warnings", "notices")
 
@@ -93,9 +100,9 @@ class Output:
 
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
         for name in header:
-            table.add_column(name, overflow="fold")
+            table.add_column(spelt(name), overflow="fold")
         for row in rows:
-            table.add_row(*(str(cell) for cell in row))
+            table.add_row(*(spelt(str(cell)) for cell in row))
         console().print(table)
 
     def fail(self, reason: str | None = None, exit_code: int = 1) -> None:
@@ -126,22 +133,49 @@ class Output:
 
 
 @contextmanager
+def showing_log(shown: bool) -> Iterator[None]:
+    """Print scm-lab's log on standard error, if asked."""
+    logger, handler = logging.getLogger("scm_lab"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s.%(msecs)03d %(message)s", "%H:%M:%S"))
+    level = logger.level
+    if shown:
+        logger.addHandler(handler)
+        logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
 def command_output(as_json: bool = False, debug: bool = False) -> Iterator[Output]:
     """Run a command's body, turning what it raises into a short message and an exit code."""
     out = Output(as_json)
-    with warnings.catch_warnings(record=True) as caught:
+    raised: dict[str, None] = {}
+
+    def keep(message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
+        if issubclass(category, ScmLabWarning):
+            raised[as_notice(message)] = None
+        elif debug:
+            typer.echo(warnings.formatwarning(message, category, *where[:2]), err=True, nl=False)
+
+    with warnings.catch_warnings():
+        if debug:
+            warnings.simplefilter("default")
         warnings.simplefilter("always", ScmLabWarning)
+        warnings.showwarning = keep  # type: ignore[assignment]
         try:
             yield out
         except KeyboardInterrupt:
             out.fail(out.when_interrupted, INTERRUPTED)
         except Exception as error:
-            if debug or "--debug" in sys.argv[1:2]:
+            if debug:
                 import traceback
 
                 traceback.print_exc()
             out.fail(*_explain(error))
-    out.warn(as_notice(item.message) for item in caught if issubclass(item.category, ScmLabWarning))
+    out.warn(raised)
     out._finish()
     if out.exit_code:
         raise typer.Exit(out.exit_code)
@@ -150,8 +184,11 @@ def command_output(as_json: bool = False, debug: bool = False) -> Iterator[Outpu
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, ScmLabError):
         return str(error), error.exit_code
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}", 2
+    if isinstance(error, OSError) and error.strerror:
+        return ": ".join(map(str, filter(None, [error.filename, error.strerror]))), 2
     if isinstance(error, MemoryError):
         return "out of memory; use fewer points or ports", 2
-    return f"unexpected {type(error).__name__}: {error} (--debug shows where)", 2
+    return (
+        f"unexpected {type(error).__name__}: {error}. This is a bug in scm-lab, not a fault of "
+        "your input; please report it with what --debug prints"
+    ), BUG
