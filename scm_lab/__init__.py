@@ -1,26 +1,17 @@
 """Measure an N-port with a two-port VNA, match all its ports at once, and verify the result."""
 
-from typing import TYPE_CHECKING
-
-from scm_lab.errors import InputError, InstrumentError, NoMatchError, ScmLabError, ScmLabWarning
-from scm_lab.lazy import lazy_exports
-
-if TYPE_CHECKING:
-    from scm_lab.assembly import assemble, supported_match
-    from scm_lab.calibration import calibrate, read_calibration
-    from scm_lab.devices import builtin_device
-    from scm_lab.files import read_network, write_network
-    from scm_lab.matching import match, match_sweep
-    from scm_lab.stability import check_stability
-    from scm_lab.synthesis import design, read_design, retune, save_design
-    from scm_lab.verification import assert_matched, verify, verify_units
+import lazy_loader
 
 __version__ = "0.1.0"
+
+# __init__.pyi says where each name lives. It is imported on first use, so `--help` needs no numpy.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
     "InputError",
     "InstrumentError",
     "NoMatchError",
+    "Notice",
     "ScmLabError",
     "ScmLabWarning",
     "assemble",
@@ -41,17 +32,3 @@ __all__ = [
     "verify_units",
     "write_network",
 ]
-
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "assembly": ("assemble", "supported_match"),
-        "calibration": ("calibrate", "read_calibration"),
-        "devices": ("builtin_device",),
-        "files": ("read_network", "write_network"),
-        "matching": ("match", "match_sweep"),
-        "stability": ("check_stability",),
-        "synthesis": ("design", "read_design", "retune", "save_design"),
-        "verification": ("assert_matched", "verify", "verify_units"),
-    },
-)

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 from scm_lab import InputError
-from scm_lab.storage import jsonable, refuse_overwrite, write_atomic, write_csv
+from scm_lab.storage import (
+    jsonable,
+    parse_versioned,
+    refuse_overwrite,
+    while_held,
+    write_atomic,
+    write_csv,
+)
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
@@ -44,3 +51,30 @@ def test_a_table_replaces_neither_a_sweep_nor_a_folder(tmp_path):
     with pytest.raises(InputError, match="it is a folder"):
         write_csv(tmp_path, ["a"], [])
     assert sweep.read_text() == "data"
+
+
+@pytest.mark.parametrize("refusals", [2, 99])
+def test_a_held_file_is_retried_and_then_named(refusals, monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    answers = iter([PermissionError()] * refusals)
+
+    def action():
+        if refusal := next(answers, None):
+            raise refusal
+        return "done"
+
+    if refusals == 2:
+        assert while_held("lot.csv", action) == "done"
+    else:
+        with pytest.raises(InputError, match=r"lot\.csv is held by another program"):
+            while_held("lot.csv", action)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("{", "damaged"), ("[]", "no format version"), ('{"format_version": 3}', "upgrade")],
+)
+def test_a_stored_file_of_no_known_version_is_refused(text, cause):
+    assert parse_versioned('{"format_version": 1}', 2, "a.json") == {"format_version": 1}
+    with pytest.raises(InputError, match=cause):
+        parse_versioned(text, 2, "a.json")

@@ -54,3 +54,8 @@ def test_doubtful_quantities_are_refused(parse, text, message):
 @given(st.floats(1.0, 1e14))
 def test_a_printed_frequency_reads_back(hz):
     assert units.parse_frequency(units.format_frequency(hz)) == pytest.approx(hz, rel=1e-6)
+
+
+def test_the_unit_of_a_range_serves_both_ends():
+    ends = units.parse_range("0.2:20nH", units.parse_inductance, "a range", "1:10nH")
+    assert ends == (0.2e-9, 20e-9)

@@ -1,0 +1,36 @@
+from . import assembly as assembly
+from . import calibration as calibration
+from . import devices as devices
+from . import files as files
+from . import instruments as instruments
+from . import matching as matching
+from . import procedures as procedures
+from . import stability as stability
+from . import synthesis as synthesis
+from . import units as units
+from . import verification as verification
+from .assembly import assemble as assemble
+from .assembly import supported_match as supported_match
+from .calibration import calibrate as calibrate
+from .calibration import read_calibration as read_calibration
+from .devices import builtin_device as builtin_device
+from .errors import InputError as InputError
+from .errors import InstrumentError as InstrumentError
+from .errors import NoMatchError as NoMatchError
+from .errors import Notice as Notice
+from .errors import ScmLabError as ScmLabError
+from .errors import ScmLabWarning as ScmLabWarning
+from .files import read_network as read_network
+from .files import write_network as write_network
+from .matching import match as match
+from .matching import match_sweep as match_sweep
+from .stability import check_stability as check_stability
+from .synthesis import design as design
+from .synthesis import read_design as read_design
+from .synthesis import retune as retune
+from .synthesis import save_design as save_design
+from .verification import assert_matched as assert_matched
+from .verification import verify as verify
+from .verification import verify_units as verify_units
+
+__version__: str
