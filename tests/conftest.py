@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 ROOT = Path(__file__).resolve().parent.parent
+NO_OUTSIDE_DATA = "the third-party test data is absent; set SCM_LAB_TEST_DATA to its folder"
 
 settings.register_profile(
     "seeded",
@@ -27,7 +28,8 @@ settings.load_profile("seeded")
 
 
 def _fail_skip_under_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    """Under CI the one reason to skip is that other people's data is not on the machine."""
+    if report.skipped and os.environ.get("CI") and NO_OUTSIDE_DATA not in str(report.longrepr):
         report.outcome = "failed"
         report.longrepr = f"nothing may skip under CI: {report.longrepr}"
     return report
@@ -48,7 +50,7 @@ def shared_data():
     """The folder of outside measurements, which are not ours to ship."""
     folder = Path(os.environ.get("SCM_LAB_TEST_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the outside test data is absent; set SCM_LAB_TEST_DATA to its folder")
+        pytest.skip(NO_OUTSIDE_DATA)
     return folder
 
 

@@ -12,7 +12,7 @@ import typer
 from scm_lab import read_network
 from scm_lab.procedures.cli.main import app
 
-FAMILIES = ["cmt", "ena", "librevna", "nanovna", "pna", "znb"]
+FAMILIES = ["cmt", "ena", "librevna", "nanovna", "pna-host-calibration", "znb-switch"]
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +45,7 @@ def test_every_released_call_still_binds(surface):
         required = {
             word
             for word, item in signature.parameters.items()
-            if item.default is item.empty
-            and item.kind not in (item.VAR_POSITIONAL, item.VAR_KEYWORD)
+            if item.default is item.empty and not item.kind.name.startswith("VAR_")
         }
         assert required <= {word for word, _, needed in released if needed}, name
 
@@ -58,7 +57,6 @@ def test_every_released_flag_is_still_taken(surface):
         for parameter in command.params
         for flag in (*parameter.opts, *parameter.secondary_opts, "--help")
     }
-    # The help of one command may name a flag of another, which the record then lists too.
     released = {name for name in surface if name.startswith("scm-lab ")}
     assert not released - flags
 
@@ -79,7 +77,7 @@ def test_a_released_run_replays_reports_and_retunes(family, cli, samples, tmp_pa
 
     replayed = cli("replay", folder, "--out", tmp_path / "again", "--json")
     assert replayed.exit_code == 0, replayed.stderr
-    assert replayed.json["status"] == stored["status"] == "passed"
+    assert replayed.json["passed"] is stored["passed"] is True
     assert not keys(stored) - keys(replayed.json)
     for file in [*folder.glob("before/*.s?p"), *folder.glob("after/*.s?p")]:
         again = read_network(tmp_path / "again" / file.relative_to(folder))
