@@ -19,6 +19,7 @@ __all__ = [
     "builtin_device",
     "calibrate",
     "check_stability",
+    "deembed",
     "design",
     "match",
     "match_sweep",

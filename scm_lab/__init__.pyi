@@ -1,5 +1,6 @@
 from . import assembly as assembly
 from . import calibration as calibration
+from . import deembedding as deembedding
 from . import devices as devices
 from . import files as files
 from . import instruments as instruments
@@ -13,6 +14,7 @@ from .assembly import assemble as assemble
 from .assembly import supported_match as supported_match
 from .calibration import calibrate as calibrate
 from .calibration import read_calibration as read_calibration
+from .deembedding import deembed as deembed
 from .devices import builtin_device as builtin_device
 from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError

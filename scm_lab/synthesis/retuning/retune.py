@@ -166,6 +166,15 @@ def retune(design: Design, before: skrf.Network, after: skrf.Network) -> Retune:
     return replace(result, warnings=(*notes, *_doubts(result, design, before)))
 
 
+def refusal(design: Design, before: skrf.Network, after: skrf.Network) -> str | None:
+    """Return why `retune` would refuse these measurements, or None. It takes no fit."""
+    try:
+        _check(design, before, after)
+    except InputError as error:
+        return str(error)
+    return None
+
+
 def _check(design: Design, before: skrf.Network, after: skrf.Network) -> None:
     for network in (before, after):
         require_two_way(network)

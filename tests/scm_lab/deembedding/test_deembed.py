@@ -16,7 +16,7 @@ F = np.arange(1, 201) * 100e6
 
 
 def line(delay_s, ohms=50, loss_db=0.0, f=F):
-    gamma = loss_db / 8.685889638 * np.sqrt(f / 5e9) + 2j * np.pi * f * delay_s
+    gamma = loss_db / 8.685889638 * np.sqrt(f / 5e9) + 2j * np.pi * f * (delay_s or 1e-24)
     frequency = skrf.Frequency.from_f(f, unit="Hz")
     return DefinedGammaZ0(frequency, z0_port=50, z0=ohms, gamma=gamma).line(1, "m")
 
