@@ -21,7 +21,6 @@ from scm_lab.units import (
     parse_frequency,
 )
 
-
 MAX_DELAY_S, MAX_LOSS_DB = 1e-5, 60.0
 _NOTABLE_MISFIT, _MAX_MISFIT = 0.05, 0.5
 _MIN_REFLECTION = 0.1
