@@ -1,6 +1,6 @@
 """The `[design]` table."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator as Read
 from pydantic import Field, model_validator
@@ -10,13 +10,27 @@ from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem
 from scm_lab.procedures.config.table import Table
 from scm_lab.synthesis.circuit.topologies import TOPOLOGIES
+from scm_lab.synthesis.parts.elements import MAX_ELEMENTS
 from scm_lab.synthesis.parts.stock import SERIES
+from scm_lab.synthesis.parts.tolerances import as_tolerance
 from scm_lab.synthesis.tolerance import MAX_TRIALS
 
 _Span = tuple[float, float] | None
 _Band = Annotated[_Span, Read(values.span(values.frequency, '["4.9 GHz", "5.1 GHz"]'))]
 _Quality = Annotated[float | None, Read(values.positive(values.number))]
+_Ports = Annotated[tuple[int, ...] | None, Read(values.ports)]
 _series = values.choice(*SERIES)
+
+
+def _tolerance(value: Any) -> float | str:
+    tolerance = as_tolerance(value)
+    return str(tolerance) if tolerance.kinds else tolerance.fraction
+
+
+def _bridges(value: Any) -> tuple[tuple[int, int], ...] | None:
+    if not isinstance(value, list) or not all(isinstance(pair, list | str) for pair in value):
+        raise ValueError("needs a list of pairs of ports, like [[1, 2]]")
+    return tuple(map(values.pair, value)) or None
 
 
 class DesignEntry(Table):
@@ -35,7 +49,13 @@ class DesignEntry(Table):
     ] = Field(None, alias="capacitance")
     library: Annotated[str | None, Read(values.text)] = None
     permittivity: Annotated[float | None, Read(values.permittivity)] = None
-    tolerance: Annotated[float, Read(units.parse_fraction)] = 0.02
+    max_parts: Annotated[int | None, Read(values.whole(1, MAX_ELEMENTS))] = None
+    resistors: Annotated[bool | None, Read(values.flag)] = None
+    bridges: Annotated[tuple[tuple[int, int], ...] | None, Read(_bridges)] = None
+    ports: _Ports = None
+    dc_block: _Ports = None
+    dc_path: _Ports = None
+    tolerance: Annotated[float | str, Read(_tolerance)] = 0.02
     trials: Annotated[int, Read(values.whole(1, MAX_TRIALS))] = 200
     seed: Annotated[int, Read(values.seed)] = 0
 
@@ -45,3 +65,7 @@ class DesignEntry(Table):
             if self.library and getattr(self, key):
                 raise ConfigProblem((key,), "library parts have their own values and Q; remove it")
         return self
+
+    def options(self) -> dict[str, Any]:
+        """Return the keys that are set as arguments of `scm_lab.design`, `library` as written."""
+        return {name: value for name, value in self if value is not None}

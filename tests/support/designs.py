@@ -66,3 +66,11 @@ def skrf_behind(device, two_ports):
     for index, two_port in enumerate(two_ports):
         device = skrf.network.connect(device, index, two_port, 1)
     return device
+
+
+def random_device(ports, frequency_hz, seed=0, z0=50):
+    """A passive device that is neither reciprocal nor symmetric."""
+    rng = np.random.default_rng(seed)
+    s = rng.normal(size=(ports, ports)) + 1j * rng.normal(size=(ports, ports))
+    turn = np.exp(-2j * np.pi * np.asarray(frequency_hz) * 30e-12)[:, None, None]
+    return make_network(frequency_hz, 0.9 * s / np.linalg.norm(s, 2) * turn, z0)

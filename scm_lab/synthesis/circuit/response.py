@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import skrf
+from numpy.typing import ArrayLike
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.core.batched import diagonal
@@ -12,6 +13,8 @@ from scm_lab.core.embedding import embed
 from scm_lab.core.networks import SAME_FREQUENCY, describe, interpolate
 from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError
+from scm_lab.synthesis.circuit.layout import Circuit, Parameter
+from scm_lab.synthesis.circuit.waves import Waves, carry, differentiate
 from scm_lab.synthesis.parts.elements import PortNetwork
 from scm_lab.units import format_frequency
 
@@ -137,6 +140,29 @@ class Device:
                 slope[:, index] += d11 + ((out + back) * d21)[:, index]
             slopes.append(slope)
         return result if whole else diagonal(result), np.concatenate(slopes, axis=-1)
+
+
+def respond(
+    device: Device, circuit: Circuit, scales: FloatArray | None = None, z0: ArrayLike | None = None
+) -> Waves:
+    """Return the waves of the device behind a circuit whose values are times `scales` (..., P).
+
+    `z0` (N,) or (F, N) is what the outer ports face; by default the device's own reference.
+    """
+    steps = circuit.steps(device.frequency_hz, scales)
+    return carry(device.s, device.z0, steps, _outer(device, z0))
+
+
+def linearised(
+    device: Device, circuit: Circuit, parameters: Sequence[Parameter], z0: ArrayLike | None = None
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return the outer S (F, N, N), and its exact slopes (F, N, N, K) by the parameters."""
+    steps = circuit.steps(device.frequency_hz, slopes=True)
+    return differentiate(device.s, device.z0, steps, _outer(device, z0), parameters)
+
+
+def _outer(device: Device, z0: ArrayLike | None) -> ComplexArray:
+    return device.z0 if z0 is None else np.broadcast_to(np.asarray(z0, complex), device.z0.shape)
 
 
 def count_parts(networks: Networks) -> int:

@@ -1,6 +1,7 @@
 """The parts of a matching network, and the two-port that a ladder of them makes."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,24 +11,62 @@ from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.synthesis.parts.library import LibraryPart
 from scm_lab.units import format_quantity
 
-Kind = Literal["L", "C", "line", "stub"]
+Kind = Literal["L", "C", "R", "line", "stub", "jumper", "none"]
 Place = Literal["series", "shunt"]
 
-MAX_ELEMENTS = 3
-UNITS = {"L": "H", "C": "F", "line": "deg", "stub": "deg"}
-TOPOLOGY_NAMES = {"t": "T", "pi": "Π", "l": "L-section", "stub": "line and stub", "none": "none"}
-_PREFIXES = {"L": "L", "C": "C", "line": "TL", "stub": "ST"}
-_LIGHT_M_PER_S = 299_792_458.0
-_NEARLY_DC = 1e-9
-"""A sweep's DC point is taken at this fraction of the design frequency, where all is finite."""
+MAX_ELEMENTS = 6
+UNITS = {"L": "H", "C": "F", "R": "Ω", "line": "deg", "stub": "deg", "jumper": "Ω", "none": ""}
+TOPOLOGY_NAMES = {
+    "t": "T",
+    "pi": "Π",
+    "l": "L-section",
+    "stub": "line and stub",
+    "ladder": "ladder",
+    "none": "none",
+}
+POWERS = {"L": 1, "C": -1, "R": 1}
+"""A lumped part's impedance goes as this power of its value."""
+LIGHT_M_PER_S = 299_792_458.0
+_PREFIXES = {"L": "L", "C": "C", "R": "R", "line": "TL", "stub": "ST", "jumper": "J", "none": "X"}
+_EMPTY_LABELS = {"jumper": "0 Ω", "none": "not fitted"}
+_TOPOLOGIES: dict[tuple[str, ...], str] = {
+    (): "none",
+    ("series",): "l",
+    ("shunt",): "l",
+    ("series", "shunt"): "l",
+    ("shunt", "series"): "l",
+    ("series", "shunt", "series"): "t",
+    ("shunt", "series", "shunt"): "pi",
+}
+_NEARLY_DC = 1e-7
 
 
 @dataclass(frozen=True)
 class Element:
-    """One part. `value` is in henries, in farads, or in degrees at `frequency_hz` for lines.
+    """One position of a network, and the part in it.
 
-    `q` stands for a series resistance |X|/Q that is fixed at `frequency_hz`. `impedance_ohm`,
-    `end` and `permittivity` describe lines and stubs; `part` is the maker's data, if any.
+    Attributes
+    ----------
+    kind
+        `L`, `C`, `R`, `line` or `stub`. On a footprint also `jumper`, which is 0 Ω in series,
+        and `none`, an empty shunt position.
+    place
+        `series` or `shunt`.
+    value
+        Henries, farads or ohms; for a line or stub, degrees at `frequency_hz`.
+    frequency_hz
+        The design frequency.
+    q
+        Stands for a series resistance |X|/Q that is fixed at `frequency_hz`.
+    impedance_ohm, end, permittivity
+        Of a line or stub.
+    part
+        The maker's data, if the part is from a library.
+
+    Examples
+    --------
+    >>> Element("L", "series", 4.7e-9, 2.4e9).label
+    '4.7 nH'
     """
 
     kind: Kind
@@ -43,8 +82,21 @@ class Element:
 
     @property
     def lumped(self) -> bool:
-        """Whether this is an inductor or a capacitor."""
-        return self.kind in ("L", "C")
+        """Whether this is an inductor, a capacitor or a resistor."""
+        return self.kind in POWERS
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the position holds a part, and is not a jumper or left empty."""
+        return self.kind not in _EMPTY_LABELS
+
+    @property
+    def effective_value(self) -> float:
+        """The ideal inductor or capacitor that has this part's reactance at `frequency_hz`."""
+        if self.part is None:
+            return self.value
+        reactance = abs(self.branches(np.array([self.frequency_hz]))[1][0].imag)
+        return float(reactance ** POWERS[self.kind] / (2 * math.pi * self.frequency_hz))
 
     @property
     def resistance_ohm(self) -> float:
@@ -56,12 +108,14 @@ class Element:
         """The physical length of a line or stub, if the effective permittivity is known."""
         if self.permittivity is None:
             return None
-        wavelength_m = _LIGHT_M_PER_S / self.frequency_hz / math.sqrt(self.permittivity)
+        wavelength_m = LIGHT_M_PER_S / self.frequency_hz / math.sqrt(self.permittivity)
         return wavelength_m * self.value / 360
 
     @property
     def label(self) -> str:
         """The value for people, such as `2.587 nH` or `41.3° open, 50 Ω, 2.5 mm`."""
+        if not self.fitted:
+            return _EMPTY_LABELS[self.kind]
         if self.lumped:
             return format_quantity(self.value, UNITS[self.kind])
         words = [f"{self.value:.2f}° {self.end or ''}".strip(), f"{self.impedance_ohm:.4g} Ω"]
@@ -71,7 +125,9 @@ class Element:
 
     def branches(self, frequency_hz: FloatArray, scale: Any = 1.0) -> tuple[Any, ComplexArray, Any]:
         """Return a lumped part, its value times `scale`, as pad admittance, impedance, pad."""
-        power = 1 if self.kind == "L" else -1
+        if self.kind == "R":
+            return 0.0, self.value * scale * np.ones(len(frequency_hz), complex), 0.0
+        power = POWERS[self.kind]
         if self.part is not None:
             first, impedance, second = self.part.branches(frequency_hz)
             return first, impedance * (scale * self.value / self.part.value) ** power, second
@@ -82,14 +138,13 @@ class Element:
     def to_json(self) -> dict[str, Any]:
         """Return the element as JSON data, in SI units but for `degrees`."""
         data: dict[str, Any] = {"name": self.name, "kind": self.kind, "place": self.place}
-        if self.lumped:
-            part = self.part.name if self.part else None
-            resistance = self.resistance_ohm
+        if self.kind not in ("line", "stub"):
             return data | {
                 "value": self.value,
                 "q": self.q,
-                "resistance_ohm": resistance,
-                "part": part,
+                "resistance_ohm": self.resistance_ohm,
+                "part": self.part.name if self.part else None,
+                **({"effective_value": self.effective_value} if self.part else {}),
             }
         return data | {
             "degrees": self.value,
@@ -104,8 +159,20 @@ class Element:
 class PortNetwork:
     """One port's network, with `elements` from the outer port inward.
 
-    `topology` is `t`, `pi`, `l`, `stub` or `none`. The last three fields are set on alternatives:
-    the number of the paper's form, the band with this network in place, and why it is ruled out.
+    Attributes
+    ----------
+    port
+        Counted from 1.
+    topology
+        `t`, `pi`, `l`, `stub`, `ladder` for any other, or `none`.
+    paper_form, bandwidth_hz, note
+        Set on alternatives: the number of the paper's form, the band with this network in place,
+        and why it is ruled out.
+
+    Examples
+    --------
+    >>> PortNetwork(2, "l", (Element("C", "shunt", 1e-12, 2.4e9),)).named().elements[0].name
+    'C2_1'
     """
 
     port: int
@@ -177,10 +244,65 @@ class PortNetwork:
         }
 
 
+@dataclass(frozen=True)
+class Bridge:
+    """A part that joins the networks of two ports.
+
+    Attributes
+    ----------
+    ports
+        The two ports, counted from 1.
+    after
+        For each of them, the number of positions between the bridge and the device.
+    element
+        The inductor, capacitor or resistor.
+
+    Examples
+    --------
+    >>> Bridge((1, 2), (1, 1), Element("C", "series", 1.5e-12, 2.4e9)).named().element.name
+    'CB1_2'
+    """
+
+    ports: tuple[int, int]
+    after: tuple[int, int]
+    element: Element
+
+    def named(self) -> "Bridge":
+        """Return the bridge with its part named by its ports, such as `CB1_2`."""
+        name = f"{_PREFIXES[self.element.kind]}B{self.ports[0]}_{self.ports[1]}"
+        return replace(self, element=replace(self.element, name=name))
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the bridge as JSON data."""
+        part = self.element.to_json() | {"place": "bridge"}
+        return {"ports": list(self.ports), "after": list(self.after), **part}
+
+
+def ladder(port: int, elements: Iterable[Element]) -> PortNetwork:
+    """Return the network of these elements, outer port first, under the name of its topology."""
+    elements = tuple(elements)
+    if any(element.kind in ("line", "stub") for element in elements):
+        return PortNetwork(port, "stub", elements)
+    places = tuple(element.place for element in elements if element.fitted)
+    return PortNetwork(port, _TOPOLOGIES.get(places, "ladder"), elements)
+
+
+def empty_position(place: Place, frequency_hz: float) -> Element:
+    """Return what stands in a footprint's position that has no part: a jumper, or nothing."""
+    return Element("jumper" if place == "series" else "none", place, 0.0, frequency_hz)
+
+
+def off_dc(frequency_hz: FloatArray, element: Element) -> FloatArray:
+    """Return the frequencies with a DC point moved to where the part's immittance is finite."""
+    return np.maximum(frequency_hz, _NEARLY_DC * element.frequency_hz)
+
+
 def _append(element: Element, frequency_hz: FloatArray, scale: Any, chain: Any) -> Any:
     """Multiply the chain matrix (A, B, C, D) by that of one more element."""
     a, b, c, d = chain
-    frequency_hz = np.maximum(frequency_hz, _NEARLY_DC * element.frequency_hz)
+    frequency_hz = off_dc(frequency_hz, element)
+    if not element.fitted:
+        return chain
     if element.lumped:
         first, z, second = element.branches(frequency_hz, scale)
         if element.place == "series" and element.part is None:

@@ -1,0 +1,174 @@
+"""The board that the parts are soldered to: footprint, lines, pads, vias and traces."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from scm_lab.errors import InputError
+from scm_lab.synthesis.parts.elements import MAX_ELEMENTS, Place
+from scm_lab.synthesis.parts.lines import Line, as_line, read_keys
+from scm_lab.units import parse_capacitance, parse_inductance
+
+__all__ = ["Board", "BoardLike", "Line", "as_boards", "board_table"]
+
+LINES = ("device_line", "feed_line")
+_PARASITICS = {"pad": "pad_f", "via": "via_h", "trace": "trace_h"}
+_LARGEST_PAD_F, _LARGEST_INDUCTANCE_H = 1e-9, 1e-6
+
+
+@dataclass(frozen=True)
+class Board:
+    """The board at one port.
+
+    From the device outward: `device_line`; a pad to ground; each position, a shunt one with a via
+    in series, a series one with a trace in series and then another pad; `feed_line`.
+
+    Attributes
+    ----------
+    footprint
+        The places, `series` or `shunt`, from the outer port inward. None leaves them free.
+    device_line, feed_line
+        The lines on the device's side of the parts, and on the outer side.
+    pad_f
+        Each pad's capacitance to ground, in farads.
+    via_h, trace_h
+        The inductance in series with each shunt part and each series part, in henries.
+
+    Examples
+    --------
+    >>> print(Board(device_line=Line(72.7e-12), pad_f=0.15e-12).to_toml())
+    [board]
+    device_line = "72.7 ps"
+    pad = "0.15 pF"
+    """
+
+    footprint: tuple[Place, ...] | None = None
+    device_line: Line = field(default_factory=Line)
+    feed_line: Line = field(default_factory=Line)
+    pad_f: float = 0.0
+    via_h: float = 0.0
+    trace_h: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.footprint is not None:
+            object.__setattr__(self, "footprint", _footprint(self.footprint))
+        if not 0 <= self.pad_f <= _LARGEST_PAD_F:
+            raise InputError(f'a pad of {self.pad_f:g} F cannot be; write it like "0.15 pF"')
+        for name, henries in (("via", self.via_h), ("trace", self.trace_h)):
+            if not 0 <= henries <= _LARGEST_INDUCTANCE_H:
+                raise InputError(f'a {name} of {henries:g} H cannot be; write it like "0.4 nH"')
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        """The two delays, the pad, the via and the trace, in SI units."""
+        delays = {f"{name}_s": getattr(self, name).delay_s for name in LINES}
+        return delays | {name: getattr(self, name) for name in _PARASITICS.values()}
+
+    @property
+    def bare(self) -> bool:
+        """Whether the board adds nothing to the circuit of the parts."""
+        return not (self.device_line or self.feed_line or any(self.numbers.values()))
+
+    def with_numbers(self, **numbers: float) -> "Board":
+        """Return the board with some of its `numbers` changed."""
+        changes: dict[str, Any] = {name: float(value) for name, value in numbers.items()}
+        for name in LINES:
+            if f"{name}_s" in changes:
+                changes[name] = replace(getattr(self, name), delay_s=changes.pop(f"{name}_s"))
+        return replace(self, **changes)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the board as JSON data, in SI units."""
+        data: dict[str, Any] = {"footprint": self.footprint and list(self.footprint)}
+        for name in LINES:
+            line = getattr(self, name)
+            data |= {f"{name}_ohm": line.impedance_ohm, f"{name}_loss_db": line.loss_db}
+        return self.numbers | data
+
+    def to_toml(self) -> str:
+        """Return the `[board]` table that describes this board."""
+        return board_table([self])
+
+    def _keys(self) -> dict[str, str]:
+        places = ", ".join(f'"{place}"' for place in self.footprint or ())
+        return {
+            "footprint": f"[{places}]",
+            **{name: getattr(self, name).to_toml() for name in LINES},
+            "pad": f'"{self.pad_f * 1e12:.3g} pF"',
+            "via": f'"{self.via_h * 1e9:.3g} nH"',
+            "trace": f'"{self.trace_h * 1e9:.3g} nH"',
+        }
+
+
+BoardLike = Board | Sequence[Board] | Mapping[Any, Any] | None
+"""One board for every port, a board for each port, or the `[board]` table as a mapping."""
+
+
+def board_table(boards: Sequence[Board]) -> str:
+    """Return TOML: `[board]` with what the ports share, and `[board.2]` and so on with the rest."""
+    plain, keys = Board()._keys(), [board._keys() for board in boards]
+    shared = {key: text for key, text in keys[0].items() if all(k[key] == text for k in keys)}
+    tables = {"board": shared} | {
+        f"board.{port}": {key: text for key, text in own.items() if key not in shared}
+        for port, own in enumerate(keys, 1)
+    }
+    blocks = []
+    for name, table in tables.items():
+        rows = [f"{key} = {text}" for key, text in table.items() if text != plain[key]]
+        if rows or name == "board":
+            blocks.append("\n".join([f"[{name}]", *rows]))
+    return "\n\n".join(blocks)
+
+
+def as_boards(board: BoardLike, ports: int, frequency_hz: float) -> tuple[Board, ...]:
+    """Return the board of each port. Lines are computed at the design frequency."""
+    if board is None or isinstance(board, Board):
+        return (board or Board(),) * ports
+    if isinstance(board, Mapping):
+        shared, own = split_table(board)
+        if beyond := [port for port in own if not 1 <= port <= ports]:
+            raise InputError(f"[board.{beyond[0]}] is for a port that the device does not have")
+        common = read_board(shared, frequency_hz)
+        return tuple(read_board(own.get(k + 1, {}), frequency_hz, common) for k in range(ports))
+    if not isinstance(board, Sequence) or not all(isinstance(item, Board) for item in board):
+        raise InputError('give the board as a Board, or as a table like {"pad": "0.15 pF"}')
+    if len(board) != ports:
+        raise InputError(f"{len(board)} boards are given for {ports} ports; give one for each")
+    return tuple(board)
+
+
+def split_table(table: Mapping[Any, Any]) -> tuple[dict[str, Any], dict[int, Any]]:
+    """Return the keys of `[board]` that hold for every port, and the tables of single ports."""
+    own = {int(key): value for key, value in table.items() if re.fullmatch(r"\d{1,6}", str(key))}
+    return {key: v for key, v in table.items() if not re.fullmatch(r"\d{1,6}", str(key))}, own
+
+
+def read_board(table: Any, frequency_hz: float, base: Board | None = None) -> Board:
+    """Return `base` with the keys of one table of a config."""
+    if not isinstance(table, Mapping):
+        raise InputError('a port\'s board needs a table of its own, like {"pad": "0.15 pF"}')
+    readers: dict[str, Callable[[Any], Any]] = {
+        "footprint": _footprint,
+        **dict.fromkeys(LINES, lambda value: as_line(value, frequency_hz)),
+        "pad": _or_zero(parse_capacitance),
+        "via": _or_zero(parse_inductance),
+        "trace": _or_zero(parse_inductance),
+    }
+    values = {_PARASITICS.get(key, key): v for key, v in read_keys(table, readers).items()}
+    return replace(base or Board(), **values)
+
+
+def _or_zero(parse: Callable[[Any], float]) -> Callable[[Any], float]:
+    zero = re.compile(r"\s*(0+[.,]?0*|[.,]0+)\s*([munpf]?[fh])?\s*", re.IGNORECASE)
+    return lambda value: 0.0 if zero.fullmatch(str(value)) else parse(value)
+
+
+def _footprint(value: Any) -> tuple[Place, ...]:
+    words = value.replace(",", " ").split() if isinstance(value, str) else value
+    known: dict[str, Place] = {"series": "series", "shunt": "shunt"}
+    if not isinstance(words, list | tuple) or any(str(w).lower() not in known for w in words):
+        raise InputError('a footprint lists its places, like ["shunt", "series", "shunt"]')
+    if not 1 <= len(words) <= MAX_ELEMENTS:
+        raise InputError(f"a footprint has 1 to {MAX_ELEMENTS} places, not {len(words)}")
+    return tuple(known[str(word).lower()] for word in words)
