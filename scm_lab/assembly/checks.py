@@ -1,17 +1,20 @@
 """Checks for wrong connections, on all the sweeps of a device or on those made so far."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
 from scm_lab.assembly.disagreements import explain_disagreements, held
 from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
+from scm_lab.assembly.one_way import fill_reverse
 from scm_lab.assembly.repeats import Reading, by_port
-from scm_lab.assembly.sweeps import Pairs, Sweep, count_ports, gather, spell
+from scm_lab.assembly.sweeps import Sweep, count_ports, gather, read_sweeps, spell
 from scm_lab.calibration import correct_pairs
 from scm_lab.core.arrays import FloatArray, to_db
+from scm_lab.files.reading import NetworkLike
 
 # The checks judge shares of the sweep, for which this many points are plenty.
 _MAX_POINTS = 101
@@ -19,7 +22,7 @@ _NEARLY_ALL = 0.9
 
 
 def check_sweeps(
-    pairs: Pairs,
+    pairs: Mapping[Any, NetworkLike],
     *,
     ports: int | None = None,
     load: Load = "ideal",
@@ -27,15 +30,30 @@ def check_sweeps(
     reciprocal: bool | None = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
 ) -> tuple[Finding, ...]:
-    """Return the likely mistakes in any set of corrected sweeps, given in measuring order.
+    """Return the likely mistakes in any set of corrected sweeps.
 
-    A new sweep can expose an earlier one, so a finding need not be about the newest. A `passive`
-    device is taken to be reciprocal too, unless `reciprocal` is false.
+    A new sweep can expose an earlier one, so a finding need not be about the newest.
+
+    Parameters
+    ----------
+    pairs
+        Networks or their files, in measuring order, by the device ports on VNA ports 1, 2, ...
+    ports, load, passive, reciprocal, thresholds
+        As for `assemble`.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> device = builtin_device("balun")
+    >>> pairs = {(1, 2): device.subnetwork([0, 1]), (1, 3): device.subnetwork([2, 0])}
+    >>> [finding.kind for finding in check_sweeps(pairs)]
+    ['swapped']
     """
     if not pairs:
         return ()
-    count = count_ports(pairs, ports)
-    merged, _ = correct_pairs(pairs, {})
+    networks = read_sweeps(pairs)
+    count = count_ports(networks, ports)
+    merged, _ = correct_pairs(networks, {}, keep_one_way=bool(reciprocal))
     if not merged:
         return ()
     sweeps, frequency_hz, z0 = gather(merged, count)
@@ -54,6 +72,7 @@ def find_mistakes(
     total = len(loads.gamma)
     points = np.linspace(0, total - 1, min(total, _MAX_POINTS)).round().astype(int)
     sweeps, loads = [sweep.at(points) for sweep in sweeps], loads.at(points)
+    sweeps = fill_reverse(sweeps, loads.gamma)
     findings = _uncorrected(sweeps) + _in_the_air(sweeps, limits)
     sound = [sweep for sweep in sweeps if all(sweep.ports not in f.pairs for f in findings)]
     findings += explain_disagreements(sound, loads, limits)
@@ -82,7 +101,7 @@ def _same_file(sweeps: Sequence[Sweep]) -> list[Finding]:
     findings, seen = [], dict[str, Sweep]()
     for sweep in sweeps:
         if sweep.source and (first := seen.setdefault(sweep.source, sweep)) is not sweep:
-            if not np.array_equal(first.s, sweep.s):
+            if not (sweep.one_way or np.array_equal(first.s, sweep.s)):
                 continue  # A script may write every sweep to one name.
             message = (
                 f"{sweep} is the file that is also given for {spell(first.ports)}; that is right "
@@ -100,7 +119,7 @@ def _transmission(sweep: Sweep, end: int) -> FloatArray:
 def _in_the_air(sweeps: Sequence[Sweep], limits: Thresholds) -> list[Finding]:
     lifted, working = [], set()
     for sweep in sweeps:
-        for end, port in enumerate(sweep.ports if len(sweep.ports) > 1 else ()):
+        for end, port in enumerate(sweep.driven if len(sweep.ports) > 1 else ()):
             reflection = sweep.s[:, end, end]
             if reflection[0].real < 0:
                 continue
@@ -137,8 +156,8 @@ def _not_moved(
             continue
         if len(sweep.ports) < 2:
             continue
-        difference = np.abs(sweep.s - previous.s).max(axis=(1, 2))
-        if np.median(difference) >= limits.duplicate:
+        difference = sweep.distance(previous)
+        if difference >= limits.duplicate:
             continue
         reflections = np.diagonal(sweep.s, axis1=1, axis2=2)
         unlike = held(np.abs(reflections - reflections[:, :1]).max(axis=1), limits) > limits.repeat
@@ -147,7 +166,9 @@ def _not_moved(
             continue
         others = by_port([other for other in sound if other is not sweep], loads.gamma)
         exchanged = zip(previous.ports, sweep.ports, strict=True)
-        if not all(_twins(others[old], others.get(new, []), limits) for old, new in exchanged):
+        if not all(
+            _twins(others.get(old, []), others.get(new, []), limits) for old, new in exchanged
+        ):
             message = (
                 f"{sweep} is the same as {previous}: the connection looks unchanged, still on "
                 f"ports {spell(previous.ports)} (unless the device is that symmetric)"

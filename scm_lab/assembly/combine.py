@@ -1,6 +1,6 @@
 """The N-port from its sweeps, with exact correction for the idle loads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,16 +11,33 @@ from scm_lab.assembly.checks import find_mistakes
 from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
 from scm_lab.assembly.fitting import fit_loads
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
+from scm_lab.assembly.one_way import MAX_ROUNDS, NEEDS_MATCHED_LOADS, SETTLED, fill_reverse
 from scm_lab.assembly.repeats import spread
-from scm_lab.assembly.sweeps import Pairs, Ports, Sweep, count_ports, gather, require_all_pairs
+from scm_lab.assembly.sweeps import (
+    NetworksByPorts,
+    Ports,
+    Sweep,
+    count_ports,
+    gather,
+    isolated_pairs,
+    ports_of,
+    read_sweeps,
+    require_all_pairs,
+    unmeasured,
+)
 from scm_lab.calibration import Calibration, correct_pairs, read_calibration
+from scm_lab.calibration.model import LOAD_MATCH
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
-from scm_lab.core.networks import describe, describe_sweep, is_simulated, make_network
-from scm_lab.errors import InputError
+from scm_lab.core.assumed import assumed_comments, assumed_entries, assumed_json, assumed_notices
+from scm_lab.core.networks import describe, describe_sweep, interpolate, is_simulated, make_network
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import renormalize, to_common_grid
+from scm_lab.files.reading import NetworkLike
+from scm_lab.results import Result
 from scm_lab.storage import PathLike, jsonable
 
 _RESONANT = 30.0
+_MAX_REFITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +49,8 @@ class Evidence:
     fitted: IntArray
 
 
-@dataclass(frozen=True, eq=False)
-class Assembly:
+@dataclass(frozen=True, eq=False, repr=False)
+class Assembly(Result):
     """An assembled N-port.
 
     `spread` is the largest difference between two readings of one port's reflection after load
@@ -54,56 +71,109 @@ class Assembly:
         """Whether any of the data is simulated."""
         return is_simulated(self.network)
 
+    @property
+    def assumed(self) -> dict[tuple[int, int], str]:
+        """`reciprocal` or `isolated` for each entry (to port, from port) that was not measured."""
+        return assumed_entries(self.network)
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "network": f"{self.network.nports}-port, {describe_sweep(self.network.f)}",
+            "spread": f"{self.spread:.2g}",
+            "findings": ", ".join(finding.kind for finding in self.findings) or "none",
+        } | ({"entries not measured": str(len(self.assumed))} if self.assumed else {})
+
     def to_json(self) -> dict[str, Any]:
         """Return all but the S-parameters as JSON data."""
-        return {
+        data = {
             "port_count": self.network.nports,
             "frequencies_hz": self.network.f.tolist(),
             "spread": self.spread,
-            "loads": jsonable(self.loads),
+            "loads": self.loads,
+            "assumed": assumed_json(self.network),
             "findings": [finding.to_json() for finding in self.findings],
             "simulated": self.simulated,
-            "warnings": list(self.warnings),
+            "warnings": self.warnings,
         }
+        return dict(jsonable(data))
 
 
 def assemble(
-    pairs: Pairs,
+    pairs: Mapping[Any, NetworkLike],
     *,
     load: Load = "ideal",
     ports: int | None = None,
-    calibration: Calibration | PathLike | Mapping[Any, Calibration | None] | None = None,
+    calibration: Calibration | PathLike | Mapping[Any, Calibration | PathLike | None] | None = None,
     regrid: bool = False,
     passive: bool = False,
     reciprocal: bool | None = None,
+    isolated: Iterable[Sequence[int] | str] = (),
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     check: bool = True,
 ) -> Assembly:
     """Assemble an N-port from sweeps that cover every pair of its ports.
 
-    The keys of `pairs` are the device ports on VNA ports 1, 2, ..., in measuring order. One-way
-    sweeps come as both (i, j) and (j, i). `load` is what ended the idle ports. `calibration`
-    corrects raw sweeps: one for all, or one per key. `regrid` accepts different frequencies and
-    references. `passive` adds checks for gain and, unless `reciprocal` is false, for
-    non-reciprocity; neither alters the data.
+    Parameters
+    ----------
+    pairs
+        Networks or their files, in measuring order, by the device ports that were on VNA ports
+        1, 2, ...: `(1, 3)` or `"1,3"`. One-way sweeps come as both (i, j) and (j, i).
+    load
+        What ended the idle ports; see `Load`.
+    ports
+        The device's number of ports, if not the highest one named.
+    calibration
+        Corrects raw sweeps: a `Calibration` or its file for all, or one under each key.
+    regrid
+        Accept different frequencies and references.
+    passive
+        Also check for gain and, unless `reciprocal` is false, for non-reciprocity.
+    reciprocal
+        If true, check that Sij = Sji, and take it so for a pair that was swept one way only.
+    isolated
+        Pairs of ports that need no sweep: without one, their coupling is taken as zero.
+    thresholds
+        When a check speaks up.
+    check
+        Whether to look for wrong connections.
+
+    Returns
+    -------
+    Assembly
+        Entries that were not measured are in its `assumed`, and marked in the network's comments.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> device = builtin_device("balun")
+    >>> pairs = {(1, 2): device.subnetwork([0, 1]), (1, 3): device.subnetwork([0, 2])}
+    >>> assemble(pairs, isolated=[(2, 3)]).assumed
+    {(2, 3): 'isolated', (3, 2): 'isolated'}
     """
-    count = count_ports(pairs, ports)
-    if not isinstance(calibration, Mapping):
-        if not (calibration is None or isinstance(calibration, Calibration)):
-            calibration = read_calibration(calibration)
-        calibration = dict.fromkeys(pairs, calibration)
-    elif set(calibration) != set(pairs):
-        raise InputError("give a calibration, or None, under the same key as each sweep")
-    merged, corrections = correct_pairs(pairs, calibration, regrid=regrid)
+    given = read_sweeps(pairs)
+    count = count_ports(given, ports)
+    unswept = isolated_pairs(isolated, count)
+    merged, corrections = correct_pairs(
+        given, _calibrations(calibration, given), regrid=regrid, keep_one_way=bool(reciprocal)
+    )
     notes = list(corrections)
-    require_all_pairs(pairs, merged, count)
+    require_all_pairs(given, merged, count, unswept)
+    marks = assumed_comments(unmeasured(merged, unswept))
     simulated = is_simulated(*merged.values())
     if regrid:
         merged = _regrid(merged, notes)
-    sweeps, frequency_hz, z0 = gather(merged, count)
+    measured, frequency_hz, z0 = gather(merged, count)
     declared = resolve_loads(load, frequency_hz, z0)
     try:
-        gamma, fitted, fit_notes = fit_loads(sweeps, declared, frequency_hz, thresholds.fit_error)
+        # What a one-way sweep lacks depends on the loads, and their fit a little on that.
+        gamma = declared.gamma
+        for _ in range(_MAX_REFITS):
+            sweeps, last = fill_reverse(measured, gamma), gamma
+            gamma, fitted, fit_notes = fit_loads(
+                sweeps, declared, frequency_hz, thresholds.fit_error
+            )
+            if not any(sweep.one_way for sweep in sweeps) or np.abs(gamma - last).max() < 1e-9:
+                break
         s, largest_wave = combine(sweeps, gamma)
     except np.linalg.LinAlgError:
         raise InputError(
@@ -111,14 +181,14 @@ def assemble(
             "determine it; end the idle ports in matched loads"
         ) from None
     notes += [*declared.warnings, *fit_notes, *_resonance(frequency_hz, largest_wave, sweeps)]
-    findings = find_mistakes(sweeps, declared, passive, reciprocal, thresholds) if check else ()
+    findings = find_mistakes(measured, declared, passive, reciprocal, thresholds) if check else ()
     differences = spread(sweeps, gamma)
     network = make_network(
         frequency_hz,
         s,
         z0,
         name="dut",
-        comments=f"Assembled by scm-lab from {len(pairs)} sweeps",
+        comments=f"Assembled by scm-lab from {len(pairs)} sweeps\n{marks}".strip(),
         simulated=simulated or declared.simulated,
     )
     return Assembly(
@@ -127,19 +197,44 @@ def assemble(
         differences,
         gamma,
         findings,
-        (*(finding.message for finding in findings), *dict.fromkeys(notes)),
+        (
+            *(finding.notice for finding in findings),
+            *assumed_notices(network),
+            *dict.fromkeys(notes),
+        ),
         Evidence(sweeps, declared, fitted),
     )
 
 
-def _regrid(pairs: Pairs, notes: list[str]) -> dict[Ports, skrf.Network]:
+def _calibrations(calibration: Any, sweeps: NetworksByPorts) -> dict[Ports, Calibration | None]:
+    def read(each: Calibration | PathLike | None) -> Calibration | None:
+        return each if each is None or isinstance(each, Calibration) else read_calibration(each)
+
+    if not isinstance(calibration, Mapping):
+        return dict.fromkeys(sweeps, read(calibration))
+    if set(map(ports_of, calibration)) != set(sweeps):
+        raise InputError("give a calibration, or None, under the same key as each sweep")
+    return {ports_of(key): read(each) for key, each in calibration.items()}
+
+
+def _regrid(pairs: NetworksByPorts, notes: list[str]) -> dict[Ports, skrf.Network]:
     first, *rest = pairs.values()
     # The others follow the first by VNA port, which is not the same device port in each.
     if np.any(first.z0 != first.z0[:, :1]):
-        notes.append(f"{describe(first)} is renormalised to the reference of its first port")
+        notes.append(
+            Notice(
+                "renormalised",
+                f"{describe(first)} is renormalised to the reference of its first port",
+            )
+        )
         first = renormalize(first, first.z0[:, :1])
     networks, changes = to_common_grid([first, *rest])
     notes += changes
+    for old, new in zip(pairs.values(), networks, strict=True):
+        if LOAD_MATCH in (old.params or {}):
+            new.params[LOAD_MATCH] = interpolate(
+                old.f, old.params[LOAD_MATCH], new.f, describe(old)
+            )
     return dict(zip(pairs, networks, strict=True))
 
 
@@ -147,7 +242,8 @@ def combine(sweeps: Sequence[Sweep], gamma: ComplexArray) -> tuple[ComplexArray,
     """Return S (F, N, N) under the idle loads `gamma` (F, N), and the largest |Wij| (F,).
 
     For a sweep M of the ports p, M (1 − Γp M)⁻¹ is exactly the p-block of W = S (1 − Γ S)⁻¹.
-    Entries of W that several sweeps give are averaged, and S = W (1 + Γ W)⁻¹.
+    Entries of W that several sweeps give are averaged, and S = W (1 + Γ W)⁻¹. Those that no
+    sweep gives are chosen so that S is zero there.
     """
     points, ports = gamma.shape
     if all(len(sweep.ports) == ports for sweep in sweeps):
@@ -156,10 +252,19 @@ def combine(sweeps: Sequence[Sweep], gamma: ComplexArray) -> tuple[ComplexArray,
     count = np.zeros((ports, ports))
     for sweep in sweeps:
         rows, columns = np.ix_(sweep.index, sweep.index)
-        w[:, rows, columns] += _terminate(sweep.s, gamma[:, sweep.index])
-        count[rows, columns] += 1
-    w /= count
-    return _terminate(w, -gamma), np.abs(w).max(axis=(1, 2))
+        weight = np.ones(sweep.s.shape[1:])
+        weight[-1, -1] = not sweep.one_way
+        w[:, rows, columns] += weight * _terminate(sweep.s, gamma[:, sweep.index])
+        count[rows, columns] += weight
+    w /= np.maximum(count, 1)
+    unswept = count == 0
+    for _ in range(MAX_ROUNDS):
+        s = _terminate(w, -gamma)
+        if np.abs(s[:, unswept]).max(initial=0) < SETTLED:
+            s[:, unswept] = 0
+            return s, np.abs(w).max(axis=(1, 2))
+        w[:, unswept] = _terminate(np.where(unswept, 0, s), gamma)[:, unswept]
+    raise InputError(NEEDS_MATCHED_LOADS)
 
 
 def _terminate(s: ComplexArray, gamma: ComplexArray) -> ComplexArray:
@@ -176,7 +281,8 @@ def _resonance(
     resonant = largest_wave > _RESONANT * np.maximum(measured, 1)
     if not resonant.any():
         return []
-    return [
+    text = (
         f"the device resonates with its idle loads ({describe_sweep(frequency_hz[resonant])}), "
         "which can magnify measurement error there; matched loads avoid this"
-    ]
+    )
+    return [Notice("resonance", text)]

@@ -172,7 +172,7 @@ def _theory(judge: _Judge, sweep: Sweep, sweeps: list[Sweep], gamma: ComplexArra
     place = sweeps.index(sweep)
     if place and sweeps[place - 1].s.shape == sweep.s.shape:
         previous = sweeps[place - 1]
-        difference = np.median(np.abs(sweep.s - previous.s).max(axis=(1, 2)))
+        difference = sweep.distance(previous)
         if judge.limits.duplicate and difference < max(
             judge.limits.duplicate, judge.limits.repeat / 2
         ):

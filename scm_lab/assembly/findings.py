@@ -1,15 +1,23 @@
 """What the connection checks report, and the thresholds at which they do."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
+from scm_lab.units import parse_db, parse_number
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """When a check speaks up. All are plain magnitudes, not decibels."""
+    """When a check speaks up. All are magnitudes, or text like `-30 dB`.
+
+    Examples
+    --------
+    >>> Thresholds(repeat="-40 dB").repeat
+    0.01
+    """
 
     repeat: float = 0.03
     """How far two readings of one port may differ, besides what the loads explain."""
@@ -35,6 +43,11 @@ class Thresholds:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if isinstance(value, str):
+                with suppress(InputError, OverflowError):
+                    in_db = value.strip().lower().endswith("db")
+                    value = 10 ** (parse_db(value) / 20) if in_db else parse_number(value)
+                    object.__setattr__(self, field.name, value)
             if not isinstance(value, int | float) or not 0 <= value < math.inf:
                 raise InputError(
                     f"threshold {field.name} is {value!r}; give a magnitude of zero or more, "
@@ -59,6 +72,11 @@ class Finding:
     kind: str
     message: str
     pairs: tuple[tuple[int, ...], ...]
+
+    @property
+    def notice(self) -> Notice:
+        """The message, with the kind as its code."""
+        return Notice(self.kind, self.message)
 
     def to_json(self) -> dict[str, Any]:
         """Return the finding as JSON data."""

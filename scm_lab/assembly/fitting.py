@@ -10,6 +10,7 @@ from scm_lab.assembly.repeats import by_port, spare_readings
 from scm_lab.assembly.sweeps import Sweep
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from scm_lab.core.networks import describe_sweep
+from scm_lab.errors import Notice
 
 _OTHER_STARTS = (0.9, -0.9, 0.9j, -0.9j)
 _MAX_STEPS = 40
@@ -98,9 +99,12 @@ def fit_loads(
     if size == ports == 3:
         del attempts[0]
         notes.append(
-            "fit-each cannot find three different loads on a three-port: its three repeated "
-            "reflections give only two independent equations. One shared load was fitted instead; "
-            "if the loads differ, measure them"
+            Notice(
+                "load-not-fitted",
+                "fit-each cannot find three different loads on a three-port: its three repeated "
+                "reflections give only two independent equations. One shared load was fitted "
+                "instead; if the loads differ, measure them",
+            )
         )
     points = np.arange(len(frequency_hz))
     for attempt in attempts:
@@ -120,15 +124,21 @@ def fit_loads(
             )
         )
         notes.append(
-            f"the repeats do not determine {what} at {len(points)} of {len(frequency_hz)} points "
-            f"({describe_sweep(frequency_hz[points]).split(',')[0]}): the ports are too well "
-            f"isolated or too alike for the scatter of the data, so {instead}"
+            Notice(
+                "load-not-fitted",
+                f"the repeats do not determine {what} at {len(points)} of {len(frequency_hz)} "
+                f"points ({describe_sweep(frequency_hz[points]).split(',')[0]}): the ports are "
+                f"too well isolated or too alike for the scatter of the data, so {instead}",
+            )
         )
     found = np.abs(gamma[fitted > 0][:, loads.unknowns.any(axis=1)])
     if found.size and (largest := np.median(found.max(axis=1))) > _NO_TERMINATION:
         notes.append(
-            f"the fitted idle load reflects {largest:.2g}; unless the idle ports were left open or "
-            "shorted, it is standing in for a wrong connection"
+            Notice(
+                "load-implausible",
+                f"the fitted idle load reflects {largest:.2g}; unless the idle ports were left "
+                "open or shorted, it is standing in for a wrong connection",
+            )
         )
     return gamma, fitted, notes
 

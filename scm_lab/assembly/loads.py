@@ -12,7 +12,7 @@ import skrf
 
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from scm_lab.core.networks import describe, describe_sweep, interpolate, is_simulated, same_grid
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network
 from scm_lab.storage import PathLike
 from scm_lab.units import parse_complex
@@ -58,8 +58,11 @@ def resolve_loads(load: Load, frequency_hz: FloatArray, z0: ComplexArray) -> Loa
             gamma[:, port] = _from_network(entry, frequency_hz, reference)
             if not same_grid(entry.f, frequency_hz):
                 notes.append(
-                    f"the load {describe(entry)} ({describe_sweep(entry.f)}) is interpolated to "
-                    "the sweep"
+                    Notice(
+                        "load-interpolated",
+                        f"the load {describe(entry)} ({describe_sweep(entry.f)}) is interpolated "
+                        "to the sweep",
+                    )
                 )
         elif isinstance(entry, complex):
             gamma[:, port] = entry

@@ -57,17 +57,17 @@ def read_ports(sweep: Sweep, gamma: ComplexArray) -> list[Reading]:
 
 
 def by_port(sweeps: Sequence[Sweep], gamma: ComplexArray) -> dict[int, list[Reading]]:
-    """Return all readings, grouped by device port, in measuring order."""
+    """Return the measured readings, grouped by device port, in measuring order."""
     groups: dict[int, list[Reading]] = {}
     for sweep in sweeps:
-        for reading in read_ports(sweep, gamma):
+        for reading in read_ports(sweep, gamma)[: len(sweep.driven)]:
             groups.setdefault(reading.port, []).append(reading)
     return groups
 
 
 def spare_readings(sweeps: Sequence[Sweep]) -> int:
     """Return how many readings repeat an earlier one: the degrees of freedom at each point."""
-    ports = [port for sweep in sweeps for port in sweep.ports]
+    ports = [port for sweep in sweeps for port in sweep.driven]
     return len(ports) - len(set(ports))
 
 

@@ -13,9 +13,10 @@ from scm_lab.assembly.repeats import residuals, spare_readings
 from scm_lab.assembly.sweeps import Sweep
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray, to_db
 from scm_lab.core.networks import interpolate, sample_at
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
+from scm_lab.results import Result
 from scm_lab.storage import jsonable
-from scm_lab.units import format_frequency, parse_frequency
+from scm_lab.units import format_frequency, parse_frequency, parse_quantity
 
 _NEIGHBOURS = 10
 _TRIALS = 1000
@@ -27,8 +28,8 @@ _NOTABLE_LOAD = 0.02
 _CLEARLY = 3.0
 
 
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
+@dataclass(frozen=True, eq=False, repr=False)
+class Uncertainty(Result):
     """The match that a measurement can support.
 
     With perfect networks designed from this data, all ports of the real device stay under
@@ -52,6 +53,10 @@ class Uncertainty:
         """Return the result as JSON data."""
         return dict(jsonable({**vars(self), "worst_db": self.worst_db}))
 
+    def _summary(self) -> dict[str, str]:
+        supported = "unknown" if np.isnan(self.worst_db) else f"{self.worst_db:.1f} dB"
+        return {"at": format_frequency(self.frequency_hz), "supported match": supported}
+
 
 @dataclass(frozen=True, eq=False)
 class _Account:
@@ -66,15 +71,35 @@ class _Account:
 
 
 def supported_match(
-    assembly: Assembly, at: float | str, *, confidence: float = 0.95, seed: int = 0
+    assembly: Assembly, at: float | str, *, confidence: float | str = 0.95, seed: int = 0
 ) -> Uncertainty:
-    """Carry the scatter of the repeats through assembly and matching, by seeded trials.
+    """Return the match that a measurement can support, from the scatter of its repeats.
 
-    If an idle load that was only assumed would explain the scatter, its whole effect is counted.
-    An error that all sweeps share, such as a faulty calibration, leaves no scatter and is not.
+    The scatter is carried through assembly and matching by seeded trials. If an idle load that
+    was only assumed would explain it, that load's whole effect is counted. An error that all
+    sweeps share, such as a faulty calibration, leaves no scatter and is not counted.
+
+    Parameters
+    ----------
+    assembly
+        The result of `assemble`.
+    at
+        The frequency, in Hz or like `"5 GHz"`.
+    confidence
+        From 0.5 to 0.99, or like `"95%"`.
+    seed
+        Of the trials.
+
+    Examples
+    --------
+    >>> supported_match(assemble(pairs), "5 GHz").worst_db  # doctest: +SKIP
+    -41.3
     """
     from scm_lab.matching import match
 
+    if not isinstance(assembly, Assembly):
+        raise InputError("give the result of `assemble`: a network alone has no repeats to go by")
+    confidence = parse_quantity(confidence, {"": "1", "%": "0.01"}, "a confidence", "95%")
     if not 0.5 <= confidence <= 0.99:
         raise InputError(f"confidence is {confidence}; choose from 0.5 to 0.99")
     frequency_hz, network, evidence = parse_frequency(at), assembly.network, assembly._evidence
@@ -85,11 +110,19 @@ def supported_match(
     used = _account(sweeps, _loads_as_used(assembly, near, point), evidence.fitted[near])
     bound = np.full(network.nports, np.nan)
     if not used.freedom:
-        notes.append("no reflection was measured twice, so the uncertainty is unknown")
+        notes.append(
+            Notice(
+                "uncertainty-unknown",
+                "no reflection was measured twice, so the uncertainty is unknown",
+            )
+        )
     elif not (found := match(network, frequency_hz, algorithm="newton")).converged:
         notes.append(
-            f"there is no usable match at {format_frequency(frequency_hz)}, so no uncertainty "
-            f"is stated: {found.reason}"
+            Notice(
+                "uncertainty-unknown",
+                f"there is no usable match at {format_frequency(frequency_hz)}, so no uncertainty "
+                f"is stated: {found.reason}",
+            )
         )
     else:
         trials = _trials(sweeps, used, axis, frequency_hz, seed)
@@ -98,13 +131,26 @@ def supported_match(
             trials = _trials(sweeps, suspect, axis, frequency_hz, seed)
             bound = np.maximum(bound, _bound(trials, found.networks, confidence))
             notes += _advice(used, suspect, point - near[0])
-        if assembly.findings:
-            notes.append("the stated uncertainty does not hold if a connection was wrong")
-        if evidence.declared.unknowns.size and not evidence.fitted[point]:
-            notes.append("the stated uncertainty leaves out the idle load, which was not found")
+        notes += _left_out(assembly, point)
     return Uncertainty(
         frequency_hz, bound, used.scatter, confidence, assembly.simulated, tuple(notes)
     )
+
+
+def _left_out(assembly: Assembly, point: int) -> list[Notice]:
+    evidence = assembly._evidence
+    caveats = {
+        "does not hold if a connection was wrong": assembly.findings,
+        "leaves out the idle load, which was not found": (
+            evidence.declared.unknowns.size and not evidence.fitted[point]
+        ),
+        "leaves out the error of the entries that were not measured": assembly.assumed,
+    }
+    return [
+        Notice("uncertainty-incomplete", f"the stated uncertainty {text}")
+        for text, applies in caveats.items()
+        if applies
+    ]
 
 
 def _loads_as_used(assembly: Assembly, near: IntArray, point: int) -> Loads:
@@ -155,10 +201,11 @@ def _advice(used: _Account, suspect: _Account, point: int) -> list[str]:
     notable = abs(load - used.loads.gamma[point, port]) > _NOTABLE_LOAD
     if not (notable and used.scatter > _CLEARLY * suspect.scatter):
         return []
-    return [
+    text = (
         f"the repeats point to an idle load near {abs(load):.2g}@{np.angle(load, deg=True):.0f}, "
         "which limits the match; measure the load, or use load fit"
-    ]
+    )
+    return [Notice("load-suspected", text)]
 
 
 def _trials(
@@ -172,7 +219,10 @@ def _trials(
     for sweep in sweeps:
         s = interpolate(axis, sweep.s, frequency_hz, "the assembly")
         real, imaginary = rng.normal(scale=0.5**0.5, size=(2, _TRIALS, *s.shape[1:]))
-        disturbed.append(replace(sweep, s=s + level[:, None, None] * (real + 1j * imaginary)))
+        noise = level[:, None, None] * (real + 1j * imaginary)
+        if sweep.one_way:
+            noise[:, 0, 1] = noise[:, 1, 0]
+        disturbed.append(replace(sweep.at(np.zeros(_TRIALS, int)), s=s + noise))
     gamma = interpolate(axis, account.loads.gamma, frequency_hz, "the assembly").repeat(_TRIALS, 0)
     if account.loads.unknowns.size:
         loads = replace(account.loads, gamma=gamma)

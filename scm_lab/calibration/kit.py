@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polyval
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import describe, interpolate, require_two_way, same_grid
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network, read_text, renormalize
 from scm_lab.storage import PathLike
 
@@ -86,7 +86,9 @@ def _from_data(
     if through:
         require_two_way(network)
     s = interpolate(network.f, renormalize(network, z0).s, frequency_hz, source)
-    notes = [] if same_grid(network.f, frequency_hz) else [f"the kit's {name} is interpolated"]
+    notes: list[str] = []
+    if not same_grid(network.f, frequency_hz):
+        notes.append(Notice("kit-interpolated", f"the kit's {name} is interpolated"))
     return s if through else np.diagonal(s, axis1=1, axis2=2)[:, :, None] * np.eye(2), notes
 
 

@@ -14,7 +14,7 @@ from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
 from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.core.networks import is_simulated, make_network
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.units import format_frequency
 
 _EIGHT_TERM = ("solr", "trl")
@@ -43,12 +43,17 @@ def calibrate(
     _check_names(method, measured, kit)
     notes: list[str] = []
     if SWITCH_TERMS in measured and method not in _EIGHT_TERM:
-        notes.append(f"{method} needs no switch terms; they were not used")
+        notes.append(
+            Notice("switch-terms-unused", f"{method} needs no switch terms; they were not used")
+        )
         measured = {name: measured[name] for name in names}
     elif SWITCH_TERMS not in measured and method in _EIGHT_TERM:
         notes.append(
-            f"{method} was solved without switch terms, which is right only if the raw sweeps are "
-            "already free of them; otherwise give switch-terms, or use solt"
+            Notice(
+                "no-switch-terms",
+                f"{method} was solved without switch terms, which is right only if the raw sweeps "
+                "are already free of them; otherwise give switch-terms, or use solt",
+            )
         )
     check_measured(measured, one_way=method == "one-path")
     frequency_hz, z0 = measured["thru"].f, float(measured["thru"].z0[0, 0].real)
@@ -158,14 +163,20 @@ def _unknown_thru(
         phase -= np.pi * (turns or 0)
         if turns is None and not estimated:
             notes.append(
-                "the thru was taken to be shorter than a quarter wave at the first frequency; if "
-                "it is longer, give its rough delay in the kit, or transmissions may have the "
-                "wrong sign"
+                Notice(
+                    "thru-sign",
+                    "the thru was taken to be shorter than a quarter wave at the first "
+                    "frequency; if it is longer, give its rough delay in the kit, or "
+                    "transmissions may have the wrong sign",
+                )
             )
         elif not sure:
             notes.append(
-                "the thru's phase does not lead straight back to DC, so transmissions may have "
-                "the wrong sign; give its delay in the kit, right within a quarter wave"
+                Notice(
+                    "thru-sign",
+                    "the thru's phase does not lead straight back to DC, so transmissions may have "
+                    "the wrong sign; give its delay in the kit, right within a quarter wave",
+                )
             )
     terms[:, :, -1] *= np.where((excess * np.exp(-1j * phase)).real < 0, -1, 1)[:, None]
     return terms
@@ -226,19 +237,29 @@ def _trl(
     terms = _eight_term(solvers.TRL, frequency_hz, raw, found, solve_reflect=False)
     if (astray := ~blind & (np.abs(agreement) < np.cos(np.radians(_REFLECT_WITHIN_DEG)))).any():
         notes.append(
-            f"the reflect is nearly 90° from its definition at {_where(frequency_hz, astray)}, so "
-            "reflections may have the wrong sign there and beyond; give its offset in the kit "
-            "(delay), and check that the thru and the line are not exchanged"
+            Notice(
+                "reflect-sign",
+                "the reflect is nearly 90° from its definition at "
+                f"{_where(frequency_hz, astray)}, so reflections may have the wrong sign there "
+                "and beyond; give its offset in the kit (delay), and check that the thru and the "
+                "line are not exchanged",
+            )
         )
     if blind.any():
         notes.append(
-            f"the line is within {_LINE_MARGIN_DEG:g}° of the thru, or of half a wave more, at "
-            f"{_where(frequency_hz, blind)}; TRL is unreliable there"
+            Notice(
+                "line-unreliable",
+                f"the line is within {_LINE_MARGIN_DEG:g}° of the thru, or of half a wave more, at "
+                f"{_where(frequency_hz, blind)}; TRL is unreliable there",
+            )
         )
     if "reflect" not in kit:
         notes.append(
-            "the reflect was taken to be a short; if it is an open, say so in the kit (c0 = 0), "
-            "or every reflection has the wrong sign"
+            Notice(
+                "reflect-assumed",
+                "the reflect was taken to be a short; if it is an open, say so in the kit (c0 = "
+                "0), or every reflection has the wrong sign",
+            )
         )
     terms[:, :, 1:] /= passage
     return terms
@@ -256,7 +277,9 @@ def _check_terms(frequency_hz: FloatArray, terms: ComplexArray) -> list[str]:
     message = "the standards give a VNA port that reflects more than it receives at"
     if active.mean() > 0.5:
         raise InputError(f"{message} {_where(frequency_hz, active)}; {remedy}")
-    return [f"{message} {_where(frequency_hz, active)}; distrust those"] if active.any() else []
+    if not active.any():
+        return []
+    return [Notice("active-port", f"{message} {_where(frequency_hz, active)}; distrust those")]
 
 
 def _where(frequency_hz: FloatArray, chosen: BoolArray) -> str:

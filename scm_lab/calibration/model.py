@@ -19,25 +19,35 @@ from scm_lab.calibration.terms import (
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.grids import nearest_points
 from scm_lab.core.networks import (
-    SAME_FREQUENCY,
     describe,
     describe_sweep,
     is_one_way,
     is_simulated,
     make_network,
     same_grid,
+    within,
 )
-from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.errors import InputError, Notice, ScmLabWarning, stored_notices
 from scm_lab.files import read_text
-from scm_lab.storage import PathLike, write_atomic
+from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.results import Result
+from scm_lab.storage import PathLike, check_version, write_atomic
 
 FORMAT = "scm-lab calibration"
 VERSION = 1
 METHODS = ("solt", "solr", "trl", "one-path")
+LOAD_MATCH = "load match"
+"""The key, in a one-way sweep's `params`, of what (F,) ended its second port."""
+
+_UNCORRECTED_MATCH = Notice(
+    "one-way-uncorrected",
+    "one-way sweeps were merged as they are, so the mismatch of the VNA's receiving port stays "
+    "in the data; a one-path calibration of raw sweeps removes it",
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Calibration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration(Result):
     """A VNA's error terms at one probe position or pair of cable ends.
 
     `terms` is (F, 2, 5): forward and reverse; directivity, source match, reflection tracking,
@@ -57,13 +67,36 @@ class Calibration:
         """Whether a two-port must be measured both ways round and given to `apply_pair`."""
         return self.method == "one-path"
 
-    def apply(self, raw: skrf.Network) -> skrf.Network:
-        """Return a raw two-port, or a raw one-port on VNA port 1, corrected."""
-        return _warned(*correct(self, raw))
+    def apply(self, raw: NetworkLike) -> skrf.Network:
+        """Return a raw sweep corrected.
 
-    def apply_pair(self, forward: skrf.Network, reverse: skrf.Network) -> skrf.Network:
-        """Return a two-port from raw one-way sweeps of it and of it turned round."""
-        return _warned(*merge(forward, reverse, (self, self)))
+        Parameters
+        ----------
+        raw
+            A two-port, or a one-port on VNA port 1, or its file.
+
+        Examples
+        --------
+        >>> read_calibration("bench.cal").apply("raw.s2p")  # doctest: +SKIP
+        """
+        return _warned(*correct(self, as_network(raw)))
+
+    def apply_pair(self, forward: NetworkLike, reverse: NetworkLike) -> skrf.Network:
+        """Return a corrected two-port from two raw one-way sweeps.
+
+        Parameters
+        ----------
+        forward, reverse
+            The sweeps, or their files, of the device and of the device turned round.
+
+        Examples
+        --------
+        >>> read_calibration("nano.cal").apply_pair("forward.s2p", "turned.s2p")  # doctest: +SKIP
+        """
+        return _warned(*merge(as_network(forward), as_network(reverse), (self, self)))
+
+    def _summary(self) -> dict[str, str]:
+        return {"method": self.method, "sweep": describe_sweep(self.frequency_hz)}
 
     def to_json(self) -> dict[str, Any]:
         """Return a summary; `save` writes the terms."""
@@ -76,6 +109,7 @@ class Calibration:
             "one_way": self.one_way,
             "simulated": self.simulated,
             "warnings": list(self.warnings),
+            "notices": [notice.to_json() for notice in self.notices],
         }
 
     def save(self, path: PathLike) -> Path:
@@ -88,6 +122,7 @@ class Calibration:
             "z0": self.z0,
             "simulated": self.simulated,
             "warnings": list(self.warnings),
+            "notices": [notice.to_json() for notice in self.notices],
             "frequency_hz": self.frequency_hz.tolist(),
         } | {
             f"{direction} {term}": parts[:, row, column].tolist()
@@ -99,7 +134,18 @@ class Calibration:
 
 
 def read_calibration(path: PathLike) -> Calibration:
-    """Read a calibration that `Calibration.save` or `scm-lab calibrate` wrote."""
+    """Read a calibration that `Calibration.save` or `scm-lab calibrate` wrote.
+
+    Parameters
+    ----------
+    path
+        The calibration's file.
+
+    Examples
+    --------
+    >>> read_calibration("bench.cal").method  # doctest: +SKIP
+    'solt'
+    """
     text = read_text(path)
     try:
         content = json.loads(text)
@@ -110,12 +156,7 @@ def read_calibration(path: PathLike) -> Calibration:
             f"{path} is not an scm-lab calibration, or is cut short; "
             "make one with `scm-lab calibrate`"
         )
-    version = content.get("version")
-    if isinstance(version, int) and version > VERSION:
-        raise InputError(
-            f"{path} has calibration format {version}, and this scm-lab reads up to {VERSION}; "
-            "update scm-lab"
-        )
+    check_version(content.get("version"), VERSION, path)
     try:
         return replace(_from_json(content), name=str(path))
     except (KeyError, TypeError, ValueError, OverflowError) as error:
@@ -124,8 +165,8 @@ def read_calibration(path: PathLike) -> Calibration:
 
 
 def _from_json(content: dict[str, Any]) -> Calibration:
-    if content["version"] != VERSION or content["method"] not in METHODS:
-        raise ValueError("unknown version or method")
+    if content["method"] not in METHODS:
+        raise ValueError("unknown method")
     frequency_hz, z0 = np.array(content["frequency_hz"], dtype=float), float(content["z0"])
     parts = np.array(
         [[content[f"{direction} {term}"] for term in TERMS] for direction in DIRECTIONS], float
@@ -136,7 +177,7 @@ def _from_json(content: dict[str, Any]) -> Calibration:
     finite = np.isfinite(terms).all() and np.isfinite(frequency_hz).all() and 0 < z0 < np.inf
     if not (finite and terms[:, :, [2, 4]].all() and np.all(np.diff(frequency_hz) > 0)):
         raise ValueError("it holds impossible values")
-    notes = tuple(str(message) for message in content["warnings"])
+    notes = stored_notices(content)
     return Calibration(
         content["method"], frequency_hz, terms, z0, bool(content["simulated"]), notes
     )
@@ -162,6 +203,22 @@ def correct(calibration: Calibration, raw: skrf.Network) -> tuple[skrf.Network, 
     return _result(s, [raw], [calibration]), notes
 
 
+def correct_one_way(
+    calibration: Calibration | None, raw: skrf.Network
+) -> tuple[skrf.Network, list[str]]:
+    """Return S11 and S21 as they are while the VNA's load match ends port 2, and warnings."""
+    if calibration is None:
+        return raw, [] if LOAD_MATCH in (raw.params or {}) else [_UNCORRECTED_MATCH]
+    terms, notes = _terms_for(calibration, raw)
+    _, source_match, _, load_match, transmission = terms[:, 0].T
+    s = np.zeros_like(raw.s)
+    s[:, 0, 0] = correct_reflection(terms[:, 0], raw.s[:, 0, 0])
+    s[:, 1, 0] = raw.s[:, 1, 0] / transmission * (1 - source_match * s[:, 0, 0])
+    network = _result(s, [raw], [calibration])
+    network.params = {**(network.params or {}), LOAD_MATCH: load_match}
+    return network, notes
+
+
 def merge(
     forward: skrf.Network,
     reverse: skrf.Network,
@@ -180,11 +237,7 @@ def merge(
         raise InputError(f"{names} have different reference impedances and cannot be merged")
     s = np.stack([forward.s[:, :, 0], reverse.s[:, ::-1, 0]], axis=-1)
     if calibrations is None:
-        note = (
-            "one-way sweeps were merged as they are, so the mismatch of the VNA's receiving port "
-            "stays in the data; a one-path calibration of raw sweeps removes it"
-        )
-        return _result(s, [forward, reverse], []), [note]
+        return _result(s, [forward, reverse], []), [_UNCORRECTED_MATCH]
     first, first_notes = _terms_for(calibrations[0], forward)
     second, second_notes = _terms_for(calibrations[1], reverse)
     s = correct_two_port(np.stack([first[:, 0], second[:, 0]], axis=1), s)
@@ -199,19 +252,21 @@ def _terms_for(calibration: Calibration, raw: skrf.Network) -> tuple[ComplexArra
             f"{describe(raw)} is not referred to the {calibration.z0:g} Ω of {name}; "
             "give the raw sweep as the VNA saved it"
         )
-    notes = [f"{name}: {message}" for message in calibration.warnings]
+    notes: list[str] = [notice.about(name) for notice in calibration.notices]
     if same_grid(axis, raw.f):
         return calibration.terms, notes
-    low, high = axis[0] * (1 - SAME_FREQUENCY), axis[-1] * (1 + SAME_FREQUENCY)
-    if raw.f.min() < low or raw.f.max() > high:
+    if not within(raw.f, axis[0], axis[-1]).all():
         raise InputError(
             f"{describe(raw)} ({describe_sweep(raw.f)}) reaches outside {name} "
             f"({describe_sweep(axis)}); narrow the sweep or calibrate again"
         )
     if not same_grid(nearest_points(axis, raw.f), raw.f):
         notes.append(
-            f"{name} ({describe_sweep(axis)}) is interpolated to the sweep "
-            f"({describe_sweep(raw.f)}); calibrate on the same points for full accuracy"
+            Notice(
+                "calibration-interpolated",
+                f"{name} ({describe_sweep(axis)}) is interpolated to the sweep "
+                f"({describe_sweep(raw.f)}); calibrate on the same points for full accuracy",
+            )
         )
     return interpolate_terms(axis, calibration.terms, raw.f, name), notes
 

@@ -6,34 +6,54 @@ from typing import TypeVar
 import numpy as np
 import skrf
 
-from scm_lab.calibration.model import Calibration, correct, merge
+from scm_lab.calibration.model import Calibration, correct, correct_one_way, merge
 from scm_lab.core.networks import describe, is_one_way
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import to_common_grid
+from scm_lab.files.reading import NetworkLike, as_network
 
 Key = TypeVar("Key", bound=tuple[int, ...])
 
 
 def correct_pairs(
-    pairs: Mapping[Key, skrf.Network],
+    pairs: Mapping[Key, NetworkLike],
     calibrations: Mapping[Key, Calibration | None],
     *,
     regrid: bool = False,
+    keep_one_way: bool = False,
 ) -> tuple[dict[tuple[int, ...], skrf.Network], tuple[str, ...]]:
-    """Return the sweeps as corrected two-way networks, in the order completed, and warnings.
+    """Return the sweeps as corrected networks, in the order completed, and warnings.
 
-    A sweep with no calibration is taken as corrected already. The one-way sweeps (i, j) and
-    (j, i) become one network under the key of the first; one whose reverse is not there is left
-    out.
+    The one-way sweeps (i, j) and (j, i) become one network under the key of the first.
+
+    Parameters
+    ----------
+    pairs
+        Networks or their files, by the device ports on VNA ports 1, 2, ...
+    calibrations
+        Under the same keys. A sweep that has none is taken as corrected already.
+    regrid
+        Accept two directions of a pair on different frequencies.
+    keep_one_way
+        Keep a one-way sweep whose reverse is not there, for `assemble(reciprocal=True)`.
+        Otherwise it is left out.
+
+    Examples
+    --------
+    >>> raw = {(1, 2): "forward.s2p", (2, 1): "reversed.s2p"}
+    >>> merged, notices = correct_pairs(raw, dict.fromkeys(raw, calibration))  # doctest: +SKIP
     """
     done: dict[tuple[int, ...], skrf.Network] = {}
     waiting: dict[tuple[int, ...], tuple[skrf.Network, Calibration | None]] = {}
     notes: list[str] = []
-    for ports, network in pairs.items():
-        calibration = calibrations.get(ports)
+    for ports, sweep in pairs.items():
+        network, calibration = as_network(sweep), calibrations.get(ports)
         one_path = calibration is not None and calibration.one_way and network.nports == 2
         if not (one_path or is_one_way(network)):
             done[ports], new = correct(calibration, network) if calibration else (network, [])
+            notes += new
+        elif keep_one_way and ports[::-1] not in pairs:
+            done[ports], new = correct_one_way(calibration, network)
             notes += new
         elif ports[::-1] not in waiting:
             waiting[ports] = network, calibration
@@ -46,8 +66,11 @@ def correct_pairs(
                 )
             if describe(network) == describe(forward) == (network.params or {}).get("path"):
                 notes.append(
-                    f"{describe(network)} is given for both directions; that is right only if "
-                    "the pair is symmetric"
+                    Notice(
+                        "same-file",
+                        f"{describe(network)} is given for both directions; that is right only if "
+                        "the pair is symmetric",
+                    )
                 )
             # Half a two-port cannot be brought to another reference.
             if regrid and np.allclose(network.z0, forward.z0[0, 0]):
@@ -57,8 +80,11 @@ def correct_pairs(
             done[ports[::-1]], new = merge(forward, network, both)
             notes += new
     notes += [
-        f"{describe(network)} is a one-way sweep and was not used, since its pair is also given "
-        "as a full two-port"
+        Notice(
+            "sweep-unused",
+            f"{describe(network)} is a one-way sweep and was not used, since its pair is also "
+            "given as a full two-port",
+        )
         for ports, (network, _) in waiting.items()
         if ports[::-1] in done
     ]

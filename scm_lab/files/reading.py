@@ -10,6 +10,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import FloatArray, IntArray
+from scm_lab.core.assumed import assumed_notices
 from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError, ScmLabWarning
@@ -68,7 +69,8 @@ def read_network(
     if points.port_modes:
         network.port_modes = np.array(points.port_modes)
     network.params = {"path": source.path}
-    for message in source.warnings:
+    marks = (notice.about(source.path) for notice in assumed_notices(network))
+    for message in (*source.warnings, *marks):
         warnings.warn(message, ScmLabWarning, stacklevel=2)
     return network
 
@@ -143,8 +145,9 @@ def _check_rounding(source: Source, frequency_hz: FloatArray) -> None:
     wavers = np.count_nonzero(np.diff(steps)) > 3 and np.ptp(steps) == 1
     if wavers and np.allclose(digits, digits.round(), rtol=1e-9, atol=0):
         source.warn(
+            "rounded-frequencies",
             "the frequencies have three digits and uneven steps, as if a spreadsheet had rounded "
-            "them; use the original file"
+            "them; use the original file",
         )
 
 
@@ -167,6 +170,7 @@ def _rising(source: Source, points: Points) -> IntArray | slice:
         point = differs[0]
         more = f", as at {len(differs) - 1} more repeats" if len(differs) > 1 else ""
         source.warn(
+            "repeated-frequency",
             f"{format_frequency(frequency_hz[point])} comes again with different values; the "
             f"first, on line {lines[first[point]] + 1}, is kept{more}",
             lines[point],
@@ -175,6 +179,8 @@ def _rising(source: Source, points: Points) -> IntArray | slice:
     back = np.diff(frequency_hz[in_file]) < 0
     if back.any() and not back.all():
         source.warn(
-            "the frequency steps back, so the points are sorted", lines[in_file[back.argmax() + 1]]
+            "sorted",
+            "the frequency steps back, so the points are sorted",
+            lines[in_file[back.argmax() + 1]],
         )
     return np.asarray(kept)

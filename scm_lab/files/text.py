@@ -1,13 +1,14 @@
 """Text files in any usual encoding and with any line end."""
 
 import codecs
+import os
 import re
 import stat
 from pathlib import Path
 
 from scm_lab.core.limits import MAX_FILE_BYTES
 from scm_lab.errors import InputError
-from scm_lab.storage import PathLike
+from scm_lab.storage import PathLike, while_held
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -32,8 +33,22 @@ def read_text(path: PathLike, *, limit_bytes: int = MAX_FILE_BYTES) -> str:
     """Return a file's text with `\\n` line ends and no byte-order mark.
 
     Reads UTF-8, UTF-16 and UTF-32, marked or not, and anything else as Windows-1252.
-    Raises `InputError` for a file that is missing, a folder, too large or not text.
+
+    Parameters
+    ----------
+    path
+        The file. One that is missing, a folder or not text raises `InputError`.
+    limit_bytes
+        A larger file is refused unread.
+
+    Examples
+    --------
+    >>> _ = Path("note.txt").write_text("50 ohm", encoding="utf-16")
+    >>> read_text("note.txt")
+    '50 ohm'
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a file's path, not {type(path).__name__}")
     data = _read_bytes(Path(path), limit_bytes)
     for signature, what in _NOT_TEXT:
         if re.match(signature, data):
@@ -62,9 +77,9 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
             raise InputError(f"{path} is a folder; name a file in it")
         data = bytearray()
         if status.st_size <= limit_bytes:
-            with path.open("rb") as file:
+            with while_held(path, lambda: path.open("rb")) as file:
                 if stat.S_ISREG(status.st_mode):
-                    return file.read()
+                    return bytes(file.read())
                 # A pipe does not tell its size in advance.
                 while len(data) <= limit_bytes and (chunk := file.read(1 << 20)):
                     data += chunk

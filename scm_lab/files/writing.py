@@ -12,7 +12,7 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE, MAX_POINTS, MAX_PORTS
 from scm_lab.core.networks import describe
 from scm_lab.core.references import power_waves
-from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files.touchstone.noise import noise_rows
 from scm_lab.files.touchstone.references import lists_references
 from scm_lab.storage import PathLike, write_atomic
@@ -41,9 +41,12 @@ def write_network(network: skrf.Network, path: PathLike) -> Path:
     if per_point:
         lines.append("! S-parameter uses the power definition")
         warnings.warn(
-            f"{target}: Touchstone has no complex or frequency-dependent reference, so it is in "
-            "`Port Impedance` comments, which many programs ignore; for those, use "
-            "`scm-lab convert --z0 50`",
+            Notice(
+                "reference-in-comments",
+                f"{target}: Touchstone has no complex or frequency-dependent reference, so it is "
+                "in `Port Impedance` comments, which many programs ignore; for those, use "
+                "`scm-lab convert --z0 50`",
+            ),
             ScmLabWarning,
             stacklevel=2,
         )
@@ -100,7 +103,7 @@ def _noise(network: skrf.Network, reference_ohm: float, target: Path) -> FloatAr
         if np.isfinite(rows).all():
             return rows
         message = f"{target}: the noise data is left out, since it has no optimum source"
-        warnings.warn(message, ScmLabWarning, stacklevel=3)
+        warnings.warn(Notice("noise-left-out", message), ScmLabWarning, stacklevel=3)
     return np.empty((0, 5))
 
 

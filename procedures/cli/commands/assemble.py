@@ -1,14 +1,14 @@
 """`scm-lab assemble`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, SelectOption, command_output
 from scm_lab.storage import refuse_overwrite
-from scm_lab.units import format_frequency, parse_db, parse_frequency, parse_ports
+from scm_lab.units import format_frequency, parse_frequency, parse_ports
 
 if TYPE_CHECKING:
     from scm_lab.assembly import Assembly, Thresholds, Uncertainty
@@ -49,11 +49,22 @@ def command(
     ] = False,
     reciprocal: Annotated[
         bool | None,
-        typer.Option("--reciprocal/--non-reciprocal", help="Whether Sij and Sji should agree."),
+        typer.Option(
+            "--reciprocal/--non-reciprocal",
+            help="Whether Sij = Sji. If so, one direction of a one-way pair is enough.",
+        ),
+    ] = None,
+    isolated: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PAIR",
+            help="A pair like 1,4 that was not swept: its coupling is taken as zero.",
+        ),
     ] = None,
     threshold: Annotated[
         list[str] | None, typer.Option(help="Set a check's threshold, such as repeat=0.05.")
     ] = None,
+    select: SelectOption = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -76,7 +87,7 @@ def command(
         pairs = {}
         with out.progress("Reading") as progress:
             for key, path in files.items():
-                pairs[key] = read_network(path)
+                pairs[key] = read_network(path, select=select)
                 progress(len(pairs), len(files))
         shared = loads.pop((), "ideal")
         every_port = dict.fromkeys(range(1, max(map(max, files)) + 1), shared)
@@ -88,6 +99,7 @@ def command(
             regrid=regrid,
             passive=passive,
             reciprocal=reciprocal,
+            isolated=isolated or (),
             thresholds=thresholds,
         )
         uncertainty = None if at_hz is None else supported_match(assembly, at_hz)
@@ -149,19 +161,13 @@ def _thresholds(settings: list[str]) -> "Thresholds":
     from scm_lab.assembly import Thresholds
 
     names = [field.name for field in fields(Thresholds)]
-    values = {}
+    values: dict[str, Any] = {}
     for setting in settings:
         name, _, text = setting.partition("=")
         name = name.strip().replace("-", "_")
         if name not in names:
             raise InputError(f"unknown threshold {name!r}; there are {', '.join(names)}")
-        try:
-            in_db = text.strip().lower().endswith("db")
-            values[name] = 10 ** (parse_db(text) / 20) if in_db else float(text.replace(",", "."))
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"threshold {name} needs a magnitude; write it like {name}=0.05 or {name}=-26dB"
-            ) from None
+        values[name] = text
     return Thresholds(**values)
 
 
@@ -175,6 +181,8 @@ def _show(out: Output, assembly: "Assembly", written: Path, at_hz: float | None)
     if assembly.simulated:
         out.line(SIMULATED)
     out.line(f"Wrote {written}: {network.nports} ports, {describe_sweep(network.f)}")
+    if assembly.assumed:
+        out.line(f"Incomplete: {len(assembly.assumed)} of its entries are assumed, and marked so.")
     if assembly.spread:
         worst_hz = network.f[assembly.spread_by_frequency.argmax()]
         out.line(

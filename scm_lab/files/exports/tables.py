@@ -61,7 +61,11 @@ def read_table(source: Source) -> Points:
     points = join_traces(source, traces, comments, above)
     for table in tables:
         if (ohms := _reference_in_columns(source, table)) not in (None, points.z0[0, 0]):
-            source.warn(f"the reference of {ohms:g} ohm comes from its column", table.line)
+            source.warn(
+                "reference-from-column",
+                f"the reference of {ohms:g} ohm comes from its column",
+                table.line,
+            )
             points = replace(points, z0=np.full(points.z0.shape, ohms, complex))
     return points
 
@@ -167,7 +171,9 @@ def _read_traces(source: Source, table: _Table) -> Iterator[Trace]:
         message = f"the column {quote(scaled.name)} is scaled; export it without a unit prefix"
         raise source.error(message, table.line)
     if modal := next(filter(MIXED_MODE_NAME.search, table.names), None):
-        source.warn(f"mixed-mode traces such as {quote(modal)} are left out", table.line)
+        source.warn(
+            "columns-left-out", f"mixed-mode traces such as {quote(modal)} are left out", table.line
+        )
     source.check_size(points=len(table.rows))
     values = dict(zip(columns, _read_rows(source, table, columns).T, strict=True))
     frequency_hz, *others = (_in_hertz(source, table, axis, values[axis]) for axis in axes)
@@ -238,7 +244,7 @@ def _in_hertz(source: Source, table: _Table, axis: Column, values: FloatArray) -
         message = f"the column {quote(axis.name)} has no unit"
         if values.max() < _SURELY_HERTZ:
             raise source.error(f"{message}; name it like Freq(GHz)", table.line)
-        source.warn(f"{message}, and is read as Hz", table.line)
+        source.warn("unit-assumed", f"{message}, and is read as Hz", table.line)
     return values * FREQUENCY_UNITS[axis.part or "hz"]
 
 
@@ -263,6 +269,9 @@ def _combine(
             table.rows[int(np.argmax(parts[size] < 0))],
         )
     if angle == "phase" and 0 < np.abs(parts[angle]).max() < 3.15:
-        source.warn(f"the phase of {name} has no unit and is read as degrees, though all under pi")
+        source.warn(
+            "unit-assumed",
+            f"the phase of {name} has no unit and is read as degrees, though all under pi",
+        )
     degrees = np.degrees(parts[angle]) if angle == "rad" else parts[angle]
     return from_polar(parts[size], degrees, size == "db")

@@ -84,7 +84,7 @@ def join_traces(
         )
     if ports != list(range(1, len(ports) + 1)):
         renumbered = ", ".join(f"{old} as {new}" for new, old in enumerate(ports, 1))
-        source.warn(f"the instrument's ports are numbered anew: {renumbered}")
+        source.warn("ports-renumbered", f"the instrument's ports are numbered anew: {renumbered}")
     index = {port: position for position, port in enumerate(ports)}
     s = np.zeros((len(first.frequency_hz), len(ports), len(ports)), complex)
     for (row, column), trace in by_entry.items():

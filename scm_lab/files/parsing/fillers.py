@@ -15,7 +15,9 @@ def clear_fillers(source: Source, s: ComplexArray, decibels: bool) -> None:
     reverse = s[:, :, 1]
     if ones[:, 1].all() and (decibels or not ones[:, 0].all()):
         filler = "0 0" if decibels else "1 0"
-        source.warn(f"S12 and S22 are `{filler}` throughout, so this is read as a one-way sweep")
+        source.warn(
+            "one-way", f"S12 and S22 are `{filler}` throughout, so this is read as a one-way sweep"
+        )
         reverse[:], ones[:, 1] = 0, False
     elif abs(reverse[0, 0]) < 2 * _FLOOR:
         size = np.abs(reverse) / _FLOOR
@@ -30,6 +32,7 @@ def clear_fillers(source: Source, s: ComplexArray, decibels: bool) -> None:
     ]
     if filled:
         source.warn(
+            "unmeasured-filler",
             f"exactly 1 (0 dB) throughout, as some analysers write for what they did not "
-            f"measure: {', '.join(filled)}; export all four S-parameters"
+            f"measure: {', '.join(filled)}; export all four S-parameters",
         )

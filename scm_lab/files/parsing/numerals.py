@@ -135,7 +135,7 @@ def check_last_number(source: Source, last: str, above: Sequence[str], line: int
     )
     if certain:
         raise source.error(message, line)
-    source.warn(message, line)
+    source.warn("cut-short", message, line)
 
 
 def _form(word: str) -> tuple[int, int, int]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.core.limits import MAX_LINES, MAX_POINTS, MAX_PORTS
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 DEFAULT_REFERENCE_OHM = 50.0
@@ -29,15 +29,15 @@ class Source:
             raise self.error(f"more than the limit of {MAX_LINES:,} lines; is it the right file?")
         self.text = text
         self.lines = text.split("\n")
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Return the error to raise, which names the file and the line."""
         return InputError(self._locate(message, line))
 
-    def warn(self, message: str, line: int | None = None) -> None:
+    def warn(self, code: str, message: str, line: int | None = None) -> None:
         """Note a warning, to be given if the file turns out to be readable."""
-        self.warnings.append(self._locate(message, line))
+        self.warnings.append(Notice(code, self._locate(message, line)))
 
     def check_size(self, *, ports: int = 0, points: int = 0, line: int | None = None) -> None:
         """Refuse a network beyond the limits."""

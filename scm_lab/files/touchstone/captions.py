@@ -83,6 +83,6 @@ class Captions:
             doubt = f"a transmission, {names}, but a one-port is read as a reflection"
         else:
             return
-        source.warn(f"a comment says this is {doubt}", line)
+        source.warn("mislabelled", f"a comment says this is {doubt}", line)
         if not any(_MEASURED.match(text) or _ASSIGNMENT.fullmatch(text) for text in comments):
             comments.append(f"Measurement: {names}")

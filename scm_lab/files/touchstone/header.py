@@ -211,9 +211,13 @@ def _choose_options(
     for other in readable[1:]:
         require_same_options(source, options, other)
     if bare_line is not None and options != Options():
-        source.warn("an empty option line is passed over for the one with settings", bare_line)
+        source.warn(
+            "option-line",
+            "an empty option line is passed over for the one with settings",
+            bare_line,
+        )
     if options.doubt:
-        source.warn(options.doubt, options.line)
+        source.warn("option-line", options.doubt, options.line)
     return options
 
 

@@ -102,13 +102,19 @@ def _find_points(
     # One point alone could as well be the start of a larger one, in a file that was cut.
     if regular and not declared and (len(starts) > 1 or not named):
         if fitting and named:
-            source.warn(f"named as a {named}-port, but read as the {fitting}-port that it holds")
+            source.warn(
+                "port-count",
+                f"named as a {named}-port, but read as the {fitting}-port that it holds",
+            )
         elif fitting and len(starts) == 1:
-            source.warn(f"read as one point of a {fitting}-port; name it .s{fitting}p if it is")
+            source.warn(
+                "port-count",
+                f"read as one point of a {fitting}-port; name it .s{fitting}p if it is",
+            )
         if fitting:
             return fitting, size, starts
         if named == 2 and size == _ONE_WAY_WIDTH and header.options.parameter == "s":
-            source.warn("five columns are read as S11 and S21 of a one-way sweep")
+            source.warn("one-way", "five columns are read as S11 and S21 of a one-way sweep")
             return 2, size, starts
     if expected:
         free = _freely_wrapped(source, header, rows, counts, _width(header, expected))
@@ -144,7 +150,9 @@ def _freely_wrapped(
     if len(starts) < 3 or not (np.diff(frequencies) > 0).all():
         return None
     broken = np.argmax((counts % 2 == 1) != (before % width == 0))
-    source.warn("lines break within pairs, as in a mail, and are joined again", rows[broken])
+    source.warn(
+        "lines-joined", "lines break within pairs, as in a mail, and are joined again", rows[broken]
+    )
     return starts
 
 
@@ -208,6 +216,7 @@ def _check_noise(
     declared = header.count("number of noise frequencies")
     if declared is not None and declared != len(lines):
         source.warn(
+            "noise-count",
             f"{declared} noise frequencies are declared, but the file has {len(lines)}",
             header.keyword_lines["number of noise frequencies"],
         )

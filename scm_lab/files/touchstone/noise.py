@@ -22,6 +22,7 @@ def read_noise(source: Source, header: Header, lines: IntArray) -> ComplexArray 
     sound &= (resistance >= 0) & np.append(True, np.diff(frequency) > 0)
     if not sound.all():
         source.warn(
+            "noise-left-out",
             f"the rows of five numbers from line {lines[0] + 1} on are left out: they are neither "
             "whole points nor noise data, with rising frequencies, |Gopt| < 1 and Rn >= 0",
             lines[np.argmin(sound)],

@@ -67,7 +67,9 @@ def read_touchstone(source: Source, single_ended: bool) -> Points:
         z0, port_modes = z0 * modes.reference_factors, [name[0] for name in modes.names]
         meaning = f"{_MIXED} 1 to {layout.ports} are {' '.join(modes.names)}"
         header.comments.append(meaning)
-        source.warn(f"{meaning}; for the physical ports use `scm-lab convert --single-ended`")
+        source.warn(
+            "mixed-mode", f"{meaning}; for the physical ports use `scm-lab convert --single-ended`"
+        )
     noise = read_noise(source, header, layout.noise_lines)
     return Points(frequency_hz, s, z0, layout.bounds[:-1], header.comments, port_modes, noise)
 
@@ -129,9 +131,15 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
                 f"negative magnitude; {remedy}",
                 line,
             )
-        source.warn("a magnitude is negative; should the option line say DB or RI, not MA?", line)
+        source.warn(
+            "implausible-values",
+            "a magnitude is negative; should the option line say DB or RI, not MA?",
+            line,
+        )
     if options.line is None:
-        source.warn("no option line, so Touchstone's default is assumed: # GHz S MA R 50")
+        source.warn(
+            "unit-assumed", "no option line, so Touchstone's default is assumed: # GHz S MA R 50"
+        )
     if "two port data order" in header.keywords or layout.width != 1 + 2 * layout.ports**2:
         return
     if (line := header.captions.transposed(layout.ports)) is not None:
@@ -139,11 +147,14 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
         if layout.ports == 2:
             found, order = "S12 before S21", "S11 S21 S12 S22"
         source.warn(
+            "column-order",
             f"the caption has {found}, but the columns are read in Touchstone's order, {order}",
             line,
         )
     elif header.version_2 and layout.ports == 2:
-        source.warn("[Two-Port Data Order] is missing, so S21 is taken to come before S12")
+        source.warn(
+            "column-order", "[Two-Port Data Order] is missing, so S21 is taken to come before S12"
+        )
 
 
 def _negative_magnitude(source: Source, layout: Layout) -> int | None:
@@ -199,8 +210,9 @@ def _check_reference(source: Source, header: Header, commented: ComplexArray | N
         raise source.error(message, options.line)
     if commented is None and unsolved:
         source.warn(
+            "reference-assumed",
             "the data is not renormalised and its port impedances are not given, so 50 ohm is "
-            f"assumed; unless the ports have that, {RENORMALISE}"
+            f"assumed; unless the ports have that, {RENORMALISE}",
         )
     normalised = options.parameter != "s" and not header.version_2
     if normalised and commented is not None and (commented != options.reference[0]).any():
@@ -220,7 +232,7 @@ def _modes_in_comments(source: Source, header: Header, ports: int, single_ended:
     names = own[-1][1].split() if own else []
     if len(names) != ports:
         return []
-    source.warn(own[-1][0])
+    source.warn("mixed-mode", own[-1][0])
     return [name[0] for name in names]
 
 
@@ -231,5 +243,8 @@ def _take_definition(source: Source, header: Header, z0: ComplexArray) -> str:
             del header.comments[index]
             return found[1]
     if "reference" in header.options.stated and (z0 != header.options.reference[0]).any():
-        source.warn("the references come from the `Port Impedance` comments, not from R")
+        source.warn(
+            "reference-from-comment",
+            "the references come from the `Port Impedance` comments, not from R",
+        )
     return "traveling"

@@ -90,7 +90,7 @@ class PortImpedances:
                     )
         if blocks[-1][0] == len(source.lines) - 1:
             message = "the last `Port Impedance` has no line end and may be cut short"
-            source.warn(message, blocks[-1][0])
+            source.warn("cut-short", message, blocks[-1][0])
         return np.broadcast_to(z0, shape)
 
 
@@ -125,7 +125,9 @@ def listed_references(
     if np.allclose(z0, stated, rtol=1e-6, atol=0):
         return None
     waves = ", and the data is taken as power waves" if z0.imag.any() else ""
-    source.warn(f"the references come from the comment {quote(text)}{waves}", line)
+    source.warn(
+        "reference-from-comment", f"the references come from the comment {quote(text)}{waves}", line
+    )
     return z0
 
 
@@ -148,7 +150,9 @@ def export_references(
         raise source.error(f"{quote(text)} is a second, different reference; keep one", line)
     z0 = np.full(len(stated), ohms, complex)
     _require_positive(source, z0, line)
-    source.warn(f"the reference of {ohms:g} ohm comes from {quote(text)}", line)
+    source.warn(
+        "reference-from-comment", f"the reference of {ohms:g} ohm comes from {quote(text)}", line
+    )
     return z0
 
 

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import compress, count
 
+from scm_lab.core.assumed import NOT_MEASURED
 from scm_lab.core.networks import SIMULATED
 from scm_lab.files.parsing.numerals import (
     DecimalMark,
@@ -23,6 +24,7 @@ from scm_lab.files.touchstone.header import (
 from scm_lab.files.touchstone.options import is_option_line, parse_options
 from scm_lab.files.touchstone.references import PortImpedances
 
+_LABEL = re.compile(f"{SIMULATED}|{NOT_MEASURED}")
 _PLAIN_BYTES = b"0123456789+-.eE \t"
 _PLAIN_ROW = re.compile(r"[+\-.]?\d[\d+\-.eE \t]*", re.ASCII)
 
@@ -52,7 +54,7 @@ def tidy_rows(source: Source, header: Header) -> Asides:
         if "#" in text:
             refuse_failed_cell(source, line)
         lines[line] = _tidy(source, header, asides, mark, text, line) if text else ""
-        if not text and comment and SIMULATED in comment and comment not in header.comments[-1:]:
+        if not text and comment and _LABEL.search(comment) and comment not in header.comments[-1:]:
             header.comments.append(comment)
     if mark.comma_line is not None:
         for line in range(header.first_row, len(lines)):

@@ -145,7 +145,7 @@ def test_the_simulated_label_is_kept():
         ({}, {"ports": 2}, "names port 3"),
         ({(0, 1): measure(DEVICE, (1, 2))}, {}, "counted from 1"),
         ({(1, 2): DEVICE}, {}, "is a 3-port"),
-        ({(1, 2): "a.s2p"}, {}, "read_network"),
+        ({(1, 2): "a.s2p"}, {}, "does not exist"),
         ({(2, 3): renormalize(measure(DEVICE, (2, 3)), 75)}, {}, "reference impedances"),
         ({(2, 3): make_network(DEVICE.f, DEVICE.s[:, 1:, 1:] * np.nan)}, {}, "no finite value"),
         ({}, {"load": 50}, "not an impedance"),

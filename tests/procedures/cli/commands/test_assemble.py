@@ -95,7 +95,7 @@ def test_one_file_given_twice_is_remarked_on(cli):
         ([*SWEEPS, "--load", "4=open"], "port 4"),
         ([*SWEEPS, "--calibration", "12.s2p"], "not an scm-lab calibration"),
         ([*SWEEPS, "--threshold", "repaet=1"], "there are repeat"),
-        ([*SWEEPS, "--threshold", "repeat=much"], "needs a magnitude"),
+        ([*SWEEPS, "--threshold", "repeat=much"], "give a magnitude"),
         ([*SWEEPS, "--at", "9GHz"], "outside the sweep"),
         ([*SWEEPS, "--out", "12.s2p"], "also an input"),
     ],
