@@ -11,6 +11,7 @@ from scm_lab.instruments.settings import Identity
 from scm_lab.instruments.transport.link import Link, make_link
 from scm_lab.instruments.transport.transcript import Player, Recorder
 from scm_lab.instruments.vna import Vna
+from scm_lab.storage import PathLike
 
 
 def connect(
@@ -22,7 +23,7 @@ def connect(
     max_power_dbm: float | None = None,
     retries: int = 2,
     rf_off_on_close: bool = True,
-    transcript: Recorder | Player | None = None,
+    transcript: Recorder | Player | PathLike | None = None,
 ) -> Vna:
     """Return the VNA at a VISA address, for use in a `with` statement.
 
@@ -44,6 +45,8 @@ def connect(
             from scm_lab.instruments.simulation import Simulator
 
             simulator = cleanup.enter_context(Simulator(address[4:].lower()))
+        if not isinstance(transcript, Recorder | Player | None):
+            transcript = cleanup.enter_context(Recorder(transcript))
         link = make_link(
             simulator.address if simulator else address,
             "VNA",

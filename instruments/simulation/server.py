@@ -39,6 +39,11 @@ class Instrument(ABC):
         self.lock = threading.Condition()
         self.switched_off = False
 
+    def split(self, received: bytes) -> tuple[list[str], bytes]:
+        """Return the whole commands in what was received, and the start of the next one."""
+        *lines, rest = received.split(self.line_ending)
+        return [line.decode("latin-1").strip() for line in lines], rest
+
     @abstractmethod
     def respond(self, line: str) -> bytes:
         """Carry out a line, and return all that is sent back, which may be nothing."""
@@ -188,9 +193,8 @@ class Server:
     def _lines(self, client: socket.socket) -> Iterator[str]:
         rest = b""
         while len(rest) < _MAX_LINE_BYTES and (received := client.recv(_MAX_LINE_BYTES)):
-            *lines, rest = (rest + received).split(self._instrument.line_ending)
-            for line in lines:
-                yield line.decode("latin-1").strip()
+            lines, rest = self._instrument.split(rest + received)
+            yield from lines
 
     def _exchange(self, line: str) -> tuple[str | None, bytes]:
         """Return the fault that strikes at this line, if any, and the reply."""

@@ -1,18 +1,21 @@
 """Commands, queries and retries on one instrument's wire."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import TypeVar
 
-from scm_lab.errors import InputError, InstrumentError, ScmLabError
+from scm_lab.errors import InputError, InstrumentError, Notice, ScmLabError
 from scm_lab.instruments.faults import LinkFault, Silence
 from scm_lab.instruments.transport.transcript import Player, Recorder, RecordingWire, ReplayWire
 from scm_lab.instruments.transport.wire import VisaWire, Wire
 
 MAX_RETRIES = 100
 _STALE_REPLIES = 8
+_LOGGED_BYTES = 80
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 
 class Link:
@@ -30,6 +33,7 @@ class Link:
         self.write_ending = "\n"
         self.read_ending = b"\n"
         self.in_step = False
+        self.times_opened = 0
         self.warnings: list[str] = []
         self.clue = ""  # What the instrument had to say about a fault, once it answered again.
         self._last_command = ""
@@ -37,6 +41,8 @@ class Link:
     def open(self) -> None:
         """Start a new connection, on which no earlier reply can arrive."""
         self.in_step = False
+        self.times_opened += 1
+        log.debug("%s: opening", self.address)
         self.wire.open()
         self.in_step = True
 
@@ -45,21 +51,29 @@ class Link:
         for command in commands:
             if not (command.isascii() and command.isprintable()):
                 raise InputError(f"{command[:80]!r} is not one line of ASCII, so it is not sent")
-            if not self.in_step:
-                raise LinkFault("an earlier exchange did not finish")
-            self.in_step, self._last_command = False, command
-            self.wire.send(command + self.write_ending)
-            self.in_step = True
+            self._send(command + self.write_ending, command)
+
+    def write_bytes(self, message: bytes, name: str) -> None:
+        """Send bytes as they are, with no ending. `name` stands for them in error messages."""
+        self._send(message.decode("latin-1"), name)
 
     def read(self, wait_s: float | None = None) -> bytes:
         """Return the next reply, which must begin within `wait_s` (by default, the timeout)."""
-        self.in_step = False
-        try:
-            reply = self.wire.receive(self.read_ending, wait_s or self.timeout_s)
-        except Silence as fault:
-            raise Silence(f"{fault} after {self._last_command!r}") from fault
-        self.in_step = True
-        return reply
+        return self._receive(self.read_ending, wait_s)
+
+    def read_bytes(self, count: int, wait_s: float | None = None) -> bytes:
+        """Return the next reply, which has this length and no ending."""
+        reply = self._receive(count, wait_s)
+        if len(reply) < count or reply[count:].strip():
+            raise LinkFault(f"{len(reply)} bytes came in place of {count}")
+        return reply[:count]
+
+    def read_lines(self, count: int) -> list[bytes]:
+        """Return a reply of several lines, which GPIB brings at once and a socket one by one."""
+        lines: list[bytes] = []
+        while len(lines) < count:
+            lines += self.read().split(b"\n")
+        return lines
 
     def query(self, command: str, *, busy_s: float = 0.0) -> str:
         """Return the text of a reply, allowing `busy_s` of work on top of the timeout."""
@@ -94,6 +108,7 @@ class Link:
                 result = action()
             except LinkFault as fault:
                 self.in_step = False
+                log.info("%s: %s", self.address, fault)
                 faults.append(fault)
                 if len(faults) > self.retries:
                     raise self._give_up(faults) from fault
@@ -105,8 +120,27 @@ class Link:
             else:
                 if faults:
                     clue = f" ({self.clue})" if self.clue else ""
-                    self.warnings.append(f"{faults[0]}{clue}; reopened the link and repeated")
+                    text = f"{faults[0]}{clue}; reopened the link and repeated"
+                    self.warnings.append(Notice("link-reopened", text))
                 return result
+
+    def _send(self, message: str, name: str) -> None:
+        if not self.in_step:
+            raise LinkFault("an earlier exchange did not finish")
+        self.in_step, self._last_command = False, name
+        log.debug("%s: sent %r", self.address, message)
+        self.wire.send(message)
+        self.in_step = True
+
+    def _receive(self, ending: bytes | int, wait_s: float | None) -> bytes:
+        self.in_step = False
+        try:
+            reply = self.wire.receive(ending, wait_s or self.timeout_s)
+        except Silence as fault:
+            raise Silence(f"{fault} after {self._last_command!r}") from fault
+        log.debug("%s: got %r (%d bytes)", self.address, reply[:_LOGGED_BYTES], len(reply))
+        self.in_step = True
+        return reply
 
     def _reopen(self, restore: Callable[[], object]) -> None:
         self.open()

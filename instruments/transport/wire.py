@@ -15,10 +15,11 @@ from scm_lab.instruments.faults import LinkFault, Silence
 
 MAX_REPLY_BYTES = 1 << 27
 _CHUNK_BYTES = 1 << 20
+_SERIAL_CHUNK_BYTES = 256  # The timeout applies to a whole chunk, and a serial line is slow.
 
 _VENDOR_VISA = 'or install a vendor\'s VISA and set visa_library = "@ivi"'
 _BACK_ENDS = {
-    "ASRL": 'serial ports need pyserial: pip install "scm-lab[serial]"',
+    "ASRL": "serial ports need pyserial: pip install pyserial",
     "USB": f'USB needs PyUSB and libusb: pip install "pyvisa-py[usb-full]", {_VENDOR_VISA}',
     "GPIB": f"GPIB needs the adapter's driver and pip install gpib-ctypes, {_VENDOR_VISA}",
 }
@@ -31,12 +32,13 @@ class Wire(Protocol):
         """Connect, dropping any earlier connection."""
 
     def send(self, message: str) -> None:
-        """Send a message that already has its ending."""
+        """Send a message that already has its ending. Each character is one byte."""
 
-    def receive(self, ending: bytes, wait_s: float) -> bytes:
+    def receive(self, ending: bytes | int, wait_s: float) -> bytes:
         """Return a reply without its ending; a block keeps its header.
 
-        `wait_s` is how long the reply may take to begin.
+        A number in place of the ending is the length of a reply that has none. `wait_s` is how
+        long the reply may take to begin.
         """
 
     def pause(self, duration_s: float) -> None:
@@ -77,6 +79,7 @@ class VisaWire:
         self._is_socket = kind == "SOCKET"
         # Sockets and serial ports are bare streams; the other buses mark the end of a message.
         self._is_stream = self._is_socket or self._interface == "ASRL"
+        self._chunk_bytes = _SERIAL_CHUNK_BYTES if self._interface == "ASRL" else _CHUNK_BYTES
         self._resource: Any = None
         self._current_timeout_s: float | None = None
         self._was_open = False
@@ -106,13 +109,18 @@ class VisaWire:
     def send(self, message: str) -> None:
         with self._faults():
             self._set_timeout(self._timeout_s)
-            self._resource.write_raw(message.encode("ascii"))
+            self._resource.write_raw(message.encode("latin-1"))
 
-    def receive(self, ending: bytes, wait_s: float) -> bytes:
+    def receive(self, ending: bytes | int, wait_s: float) -> bytes:
         with self._faults():
             if not self._is_stream:
-                return self._receive_message(wait_s)
+                reply = self._read_first(wait_s, MAX_REPLY_BYTES)
+                is_binary = isinstance(ending, int) or reply.startswith(b"#")
+                return reply if is_binary else reply.removesuffix(b"\n")
             first = self._read_first(wait_s)
+            if isinstance(ending, int):
+                self._after_block = True
+                return first + self._read_exactly(ending - 1, max(wait_s, self._timeout_s))
             # A block's ending is skipped here, not awaited, since some instruments send none.
             for leftover in (b"\r", b"\n") if self._after_block else ():
                 if first == leftover:
@@ -184,9 +192,13 @@ class VisaWire:
             self._resource.timeout = _milliseconds(timeout_s)
             self._current_timeout_s = timeout_s
 
+    def _set_termination(self, character: str | None) -> None:
+        if character != self._resource.read_termination:
+            self._resource.read_termination = character
+
     def _read(self, count: int) -> bytes:
         """Read up to `count` bytes; fewer at the termination character or the message's end."""
-        return bytes(self._resource.read_bytes(count, _CHUNK_BYTES, break_on_termchar=True))
+        return bytes(self._resource.read_bytes(count, self._chunk_bytes, break_on_termchar=True))
 
     def _read_first(self, wait_s: float, count: int = 1) -> bytes:
         self._set_timeout(wait_s)
@@ -201,27 +213,27 @@ class VisaWire:
 
     def _read_until(self, first: bytes, ending: bytes, gap_s: float) -> bytes:
         self._set_timeout(gap_s)
-        self._resource.read_termination = ending[-1:].decode()
+        self._set_termination(ending[-1:].decode())
         reply = bytearray(first)
         deadline = time.monotonic() + gap_s
         while not reply.endswith(ending):
             # An honest reply, however long, comes faster than a 9600 baud line would bring it.
             if len(reply) > MAX_REPLY_BYTES or time.monotonic() > deadline + len(reply) / 900:
                 raise LinkFault("the reply does not end")
-            reply += self._read(_CHUNK_BYTES)
+            reply += self._read(self._chunk_bytes)
         return bytes(reply[: -len(ending)])
 
+    def _read_exactly(self, count: int, gap_s: float) -> bytes:
+        self._set_timeout(gap_s)
+        self._set_termination(None)
+        return bytes(self._resource.read_bytes(count, self._chunk_bytes)) if count else b""
+
     def _receive_block(self) -> bytes:
-        self._resource.read_termination = None
-        width = self._read(1)
-        digits = self._resource.read_bytes(int(width)) if width in b"123456789" else b""
+        width = self._read_exactly(1, self._timeout_s)
+        digits = self._read_exactly(int(width) if width.isdigit() else 0, self._timeout_s)
         if not digits.isdigit() or int(digits) > MAX_REPLY_BYTES:
             raise LinkFault(f"a block has the unusable header {b'#' + width + digits!r}")
-        return b"#" + width + digits + self._resource.read_bytes(int(digits), _CHUNK_BYTES)
-
-    def _receive_message(self, wait_s: float) -> bytes:
-        reply = self._read_first(wait_s, MAX_REPLY_BYTES)
-        return reply if reply.startswith(b"#") else reply.removesuffix(b"\n")
+        return b"#" + width + digits + self._read_exactly(int(digits), self._timeout_s)
 
 
 def _milliseconds(duration_s: float) -> int:

@@ -78,7 +78,7 @@ def test_bad_arguments(address, options, message):
 @pytest.mark.parametrize(
     ("address", "advice"),
     [
-        ("ASRL3::INSTR", r"scm-lab\[serial\]"),
+        ("ASRL3::INSTR", "pip install pyserial"),
         ("USB0::0x0957::0x0118::MY1::INSTR", "usb-full"),
         ("GPIB0::16::INSTR", "gpib-ctypes"),
     ],
