@@ -3,20 +3,32 @@
 from scm_lab.instruments.connection import connect
 from scm_lab.instruments.faults import LinkFault, ReplayMismatch
 from scm_lab.instruments.scpi import ScpiVna
-from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.settings import (
+    Correction,
+    Coverage,
+    Identity,
+    Limits,
+    Panel,
+    State,
+    SweepSettings,
+)
 from scm_lab.instruments.switches import Switch, connect_switch
-from scm_lab.instruments.transport.transcript import Player, Recorder, read_transcript
+from scm_lab.instruments.transport.playback import Player, read_transcript
+from scm_lab.instruments.transport.transcript import Recorder
 from scm_lab.instruments.vna import Vna
 
 __all__ = [
     "Correction",
+    "Coverage",
     "Identity",
     "Limits",
     "LinkFault",
+    "Panel",
     "Player",
     "Recorder",
     "ReplayMismatch",
     "ScpiVna",
+    "State",
     "SweepSettings",
     "Switch",
     "Vna",

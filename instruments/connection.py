@@ -9,7 +9,8 @@ from scm_lab.instruments.drivers import available_drivers
 from scm_lab.instruments.drivers.nanovna import PROMPT, NanoVna
 from scm_lab.instruments.settings import Identity
 from scm_lab.instruments.transport.link import Link, make_link
-from scm_lab.instruments.transport.transcript import Player, Recorder
+from scm_lab.instruments.transport.playback import Player
+from scm_lab.instruments.transport.transcript import Recorder
 from scm_lab.instruments.vna import Vna
 from scm_lab.storage import PathLike
 
@@ -59,12 +60,12 @@ def connect(
         link.warnings += notes
 
         def start() -> Vna:
-            identity = drivers[driver]._identify(link) if driver else _identify(link)
+            identity = drivers[driver].read_identity(link) if driver else _identify(link)
             chosen = drivers[driver] if driver else _choose(drivers, identity, link)
             vna = chosen(
                 link, identity, max_power_dbm=max_power_dbm, rf_off_on_close=rf_off_on_close
             )
-            vna._begin()
+            vna.start()
             return vna
 
         vna = link.attempt(start)
@@ -83,7 +84,7 @@ def _identify(link: Link) -> Identity:
     link.write_ending = "\n"
     reply = link.skip_to(bool)
     if reply.startswith(("*IDN?", PROMPT, "NanoVNA Shell")):
-        return NanoVna._identify(link)
+        return NanoVna.read_identity(link)
     return Identity.parse(reply)
 
 

@@ -2,96 +2,129 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.settings import SweepSettings
+from scm_lab.instruments.settings import Coverage, Panel, SweepSettings
 from scm_lab.instruments.transport.dialogue import Dialogue, complaints, list_errors
 from scm_lab.instruments.transport.replies import as_trace, parse_flag
 from scm_lab.instruments.vna import Vna
 
+UNKNOWN_COMMAND = "SCMLAB:UNKNOWN"
 _OUT_OF_RANGE = -222
-
-
-class Coverage(NamedTuple):
-    """What the calibration does for one trace. `None` stands for what the VNA does not tell."""
-
-    corrected: bool | None = None
-    full_ports: frozenset[int] | None = None
-    """The ports of a full calibration; none for a normalisation or a one-way calibration."""
 
 
 class ScpiVna(Vna):
     """A VNA driven on channel 1 with the usual SENSe and SOURce commands."""
 
-    _hold: ClassVar[tuple[str, ...]]
+    hold_commands: ClassVar[tuple[str, ...]]
     """Stop sweeping, and wait for this driver's trigger."""
-    _sweep_time_query: ClassVar[str | None] = "SENS1:SWE:TIME?"
-    _power_coupling: ClassVar[str | None] = None
+    channel: ClassVar[str] = "1"
+    """The suffix of SENSe and SOURce."""
+    rf_on_commands: ClassVar[tuple[str, ...]] = ("OUTP 1",)
+    rf_off_commands: ClassVar[tuple[str, ...]] = ("OUTP 0",)
+    spacing_header: ClassVar[str | None] = "SENS1:SWE:TYPE"
+    """`None` if there are only linear sweeps."""
+    bandwidth_header: ClassVar[str] = "SENS1:BAND"
+    sweep_time_query: ClassVar[str | None] = "SENS1:SWE:TIME?"
+    power_coupling: ClassVar[str | None] = None
     """The setting that gives every port the same power, if they can differ."""
-    _impedance_query: ClassVar[str | None] = None
+    impedance_query: ClassVar[str | None] = None
+    kept_settings: ClassVar[tuple[str, ...]] = ("OUTP",)
+    """What the driver changes besides the sweep. Each is read with `?`, and put back in order."""
 
     # What a driver supplies.
 
     @abstractmethod
-    def _choose_format(self) -> None:
-        """Ask for little-endian doubles."""
+    def choose_format(self) -> None:
+        """Ask for little-endian doubles, or for text if `text_data` is set."""
 
     @abstractmethod
-    def _define(self, parameters: Sequence[str]) -> None:
+    def define_traces(self, parameters: Sequence[str]) -> None:
         """Make sure that each parameter has a trace."""
 
     @abstractmethod
-    def _trigger(self, averages: int, busy_s: float) -> None:
+    def trigger_sweep(self, averages: int, busy_s: float) -> None:
         """Sweep as often as the average needs, and wait until that is done."""
 
     @abstractmethod
-    def _read_axis(self, points: int) -> FloatArray:
+    def read_axis(self, points: int) -> FloatArray:
         """Return the frequencies of the last sweep."""
 
     @abstractmethod
-    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
+    def request_trace(self, number: int, parameter: str, raw: bool) -> str:
         """Select a trace, numbered from 1 in the order defined, and return its data query."""
 
-    def _coverage(self, number: int) -> Coverage:
+    def read_trace(self, number: int, parameter: str, raw: bool, points: int) -> ComplexArray:
+        """Return one trace of the last sweep."""
+        return as_trace(self.scpi.values(self.request_trace(number, parameter, raw), 2 * points))
+
+    def is_continuous(self, kept: Mapping[str, str]) -> bool | None:
+        """Tell from the replies to `kept_settings` whether the VNA sweeps by itself."""
+        return None
+
+    def read_coverage(self, number: int) -> Coverage:
         """Return what the calibration does for the trace that was read last."""
         return Coverage()
 
-    def _parameter(self, receiver: int, source: int, raw: bool) -> str:
+    def parameter_name(self, receiver: int, source: int, raw: bool) -> str:
         """Return the name of what to measure for one S-parameter."""
         return f"S{receiver}{source}"
+
+    def write_power(self, power_dbm: float) -> None:
+        """Set the power of every port."""
+        self.link.write(f"SOUR{self.channel}:POW {power_dbm:.15g}")
+
+    def read_power(self) -> float | None:
+        """Return the power in dBm, or `None` if the VNA has no such setting."""
+        return self.scpi.number(f"SOUR{self.channel}:POW?")
+
+    def write_averages(self, count: int) -> None:
+        """Set the number of averages; 1 switches averaging off."""
+        if count > 1:
+            self.link.write(f"SENS{self.channel}:AVER:COUN {count}")
+        self.link.write(f"SENS{self.channel}:AVER:STAT {'ON' if count > 1 else 'OFF'}")
+
+    def is_averaging(self) -> bool:
+        """Tell whether the number of averages is in force."""
+        return parse_flag(self.link.query(f"SENS{self.channel}:AVER:STAT?"))
+
+    def read_averages(self) -> int:
+        """Return the number of averages."""
+        return round(self.scpi.number(f"SENS{self.channel}:AVER:COUN?"))
 
     # What a driver may use.
 
     @cached_property
-    def _scpi(self) -> Dialogue:
+    def scpi(self) -> Dialogue:
+        """Typed queries, optional queries and the error queue."""
         return Dialogue(self.link, self.identity)
 
-    def _load_file(self, command: str, name: str, extension: str = "") -> None:
+    def load_file(self, command: str, name: str, extension: str = "") -> None:
         """Send `command` with a file's name in its braces, with and without the extension."""
-        self._scpi.check("being set up")
+        self.scpi.check("being set up")
         for spelling in spellings(name, extension):
-            self.link.write(command.format(spelling), "OUTP 0", *self._hold)
-            self._scpi.wait(self._recall_s)
+            self.link.write(command.format(spelling), *self.rf_off_commands, *self.hold_commands)
+            self.scpi.wait(self.recall_time_s)
             try:
-                self._scpi.check(f'recalling "{name}"')
+                self.scpi.check(f'recalling "{name}"')
                 return
             except Rejected as refusal:
                 if not any(_is_about_a_file(*error) for error in refusal.errors):
                     raise
                 why = f"it says {list_errors(refusal.errors[:1])}"
-        raise self._unknown_calibration(name, self._list_calibrations(), why)
+        raise self.unknown_calibration(name, self.list_calibrations(), why)
 
     # The steps of `Vna`.
 
-    def _begin(self) -> None:
-        self._scpi.take_errors()
+    def begin_session(self) -> None:
+        self.scpi.take_errors()
 
     def _restore(self) -> None:
         try:
@@ -99,35 +132,41 @@ class ScpiVna(Vna):
         except Rejected as refusal:
             raise LinkFault(f"after reopening, {list_errors(refusal.errors)}") from refusal
 
-    def _find_again(self) -> None:
-        super()._find_again()
+    def find_again(self) -> None:
+        super().find_again()
         # A query that the instrument refuses meets silence; its reason is only in the queue.
-        if errors := complaints(self._scpi.take_errors()):
+        if errors := complaints(self.scpi.take_errors()):
             self.link.clue = f"the instrument reported {list_errors(errors)}"
 
-    def _write_settings(self, settings: SweepSettings) -> None:
-        self.link.write(*self._hold)
+    def provoke_error(self) -> bool:
+        self.scpi.check("being set up")
+        self.link.write(UNKNOWN_COMMAND)
+        return bool(self.scpi.take_errors()) and not self.scpi.take_errors()
+
+    def write_settings(self, settings: SweepSettings) -> None:
+        sense, spacing = f"SENS{self.channel}", self.spacing_header
+        if spacing is None and settings.spacing == "log":
+            raise InputError(f"the {self.identity.model} is driven with linear sweeps only")
+        self.link.write(*self.hold_commands)
         if settings.power_dbm is not None:
-            self.link.write(f"SOUR1:POW {settings.power_dbm:.15g}")
+            self.write_power(settings.power_dbm)
         edges = [
-            f"SENS1:FREQ:STAR {settings.start_hz:.15g}",
-            f"SENS1:FREQ:STOP {settings.stop_hz:.15g}",
+            f"{sense}:FREQ:STAR {settings.start_hz:.15g}",
+            f"{sense}:FREQ:STOP {settings.stop_hz:.15g}",
         ]
         # The start must not pass the stop on the way.
-        if settings.start_hz >= self._scpi.number("SENS1:FREQ:STOP?"):
+        if settings.start_hz >= self.scpi.number(f"{sense}:FREQ:STOP?"):
             edges.reverse()
-        if settings.spacing == "linear":
-            self.link.write("SENS1:SWE:TYPE LIN", *edges)
-        else:
-            self.link.write(*edges, "SENS1:SWE:TYPE LOG")  # Some refuse it on a narrow span.
-        self.link.write(f"SENS1:SWE:POIN {settings.points}")
+        if settings.spacing == "log":
+            edges.append(f"{spacing} LOG")  # Last, since some refuse it on a narrow span.
+        elif spacing:
+            edges.insert(0, f"{spacing} LIN")
+        self.link.write(*edges, f"{sense}:SWE:POIN {settings.points}")
         if settings.if_bandwidth_hz is not None:
-            self.link.write(f"SENS1:BAND {settings.if_bandwidth_hz:.15g}")
-        if settings.averages > 1:
-            self.link.write(f"SENS1:AVER:COUN {settings.averages}")
-        self.link.write(f"SENS1:AVER:STAT {'ON' if settings.averages > 1 else 'OFF'}")
+            self.link.write(f"{self.bandwidth_header} {settings.if_bandwidth_hz:.15g}")
+        self.write_averages(settings.averages)
         try:
-            self._scpi.check("its sweep was set")
+            self.scpi.check("its sweep was set")
         except Rejected as refusal:
             if all(code == _OUT_OF_RANGE for code, _ in refusal.errors):
                 raise InputError(
@@ -137,59 +176,85 @@ class ScpiVna(Vna):
                 ) from refusal
             raise
 
-    def _read_settings(self) -> SweepSettings:
-        kind = self.link.query("SENS1:SWE:TYPE?").upper()
+    def read_settings(self) -> SweepSettings:
+        kind = self.link.query(f"{self.spacing_header}?").upper() if self.spacing_header else "LIN"
         if not kind.isalpha():
             raise self.link.garbled(kind)
         if kind[:3] not in ("LIN", "LOG"):
             raise InputError(f"the VNA is set to a {kind} sweep; configure a linear or log one")
-        averaging = parse_flag(self.link.query("SENS1:AVER:STAT?"))
-        return self._as_settings(
-            self._scpi.number("SENS1:FREQ:STAR?"),
-            self._scpi.number("SENS1:FREQ:STOP?"),
-            round(self._scpi.number("SENS1:SWE:POIN?")),
-            self._scpi.number("SENS1:BAND?"),
-            self._scpi.number("SOUR1:POW?"),
-            round(self._scpi.number("SENS1:AVER:COUN?")) if averaging else 1,
+        averaging = self.is_averaging()
+        return self.as_settings(
+            self.scpi.number(f"SENS{self.channel}:FREQ:STAR?"),
+            self.scpi.number(f"SENS{self.channel}:FREQ:STOP?"),
+            round(self.scpi.number(f"SENS{self.channel}:SWE:POIN?")),
+            self.scpi.number(f"{self.bandwidth_header}?"),
+            self.read_power(),
+            self.read_averages() if averaging else 1,
             "log" if kind.startswith("LOG") else "linear",
         )
 
-    def _limit_power(self, most_dbm: float) -> None:
-        power = self._scpi.number("SOUR1:POW?")
-        if power > most_dbm:
-            self.link.write("OUTP 0", f"SOUR1:POW {most_dbm:.15g}")
-            # The read-back says more than "out of range" would.
-            self._scpi.check("its power was lowered", but=_OUT_OF_RANGE)
-            self._confirm_lowered(power, self._scpi.number("SOUR1:POW?"), most_dbm)
-        coupled = self._power_coupling and self._scpi.try_text(f"{self._power_coupling}?")
-        if coupled and not parse_flag(coupled):
-            self.link.write(f"{self._power_coupling} ON", f"SOUR1:POW {min(power, most_dbm):.15g}")
-            self._scpi.check("coupling its port powers")
-            self._warn("the VNA's port powers were coupled, so that max_power holds on each")
+    def read_panel(self) -> Panel:
+        kept = {}
+        for header in self.kept_settings:
+            if (reply := self.scpi.try_text(f"{header}?")) is not None:
+                if not re.fullmatch(r"[\w.,+ -]+", reply, re.ASCII):
+                    raise self.link.garbled(reply)
+                kept[header] = reply.removeprefix("+")
+        return Panel(self.is_continuous(kept), None, tuple(map(" ".join, kept.items())))
 
-    def _switch_off(self) -> None:
+    def write_panel(self, panel: Panel) -> None:
+        super().write_panel(panel)
+        self.scpi.check("its settings were put back")
+
+    def limit_power(self, most_dbm: float) -> None:
+        power = self._known_power()
+        if power > most_dbm:
+            self.link.write(*self.rf_off_commands)
+            self.write_power(most_dbm)
+            # The read-back says more than "out of range" would.
+            self.scpi.check("its power was lowered", but=_OUT_OF_RANGE)
+            self.confirm_lowered(power, self._known_power(), most_dbm)
+        coupled = self.power_coupling and self.scpi.try_text(f"{self.power_coupling}?")
+        if coupled and not parse_flag(coupled):
+            self.link.write(f"{self.power_coupling} ON")
+            self.write_power(min(power, most_dbm))
+            self.scpi.check("coupling its port powers")
+            text = "the VNA's port powers were coupled, so that max_power holds on each"
+            self.warn(Notice("power-coupled", text))
+
+    def _known_power(self) -> float:
+        if (power := self.read_power()) is None:
+            raise InputError(
+                f"the {self.identity.model} has no power setting in dBm, so max_power cannot be "
+                "enforced; protect the device with an attenuator and remove max_power"
+            )
+        return power
+
+    def switch_rf_off(self) -> None:
         # The error queue confirms it at once, where *OPC? would wait for a running sweep.
-        self.link.write("OUTP 0")
-        if errors := self._scpi.take_errors():
-            self._warn(f"the {self.identity.model} reported {list_errors(errors)}")
-            self.link.write("OUTP 0")
-            self._scpi.check("switching RF off")
+        self.link.write(*self.rf_off_commands)
+        if errors := self.scpi.take_errors():
+            text = f"the {self.identity.model} reported {list_errors(errors)}"
+            self.warn(Notice("instrument-error", text))
+            self.link.write(*self.rf_off_commands)
+            self.scpi.check("switching RF off")
 
     def _reopen_to_close(self) -> None:
-        if self._rf_off_on_close:
-            self.link.write("OUTP 0")  # Before any wait, which a second Ctrl-C could cut short.
+        if self._rf_off_on_close:  # Before any wait, which a second Ctrl-C could cut short.
+            self.link.write(*self.rf_off_commands)
         super()._reopen_to_close()
 
-    def _measure(
+    def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
-        parameters = [self._parameter(to, source, raw) for to in ports for source in ports]
+        parameters = [self.parameter_name(to, source, raw) for to in ports for source in ports]
         axis, traces = self._sweep_traces(parameters, raw, settings, ports)
         return axis, traces.T.reshape(-1, len(ports), len(ports))
 
-    def _measure_switch_terms(
+    def measure_switch_terms(
         self, forward: str, reverse: str, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
+        """Return the two ratios of these names as S21 and S12, for `acquire`."""
         axis, traces = self._sweep_traces([forward, reverse], True, settings, (1, 2))
         s = np.zeros((len(axis), 2, 2), complex)
         s[:, 1, 0], s[:, 0, 1] = traces
@@ -198,52 +263,46 @@ class ScpiVna(Vna):
     def _sweep_traces(
         self, parameters: Sequence[str], raw: bool, settings: SweepSettings, ports: tuple[int, ...]
     ) -> tuple[FloatArray, ComplexArray]:
-        self.link.write(*self._hold)
-        self._define(parameters)
-        self._choose_format()
-        self._scpi.check("its traces were set up")
-        told_s = self._sweep_time_query and self._scpi.try_number(self._sweep_time_query)
-        self.link.write("OUTP 1")
+        self.link.write(*self.hold_commands)
+        self.define_traces(parameters)
+        self.choose_format()
+        self.scpi.check("its traces were set up")
+        told_s = self.sweep_time_query and self.scpi.try_number(self.sweep_time_query)
+        self.link.write(*self.rf_on_commands)
         if settings.averages > 1:
-            self.link.write("SENS1:AVER:CLE")
+            self.link.write(f"SENS{self.channel}:AVER:CLE")
         # A full calibration drives each of its ports, whichever traces there are.
-        busy_s = self._expect_sweep(settings, max(len(ports), 2), told_s or 0.0)
-        self._trigger(settings.averages, busy_s)
-        self._scpi.check("sweeping")
+        busy_s = self.expect_sweep(settings, max(len(ports), 2), told_s or 0.0)
+        self.trigger_sweep(settings.averages, busy_s)
+        self.scpi.check("sweeping")
         traces = np.empty((len(parameters), settings.points), complex)
         coverage = {}
         for index, parameter in enumerate(parameters):
-            query = self._request_trace(index + 1, parameter, raw)
-            traces[index] = as_trace(self._scpi.values(query, 2 * settings.points))
-            coverage[parameter] = Coverage() if raw else self._coverage(index + 1)
-        axis = self._read_axis(settings.points)
-        self._scpi.check("its data was read")
-        self._judge_coverage(coverage, ports)
+            traces[index] = self.read_trace(index + 1, parameter, raw, settings.points)
+            coverage[parameter] = Coverage() if raw else self.read_coverage(index + 1)
+        axis = self.read_axis(settings.points)
+        self.scpi.check("its data was read")
+        self.judge_coverage(coverage, ports)
+        self._check_impedance()
         return axis, traces
 
-    def _judge_coverage(self, coverage: dict[str, Coverage], ports: tuple[int, ...]) -> None:
-        bare = [parameter for parameter, trace in coverage.items() if trace.corrected is False]
-        corrected = [trace for trace in coverage.values() if trace.corrected]
-        if bare and (corrected or (self._correction and self._correction.on)):
-            raise InputError(
-                f"the VNA's calibration does not correct {', '.join(bare)}; "
-                "use a full calibration of all the ports that are measured"
-            )
-        if any(t.full_ports is not None and not t.full_ports >= set(ports) for t in corrected):
-            self._warn(
-                f"the VNA's calibration is not a full one of ports {', '.join(map(str, ports))}: "
-                "their own mismatch stays in the data"
-            )
-        ohms = self._impedance_query and self._scpi.try_number(self._impedance_query)
+    def _check_impedance(self) -> None:
+        ohms = self.impedance_query and self.scpi.try_number(self.impedance_query)
         if ohms and abs(ohms - 50) > 0.01:
-            self._warn(
-                f"the VNA's system impedance is {ohms:g} ohm, but its data is taken as 50 ohm"
-            )
+            text = f"the VNA's system impedance is {ohms:g} ohm, but its data is taken as 50 ohm"
+            self.warn(Notice("system-impedance", text))
 
 
 def trace_name(parameter: str) -> str:
     """Return the name of the trace that a driver keeps for a parameter."""
     return "scm_" + re.sub(r"\W", "_", parameter)
+
+
+def ports_in(parameters: Iterable[str]) -> tuple[int, ...] | None:
+    """Return the ports that S-parameters such as `S21`, `S0110` and `S1_10` name, if any."""
+    found = (re.fullmatch(r"S(?:(\d)(\d)|(\d\d)(\d\d)|(\d+)_(\d+))", name) for name in parameters)
+    ports = {int(port) for each in found if each for port in each.groups() if port}
+    return tuple(sorted(ports)) or None
 
 
 def spellings(name: str, extension: str) -> list[str]:

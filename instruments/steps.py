@@ -1,28 +1,47 @@
 """The steps that a driver supplies, and what it may use for them."""
 
 import contextlib
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeVar
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import describe_sweep, same_grid
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice, as_notice
 from scm_lab.instruments.faults import LinkFault
-from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.legacy import UnderscoreNames
+from scm_lab.instruments.settings import (
+    Correction,
+    Coverage,
+    Identity,
+    Limits,
+    Panel,
+    SweepSettings,
+)
 from scm_lab.instruments.transport.link import Link
+from scm_lab.instruments.transport.playback import if_recorded, is_older_recording
+
+T = TypeVar("T")
 
 
-class Steps(ABC):
+class Steps(UnderscoreNames, ABC):
     """What differs between families of VNA.
 
     A step may raise `LinkFault` at any point; `Vna` then reopens the link, sets the instrument up
-    again and repeats the work.
+    again and repeats the work. Users call the methods of `Vna`, never a step.
     """
 
     family: ClassVar[str]
     one_way: ClassVar[bool] = False
     """Whether only S11 and S21 are measured."""
+    revision: ClassVar[int] = 1
+    """Raised whenever this class says more to the instrument. Those of its bases are added."""
+    least_firmware: ClassVar[str | None] = None
+    """The oldest firmware that has every command which the driver needs, such as `"1.6.1"`."""
+    has_text_data: ClassVar[bool] = False
+    """Whether data that is usually binary comes as text while `text_data` is set."""
+    text_data = False
 
     def __init__(self, link: Link, identity: Identity, max_power_dbm: float | None) -> None:
         self.link = link
@@ -30,9 +49,10 @@ class Steps(ABC):
         self.max_power_dbm = max_power_dbm
         self._wanted: SweepSettings | None = None
         self._actual: SweepSettings | None = None  # None until `_wanted` is in force.
-        self._recalled: str | None = None
+        self.recalled: str | None = None
         self._recalled_sweep: SweepSettings | None = None
         self._correction: Correction | None = None
+        self._corrected: bool | None = None  # Whether the last sweep was.
         self._busy_s = 0.0
 
     @classmethod
@@ -41,108 +61,184 @@ class Steps(ABC):
         """Tell whether this driver is for that instrument."""
 
     @classmethod
-    def _identify(cls, link: Link) -> Identity:
+    def read_identity(cls, link: Link) -> Identity:
         """Ask a newly opened instrument who it is."""
         return Identity.parse(link.query("*IDN?"))
 
-    def _begin(self) -> None:  # noqa: B027
+    def find_again(self) -> None:
+        """Get in step with the instrument after a fault, and make sure that it is the same one."""
+        if self.read_identity.__func__ is Steps.read_identity.__func__:  # type: ignore[attr-defined]
+            self.link.write("*IDN?")
+            reply = self.link.skip_to(_is_identity, busy_s=self._busy_s)
+        else:
+            reply = self.read_identity(self.link).text
+        if reply != self.identity.text:
+            raise LinkFault(f"{reply[:80]!r} answers in place of {self.identity.text!r}")
+
+    def begin_session(self) -> None:
         """Prepare a new connection, changing nothing that the user set."""
 
-    def _count_ports(self) -> int:
+    def count_ports(self) -> int:
+        """Return the number of test ports."""
         return 2
 
-    def _read_limits(self) -> Limits:
+    def read_limits(self) -> Limits:
+        """Return what the VNA can sweep."""
         return Limits()
 
-    def _list_calibrations(self) -> list[str] | None:
+    def list_calibrations(self) -> list[str] | None:
+        """Return the names of the stored calibrations, or `None` if it cannot."""
         return None
 
     @abstractmethod
-    def _recall(self, name: str) -> None:
-        """Activate a calibration, or raise `self._unknown_calibration(...)`."""
+    def load_calibration(self, name: str) -> None:
+        """Activate a calibration, or raise `self.unknown_calibration(...)`."""
 
     @abstractmethod
-    def _write_settings(self, settings: SweepSettings) -> None:
+    def write_settings(self, settings: SweepSettings) -> None:
         """Stop sweeping and send the settings, the power first."""
 
     @abstractmethod
-    def _read_settings(self) -> SweepSettings:
+    def read_settings(self) -> SweepSettings:
         """Return the sweep as the instrument has it."""
 
     @abstractmethod
-    def _read_correction(self) -> Correction:
+    def read_correction(self) -> Correction:
         """Return the state of the correction."""
 
     @abstractmethod
-    def _limit_power(self, most_dbm: float) -> None:
+    def limit_power(self, most_dbm: float) -> None:
         """Bring the power down to the maximum if it is above it."""
 
     @abstractmethod
-    def _measure(
+    def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
         """Switch RF on, sweep, and return the instrument's axis (F,) and the data (F, N, N)."""
 
     @abstractmethod
-    def _switch_off(self) -> None:
+    def switch_rf_off(self) -> None:
         """Switch RF off as far as the instrument can, and wait until that is done."""
 
-    def _tidy(self) -> None:  # noqa: B027
+    def tidy_up(self) -> None:
         """Undo what an interrupted sweep may have left changed."""
+
+    def provoke_error(self) -> bool | None:
+        """Send an unknown command, and tell whether the VNA reports just that, if it can."""
+        return None
+
+    def read_panel(self) -> Panel:
+        """Return how the VNA is triggered and what it shows, changing nothing."""
+        return Panel()
+
+    def write_panel(self, panel: Panel) -> None:
+        """Put back what `read_panel` found."""
+        self.link.write(*panel.commands)
 
     # What a driver may use.
 
     @property
-    def _recall_s(self) -> float:
+    def recall_time_s(self) -> float:
         """The time allowed on top of the timeout for loading a calibration from a disk."""
         return 2 * self.link.timeout_s
 
-    def _warn(self, message: str) -> None:
-        self.link.warnings.append(message)
+    def warn(self, message: str) -> None:
+        """Add a `Notice` to what `take_warnings` returns next."""
+        self.link.warnings.append(as_notice(message))
 
-    def _expect_sweep(self, settings: SweepSettings, sources: int, told_s: float = 0.0) -> float:
+    def refuse(self, notice: Notice) -> None:
+        """Raise `InputError`; but only warn in an older recording, whose sweeps were taken."""
+        if not is_older_recording(self.link):
+            raise InputError(notice.text)
+        self.warn(notice)
+
+    def if_recorded(self, action: Callable[[], T]) -> T | None:
+        """Hold a dialogue that an earlier revision lacked. Its recordings give `None`."""
+        return if_recorded(self.link, action)
+
+    def firmware_is_before(self, version: str) -> bool:
+        """Tell whether the firmware is older than this. One without a version number is not."""
+        found = _version(self.identity.firmware)
+        return bool(found) and found < _version(version)
+
+    def expect_sweep(self, settings: SweepSettings, sources: int, told_s: float = 0.0) -> float:
         """Return how long to allow for a whole measurement, on top of the timeout."""
         point_s = 1 / (settings.if_bandwidth_hz or 1e3) + 1e-4
         self._busy_s = 1.5 * max(told_s, settings.points * point_s) * sources * settings.averages
         return self._busy_s
 
-    def _as_settings(self, *values: Any) -> SweepSettings:
+    def as_settings(self, *values: Any) -> SweepSettings:
         """Return settings that were read back. If they are impossible, the reply is to blame."""
         try:
             return SweepSettings(*values)
         except InputError as error:
             raise LinkFault(f"the VNA's settings read back unusable ({error})") from None
 
-    def _keep_max_power(self) -> None:
+    def keep_max_power(self) -> None:
+        """Call `limit_power` if there is a maximum."""
         if self.max_power_dbm is not None:
-            self._limit_power(self.max_power_dbm)
+            self.limit_power(self.max_power_dbm)
 
-    def _confirm_lowered(self, before_dbm: float, now_dbm: float, most_dbm: float) -> None:
+    def confirm_lowered(self, before_dbm: float, now_dbm: float, most_dbm: float) -> None:
+        """Judge the power that was read back after lowering it."""
         if now_dbm > most_dbm:
             raise InputError(
                 f"the VNA stays at {now_dbm:g} dBm, above max_power ({most_dbm:g} dBm), so it is "
                 "not swept; add an attenuator and raise max_power"
             )
         if self._wanted is None or self._wanted.power_dbm is None:
-            self._warn(f"the VNA's power was lowered from {before_dbm:g} to {now_dbm:g} dBm")
+            text = f"the VNA's power was lowered from {before_dbm:g} to {now_dbm:g} dBm"
+            self.warn(Notice("power-lowered", text))
 
-    def _unknown_calibration(self, name: str, known: list[str] | None, why: str = "") -> InputError:
+    def unknown_calibration(self, name: str, known: list[str] | None, why: str = "") -> InputError:
+        """Return the error for a name that the VNA lacks, with those that it has, or `why`."""
         detail = why if known is None else f"it has {', '.join(known) or 'none'}"
         return InputError(f'calibration "{name}" is not on the VNA ({detail})')
 
-    def _note_recalled_sweep(self, read: Callable[[], SweepSettings]) -> None:
+    def note_recalled_sweep(self, read: Callable[[], SweepSettings]) -> None:
+        """Note the sweep that came with a recalled calibration."""
         with contextlib.suppress(InputError):  # A segmented sweep tells nothing.
             self._recalled_sweep = read()
 
-    def _differs_from_recalled_sweep(self) -> bool | None:
+    def differs_from_recalled_sweep(self) -> bool | None:
         """Infer interpolation on a VNA that recalls a sweep along with its calibration."""
         if self._recalled_sweep is None or self._actual is None:
             return None
         stored, now = self._recalled_sweep.frequencies(), self._actual.frequencies()
         if now[0] < stored[0] - 1 or now[-1] > stored[-1] + 1:
-            self._warn(
+            text = (
                 f"the sweep ({describe_sweep(now)}) reaches beyond the one stored with calibration "
-                f'"{self._recalled}" ({describe_sweep(stored)}); outside its calibrated range this '
+                f'"{self.recalled}" ({describe_sweep(stored)}); outside its calibrated range this '
                 "VNA gives wrong data without notice"
             )
+            self.warn(Notice("beyond-calibration", text))
         return not same_grid(stored, now)
+
+    def judge_coverage(self, coverage: Mapping[str, Coverage], ports: tuple[int, ...]) -> None:
+        """Refuse or warn about a corrected sweep, given what is done for each parameter."""
+        bare = [parameter for parameter, trace in coverage.items() if trace.corrected is False]
+        kinds = [trace.full_ports for trace in coverage.values() if trace.corrected]
+        if bare and (kinds or (self._correction and self._correction.on)):
+            raise InputError(
+                f"the VNA's calibration does not correct {', '.join(bare)}; "
+                "use a full calibration of all the ports that are measured"
+            )
+        if bare or kinds:
+            self._corrected = not bare
+        full = f"a full one of ports {', '.join(map(str, ports))}"
+        if any(kind is not None and not kind >= set(ports) for kind in kinds):
+            text = f"the VNA's calibration is not {full}: some of its errors stay in the data"
+            self.warn(Notice("calibration-partial", text))
+        elif None in kinds and not is_older_recording(self.link):
+            text = f"the driver cannot tell whether the VNA's calibration is {full}; see its screen"
+            self.warn(Notice("calibration-unknown", text))
+
+
+def _is_identity(reply: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z][^,]*(,[^,]*){3,5}", reply))
+
+
+def _version(text: str) -> tuple[int, ...]:
+    """Return the first three numbers of `1.6.4`, `A.13.95.06` or `v2.3`, or nothing."""
+    found = re.search(r"(\d+)\.(\d+)(?:\.(\d+))?", text)
+    return tuple(int(part or 0) for part in found.groups()) if found else ()

@@ -7,9 +7,11 @@ from typing import Self
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import Silence
-from scm_lab.instruments.transport.link import Link, as_text, make_link
+from scm_lab.instruments.transport.dialogue import wait_until_done
+from scm_lab.instruments.transport.link import Link, make_link
+from scm_lab.instruments.transport.playback import Player
 from scm_lab.instruments.transport.replies import parse_flag
-from scm_lab.instruments.transport.transcript import Player, Recorder
+from scm_lab.instruments.transport.transcript import Recorder
 
 Relays = dict[str, int]
 _SETTLE_S = 0.5
@@ -91,14 +93,12 @@ class ScpiSwitch(Switch):
         if not self._reports_completion:
             self.link.wire.pause(_SETTLE_S)
             return
-        self.link.write("*OPC?")
         try:
-            reply = as_text(self.link.read(min(self.link.timeout_s, 4 * _SETTLE_S)))
+            # A switch that lacks the query is found out sooner than by the whole timeout.
+            wait_until_done(self.link, min(4 * _SETTLE_S - self.link.timeout_s, 0.0))
         except Silence:
             self._reports_completion = False
             raise
-        if reply.removeprefix("+") != "1":
-            raise self.link.garbled(reply)
 
     def _set(self, wanted: Relays) -> str:
         # Break before make, so that two paths are never joined.

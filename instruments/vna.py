@@ -1,9 +1,10 @@
 """What every VNA driver does alike: the order of things, care for the bench, and recovery."""
 
 import contextlib
+import logging
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -14,20 +15,35 @@ import skrf
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import make_network
-from scm_lab.errors import InputError, InstrumentError, ScmLabError, ScmLabWarning
+from scm_lab.errors import InputError, InstrumentError, Notice, ScmLabError, ScmLabWarning
 from scm_lab.instruments.faults import LinkFault
-from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings, differences
+from scm_lab.instruments.settings import (
+    Correction,
+    Identity,
+    Limits,
+    State,
+    SweepSettings,
+    differences,
+)
 from scm_lab.instruments.steps import Steps
 from scm_lab.instruments.transport.link import Link
+from scm_lab.instruments.transport.playback import is_older_recording, note_driver
 from scm_lab.instruments.transport.replies import check_axis
+from scm_lab.units import parse_ports
 
 if TYPE_CHECKING:
     from scm_lab.instruments.simulation import Simulator
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 # No quote, semicolon or line end: any of them could close the name and begin a command.
 _SAFE_NAME = re.compile(r"(?:(?![\"';])[ -~]){1,255}")
+_CORRECTED = {
+    True: "as corrected by the VNA",
+    False: "uncorrected",
+    None: "as read from the VNA, which does not tell whether it corrects",
+}
 
 
 class Vna(Steps):
@@ -45,34 +61,114 @@ class Vna(Steps):
         self.simulator: Simulator | None = None
         self._rf_off_on_close = rf_off_on_close
         self._cleanup = contextlib.ExitStack()
-        self._closed = False
+        self._closed = self._is_restored = False
+
+    def start(self) -> None:
+        """Begin the session on a link that has just been opened. `connect` calls this."""
+        revision = sum(vars(base).get("revision", 0) for base in type(self).__mro__)
+        note_driver(self.link, self.family, revision)
+        log.info("%s answers, and gets the driver %s", self.identity.text, self.family)
+        if self.least_firmware and self.firmware_is_before(self.least_firmware):
+            text = (
+                f"the {self.identity.model} has version {self.identity.firmware}, which lacks "
+                f"commands that the driver needs; install {self.least_firmware} or later"
+            )
+            if not is_older_recording(self.link):
+                raise InstrumentError(text)
+            self.warn(Notice("old-firmware", text))
+        self.begin_session()
 
     @cached_property
     def port_count(self) -> int:
         """The number of test ports; 2 if the VNA does not tell."""
-        return self._run(self._count_ports)
+        return self._run(self.count_ports)
 
     def limits(self) -> Limits:
         """Return what the VNA can sweep."""
-        return self._run(self._read_limits)
+        return self._run(self.read_limits)
 
     def calibrations(self) -> list[str] | None:
         """Return the names that `recall` takes, or `None` if the VNA cannot list them."""
-        return self._run(self._list_calibrations)
+        return self._run(self.list_calibrations)
+
+    def state(self) -> State:
+        """Return what the VNA is set to, changing nothing.
+
+        Examples
+        --------
+        >>> from scm_lab.instruments import connect
+        >>> with connect("sim:znb") as vna:
+        ...     state = vna.state()
+        >>> state.sweep.points, state.continuous
+        (401, True)
+        """
+        return self._run(lambda: State(self.read_settings(), self.read_panel()))
+
+    def restore(self, state: State) -> None:
+        """Put back the sweep, the trigger, the traces and the RF switch. A recall is not undone.
+
+        The power stays within the maximum. A `close` that follows leaves RF as it was restored.
+
+        Parameters
+        ----------
+        state
+            What `state` returned.
+        """
+        sweep, most = state.sweep, self.max_power_dbm
+        if most is not None and sweep.power_dbm is not None:
+            sweep = replace(sweep, power_dbm=min(sweep.power_dbm, most))
+
+        def put_back() -> None:
+            self.tidy_up()
+            if differences(sweep, self.read_settings()):
+                self._set_up(sweep)
+            self.keep_max_power()
+            self.write_panel(state.panel)
+
+        self._wanted = self._actual = self._correction = None
+        self._run(put_back)
+        self._is_restored = True
+
+    @contextlib.contextmanager
+    def as_found(self) -> Iterator[State]:
+        """Yield the `state`, and `restore` it however the block ends."""
+        state = self.state()
+        try:
+            yield state
+        except BaseException:
+            with contextlib.suppress(ScmLabError):  # The first error says more.
+                self.restore(state)
+            raise
+        self.restore(state)
 
     def recall(self, name: str) -> None:
-        """Activate a stored calibration. The configured sweep and maximum power stay in force."""
+        """Activate a stored calibration. The configured sweep and maximum power stay in force.
+
+        Parameters
+        ----------
+        name
+            One of `calibrations()`: a Cal Set, a file or a slot, as the family has it.
+        """
+        name = str(name)
         if not _SAFE_NAME.fullmatch(name) or not name.strip():
             raise InputError(
                 f"{name[:80]!r} cannot be sent as a calibration's name; "
                 "use plain ASCII without quotes or semicolons"
             )
-        self._recalled = self._recalled_sweep = self._correction = self._actual = None
+        self.recalled = self._recalled_sweep = self._correction = self._actual = None
         self._run(lambda: self._recall_safely(name))
-        self._recalled = name
+        self.recalled = name
 
     def configure(self, settings: SweepSettings) -> SweepSettings:
-        """Set the sweep and return it as read back. Whatever the VNA changed is warned about."""
+        """Set the sweep and return it as read back. Whatever the VNA changed is warned about.
+
+        Parameters
+        ----------
+        settings
+            Such as `SweepSettings("3 GHz", "7 GHz", 201)`.
+        """
+        if not isinstance(settings, SweepSettings):
+            raise InputError('configure takes a sweep, like SweepSettings("3 GHz", "7 GHz", 201)')
         power, most = settings.power_dbm, self.max_power_dbm
         if power is not None and most is not None and power > most:
             raise InputError(f"the power of {power:g} dBm is above max_power ({most:g} dBm)")
@@ -87,23 +183,58 @@ class Vna(Steps):
         def read() -> Correction:
             if self._wanted:
                 self._settings()
-            return self._read_correction()
+            return self.read_correction()
 
         self._correction = found = self._run(read)
         if found.on and found.interpolated:
             name = f'calibration "{found.name}"' if found.name else "the active calibration"
-            self._warn(f"{name} is interpolated: it was made with another sweep")
+            text = f"{name} is interpolated: it was made with another sweep"
+            self.warn(Notice("calibration-interpolated", text))
         return found
 
-    def sweep(self, ports: Sequence[int] = (1, 2), *, raw: bool = False) -> skrf.Network:
-        """Take one new sweep, averages included, and return the S-parameters of these VNA ports.
+    def sweep(
+        self, ports: Sequence[int] | int | str = (1, 2), *, raw: bool = False
+    ) -> skrf.Network:
+        """Take one new sweep, averages included, and return its S-parameters.
 
-        `raw` leaves out the VNA's own correction. A one-way VNA leaves S12 and S22 zero.
+        Without a `configure` before it, the sweep is the one that the VNA is set to. If the VNA's
+        correction is off, `take_warnings` says so.
+
+        Parameters
+        ----------
+        ports
+            The VNA ports, counted from 1: `(2, 1)`, `"1,2"`, or `1` for a reflection. A one-way
+            VNA leaves S12 and S22 zero.
+        raw
+            Leave out the VNA's own correction.
+
+        Examples
+        --------
+        >>> from scm_lab.instruments import connect
+        >>> with connect("sim:pna") as vna:
+        ...     vna.sweep(1).s.shape
+        (401, 1, 1)
         """
         chosen = self._check_ports(ports)
-        state = "uncorrected" if raw else "as corrected by the VNA"
-        note = f"VNA ports {', '.join(map(str, chosen))}, {state}"
-        return self._acquire(lambda settings: self._measure(chosen, raw, settings), note)
+
+        def measure(settings: SweepSettings) -> tuple[FloatArray, ComplexArray]:
+            self._corrected = None
+            measured = self.measure_ports(chosen, raw, settings)
+            if raw:
+                self._corrected = False
+            elif self._corrected is None and not is_older_recording(self.link):
+                self._corrected = self.read_correction().on
+            return measured
+
+        network = self.acquire(measure, f"VNA ports {', '.join(map(str, chosen))}")
+        network.comments += f", {_CORRECTED[self._corrected]}"
+        if self._corrected is False and not raw:
+            text = (
+                "the VNA's correction is off, so the sweep is uncorrected; "
+                "recall a calibration that covers it"
+            )
+            self.warn(Notice("correction-off", text))
+        return network
 
     def switch_terms(self) -> skrf.Network | None:
         """Return a2/b2 as S21 and a1/b1 as S12, with a thru connected; `None` if the VNA cannot."""
@@ -111,7 +242,11 @@ class Vna(Steps):
 
     def rf_off(self) -> None:
         """Switch the source off until the next sweep, or stop sweeping if that is all there is."""
-        self._run(self._switch_off)
+        self._run(self.switch_rf_off)
+
+    def check_error_queue(self) -> bool | None:
+        """Tell whether the VNA reports an unknown command; `None` if it has no way to."""
+        return self._run(self.provoke_error)
 
     def take_warnings(self) -> list[str]:
         """Return the warnings since the last call."""
@@ -123,7 +258,7 @@ class Vna(Steps):
             return
         self._closed = True
         with self._cleanup, contextlib.closing(self.link.wire):
-            if self.link.wire.begin_closing():
+            if self.link.wire.begin_closing() and not self._is_restored:
                 self._shut_down()
 
     def __enter__(self) -> Self:
@@ -135,14 +270,17 @@ class Vna(Steps):
     def _run(self, action: Callable[[], T]) -> T:
         if self._closed:
             raise InputError(f"the connection to {self.link.address} is closed; connect again")
+        self._is_restored = False
         return self.link.attempt(action, self._restore)
 
-    def _acquire(
+    def acquire(
         self, measure: Callable[[SweepSettings], tuple[FloatArray, ComplexArray]], note: str
     ) -> skrf.Network:
+        """For drivers: return what `measure` finds, with the retries and checks of a sweep."""
+
         def once() -> tuple[FloatArray, ComplexArray]:
             settings = self._settings()
-            self._keep_max_power()
+            self.keep_max_power()
             frequency_hz, s = measure(settings)
             check_axis(frequency_hz, settings)
             return frequency_hz, s
@@ -156,8 +294,10 @@ class Vna(Steps):
             simulated=self.identity.simulated,
         )
 
-    def _check_ports(self, ports: Sequence[int]) -> tuple[int, ...]:
-        chosen = tuple(ports)
+    def _check_ports(self, ports: Sequence[int] | int | str) -> tuple[int, ...]:
+        if isinstance(ports, str):
+            ports = parse_ports(ports)
+        chosen = tuple(ports) if isinstance(ports, Iterable) else (ports,)
         whole = all(isinstance(port, Integral) and port >= 1 for port in chosen)
         if not chosen or not whole or len(set(chosen)) < len(chosen):
             raise InputError(f"{chosen} is not a list of distinct VNA ports, counted from 1")
@@ -169,32 +309,32 @@ class Vna(Steps):
 
     def _recall_safely(self, name: str) -> None:
         # A stored state brings its own power, and may bring a running sweep.
-        self._switch_off()
-        self._recall(name)
-        self._keep_max_power()
+        self.switch_rf_off()
+        self.load_calibration(name)
+        self.keep_max_power()
 
     def _set_up(self, wanted: SweepSettings) -> SweepSettings:
-        self._write_settings(wanted)
-        self._keep_max_power()
-        actual = self._read_settings()
+        self.write_settings(wanted)
+        self.keep_max_power()
+        actual = self.read_settings()
         for difference in differences(wanted, actual):
-            self._warn(f"the VNA changed a setting: {difference}")
+            self.warn(Notice("setting-changed", f"the VNA changed a setting: {difference}"))
         return actual
 
     def _settings(self) -> SweepSettings:
         if self._wanted is None:
-            return self._read_settings()
+            return self.read_settings()
         if self._actual is None:
             self._actual = self._set_up(self._wanted)
         return self._actual
 
     def _restore(self) -> None:
         """Set everything up again, since the instrument may have been restarted meanwhile."""
-        self._find_again()
-        self._begin()
-        self._tidy()
-        if self._recalled is not None:
-            self._recall_safely(self._recalled)
+        self.find_again()
+        self.begin_session()
+        self.tidy_up()
+        if self.recalled is not None:
+            self._recall_safely(self.recalled)
         if self._wanted is not None and (before := self._actual) is not None:
             # What the config left open must come back too, or the steps of a run would differ.
             again = replace(
@@ -203,25 +343,18 @@ class Vna(Steps):
             if changed := differences(before, self._set_up(again)):
                 raise LinkFault(f"after reopening, {changed[0]}")
         if self._correction and self._correction.on:
-            now = self._read_correction()
+            now = self.read_correction()
             if now.on is False or now.name != self._correction.name:
                 raise InstrumentError(
                     f"{self.link.address} came back from a fault without the calibration that it "
                     "had; activate that again and repeat the command"
                 )
 
-    def _find_again(self) -> None:
-        """Get in step with the instrument, and make sure that it is still the same one."""
-        self.link.write("*IDN?")
-        reply = self.link.skip_to(_is_identity, busy_s=self._busy_s)
-        if reply != self.identity.text:
-            raise LinkFault(f"{reply[:80]!r} answers in place of {self.identity.text!r}")
-
     def _shut_down(self) -> None:
         def make_safe() -> None:
             if self._rf_off_on_close:
-                self._switch_off()
-            self._tidy()
+                self.switch_rf_off()
+            self.tidy_up()
 
         self.link.retries = int(self.link.in_step)  # One new connection, in either case.
         try:
@@ -229,12 +362,8 @@ class Vna(Steps):
         except ScmLabError as error:
             if self._rf_off_on_close:
                 message = f"RF may still be on; switch it off at the instrument ({error})"
-                warnings.warn(message, ScmLabWarning, stacklevel=4)
+                warnings.warn(Notice("rf-may-be-on", message), ScmLabWarning, stacklevel=4)
 
     def _reopen_to_close(self) -> None:
-        self._find_again()
-        self._begin()
-
-
-def _is_identity(reply: str) -> bool:
-    return bool(re.fullmatch(r"[A-Za-z][^,]*(,[^,]*){3,5}", reply))
+        self.find_again()
+        self.begin_session()

@@ -10,7 +10,7 @@ class CopperMountain(Ena):
     """The ENA's commands, except for recalling, reading data and binary transfer."""
 
     family = "cmt"
-    _sweep_time_query = None
+    sweep_time_query = None
     _binary: bool | None = None
 
     @classmethod
@@ -23,18 +23,18 @@ class CopperMountain(Ena):
         return 200_001 if self.identity.model.startswith("M5") else None
 
     def _load_state(self, name: str) -> None:
-        self._load_file('MMEM:LOAD "{}"', name)  # The program adds its own extension.
+        self.load_file('MMEM:LOAD "{}"', name)  # The program adds its own extension.
 
-    def _choose_format(self) -> None:
+    def choose_format(self) -> None:
         # Some editions of the program send binary data over HiSLIP only.
-        if self._binary is None:
-            self._scpi.check("its traces were set up")
-            super()._choose_format()
-            self._binary = not self._scpi.take_errors() and bool(
-                self._scpi.try_query("SENS1:FREQ:DATA?")
+        if self._binary is None and not self.text_data:
+            self.scpi.check("its traces were set up")
+            super().choose_format()
+            self._binary = not self.scpi.take_errors() and bool(
+                self.scpi.try_query("SENS1:FREQ:DATA?")
             )
         if self._binary:
-            super()._choose_format()
+            super().choose_format()
         else:
             self.link.write("FORM:DATA ASC")
 
@@ -42,6 +42,6 @@ class CopperMountain(Ena):
     def _has_raw_data(self) -> bool:
         return True
 
-    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
+    def request_trace(self, number: int, parameter: str, raw: bool) -> str:
         # The channel's arrays, since a trace's own come after its delay, gating and maths.
         return f"SENS1:DATA:{'RAWD' if raw else 'CORR'}? {parameter}"

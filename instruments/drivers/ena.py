@@ -1,11 +1,18 @@
 """Keysight ENA: E5061, E5062, E5063, E5070, E5071 and E5072."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.instruments.scpi import Coverage, ScpiVna
-from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.scpi import ScpiVna, ports_in
+from scm_lab.instruments.settings import (
+    Correction,
+    Coverage,
+    Identity,
+    Limits,
+    Panel,
+    SweepSettings,
+)
 from scm_lab.instruments.transport.replies import parse_flag
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
@@ -17,79 +24,95 @@ class Ena(ScpiVna):
     """Numbered traces and a bus trigger; a calibration comes with a whole stored state."""
 
     family = "ena"
+    has_text_data = True
     # With the trigger's scope on the active channel, any other would keep its old data.
-    _hold = ("DISP:WIND1:ACT", "TRIG:SOUR BUS", "INIT1:CONT ON")
-    _power_coupling = "SOUR1:POW:PORT:COUP"
-    _impedance_query = "SENS:CORR:IMP?"
+    hold_commands = ("DISP:WIND1:ACT", "TRIG:SOUR BUS", "INIT1:CONT ON")
+    power_coupling = "SOUR1:POW:PORT:COUP"
+    impedance_query = "SENS:CORR:IMP?"
+    kept_settings = (
+        *("FORM:DATA", "FORM:BORD", "SENS1:AVER:COUN", "TRIG:AVER", "OUTP"),
+        *("INIT1:CONT", "TRIG:SOUR"),
+    )
     _correction_suspended = False
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
         return bool(_VENDORS.search(identity.vendor) and re.match("E50[67]", identity.model))
 
-    def _count_ports(self) -> int:
-        return round(self._scpi.try_number("SERV:PORT:COUN?") or 2)
+    def is_continuous(self, kept: Mapping[str, str]) -> bool:
+        return parse_flag(kept.get("INIT1:CONT", "0")) and kept.get("TRIG:SOUR") == "INT"
 
-    def _read_limits(self) -> Limits:
-        low, high = map(self._scpi.try_number, ("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?"))
+    def read_panel(self) -> Panel:
+        panel = super().read_panel()
+        count = round(self.scpi.number("CALC1:PAR:COUN?"))
+        shown = [self.link.query(f"CALC1:PAR{number}:DEF?") for number in range(1, count + 1)]
+        if not all(re.fullmatch(r"[\w()/]+", parameter, re.ASCII) for parameter in shown):
+            raise self.link.garbled(",".join(shown))
+        active = self.scpi.try_number("SERV:CHAN1:TRAC:ACT?") or 1
+        commands = (*_definitions(shown), f"CALC1:PAR{active:.0f}:SEL", *panel.commands)
+        return Panel(panel.continuous, ports_in(shown), commands)
+
+    def count_ports(self) -> int:
+        return round(self.scpi.try_number("SERV:PORT:COUN?") or 2)
+
+    def read_limits(self) -> Limits:
+        low, high = map(self.scpi.try_number, ("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?"))
         return Limits(low, high, self._max_points())
 
     def _max_points(self) -> int | None:
         return _MAX_POINTS.get(self.identity.model)
 
-    def _recall(self, name: str) -> None:
+    def load_calibration(self, name: str) -> None:
         self._load_state(name)
         self._correction_suspended = False
-        self._note_recalled_sweep(self._read_settings)
+        self.note_recalled_sweep(self.read_settings)
 
     def _load_state(self, name: str) -> None:
-        self._load_file('MMEM:LOAD:STAT "{}"', name, ".sta")
+        self.load_file('MMEM:LOAD:STAT "{}"', name, ".sta")
 
-    def _read_correction(self) -> Correction:
-        self._tidy()
+    def read_correction(self) -> Correction:
+        self.tidy_up()
         on = parse_flag(self.link.query("SENS1:CORR:STAT?"))
-        return Correction(on, on and self._differs_from_recalled_sweep(), self._recalled)
+        return Correction(on, on and self.differs_from_recalled_sweep(), self.recalled)
 
-    def _choose_format(self) -> None:
-        self.link.write("FORM:DATA REAL", "FORM:BORD SWAP")
+    def choose_format(self) -> None:
+        self.link.write(f"FORM:DATA {'ASC' if self.text_data else 'REAL'}", "FORM:BORD SWAP")
 
-    def _define(self, parameters: Sequence[str]) -> None:
-        self.link.write(f"CALC1:PAR:COUN {len(parameters)}")
-        for number, parameter in enumerate(parameters, start=1):
-            self.link.write(f"CALC1:PAR{number}:DEF {parameter}")
+    def define_traces(self, parameters: Sequence[str]) -> None:
+        self.link.write(*_definitions(parameters))
 
-    def _trigger(self, averages: int, busy_s: float) -> None:
+    def trigger_sweep(self, averages: int, busy_s: float) -> None:
         triggers = averages
         if averages > 1 and not _WITHOUT_AVERAGING_TRIGGER.match(self.identity.model):
             self.link.write("TRIG:AVER ON")
             triggers = 1
         for _ in range(triggers):
             self.link.write("TRIG:SING")
-            self._scpi.wait(busy_s)
+            self.scpi.wait(busy_s)
 
     @property
     def _has_raw_data(self) -> bool:
         return self.identity.model == "E5071C"
 
-    def _measure(
+    def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
-        self._tidy()
+        self.tidy_up()
         if raw and not self._has_raw_data and parse_flag(self.link.query("SENS1:CORR:STAT?")):
             self._correction_suspended = True
             self.link.write("SENS1:CORR:STAT OFF")
-        measured = super()._measure(ports, raw, settings)
-        self._tidy()
+        measured = super().measure_ports(ports, raw, settings)
+        self.tidy_up()
         return measured
 
-    def _tidy(self) -> None:
+    def tidy_up(self) -> None:
         if self._correction_suspended:
             self.link.write("SENS1:CORR:STAT ON")
-            self._scpi.check("switching its correction on again")
+            self.scpi.check("switching its correction on again")
             self._correction_suspended = False
 
-    def _coverage(self, number: int) -> Coverage:
-        reply = self._scpi.try_text(f"SENS1:CORR:TYPE{number}?")
+    def read_coverage(self, number: int) -> Coverage:
+        reply = self.scpi.try_text(f"SENS1:CORR:TYPE{number}?")
         if reply is None:
             return Coverage()
         if not (found := re.fullmatch(r"([A-Z1][A-Z\d]+)(,[+\d, ]*)?", reply)):
@@ -98,11 +121,16 @@ class Ena(ScpiVna):
         is_full = found[1].startswith(("SOLT", "TRL"))
         return Coverage(found[1] != "NONE", ports if is_full else frozenset())
 
-    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
+    def request_trace(self, number: int, parameter: str, raw: bool) -> str:
         if raw and self._has_raw_data:
             return f"SENS1:DATA:RAWD? {parameter}"
         self.link.write(f"CALC1:PAR{number}:SEL")
         return "CALC1:DATA:SDAT?"
 
-    def _read_axis(self, points: int) -> FloatArray:
-        return self._scpi.values("SENS1:FREQ:DATA?", points)
+    def read_axis(self, points: int) -> FloatArray:
+        return self.scpi.values("SENS1:FREQ:DATA?", points)
+
+
+def _definitions(parameters: Sequence[str]) -> list[str]:
+    each = (f"CALC1:PAR{number}:DEF {name}" for number, name in enumerate(parameters, start=1))
+    return [f"CALC1:PAR:COUN {len(parameters)}", *each]

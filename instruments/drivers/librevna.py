@@ -8,8 +8,9 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.scpi import spellings, trace_name
-from scm_lab.instruments.settings import Correction, Identity, Limits, SweepSettings
+from scm_lab.instruments.scpi import UNKNOWN_COMMAND, spellings, trace_name
+from scm_lab.instruments.settings import Correction, Identity, Limits, Panel, SweepSettings
+from scm_lab.instruments.transport.dialogue import wait_until_done
 from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_number, parse_values
 from scm_lab.instruments.vna import Vna
 
@@ -40,23 +41,28 @@ class LibreVna(Vna):
                 f"LibreVNA-GUI reported an error while {doing}; see its log, and repeat the command"
             )
 
-    def _begin(self) -> None:
+    def begin_session(self) -> None:
         version = re.search(r"(\d+)\.(\d+)", self.identity.firmware)
         if version and (int(version[1]), int(version[2])) < (1, 6):
             raise InstrumentError(f"LibreVNA-GUI is {self.identity.firmware}; install 1.6 or later")
         self._failed()
         if self.identity.serial.lower() == "not connected":
             self.link.write("DEV:CONN")
-            self.identity = self._identify(self.link)
+            self.identity = self.read_identity(self.link)
             if self.identity.serial.lower() == "not connected":
                 raise InstrumentError("LibreVNA-GUI finds no device; check its USB cable")
         self.link.write("DEV:MODE VNA")
         self._check("entering VNA mode")
 
-    def _read_limits(self) -> Limits:
+    def provoke_error(self) -> bool:
+        self._check("being set up")
+        self.link.write(UNKNOWN_COMMAND)
+        return self._failed() and not self._failed()
+
+    def read_limits(self) -> Limits:
         return Limits(self._number("DEV:INF:LIM:MINF?"), self._number("DEV:INF:LIM:MAXF?"), 65_535)
 
-    def _recall(self, name: str) -> None:
+    def load_calibration(self, name: str) -> None:
         self._load(name)
         self._calibration_dropped = False
 
@@ -64,19 +70,19 @@ class LibreVna(Vna):
         # The GUI drops backslashes, and Windows takes slashes as well.
         for path in spellings(name.replace("\\", "/"), ".cal"):
             quoted = f'"{path}"' if " " in path else path
-            if parse_flag(self.link.query(f"VNA:CAL:LOAD? {quoted}", busy_s=self._recall_s)):
+            if parse_flag(self.link.query(f"VNA:CAL:LOAD? {quoted}", busy_s=self.recall_time_s)):
                 self._check(f'loading "{name}"')
                 return
         self._failed()
-        raise self._unknown_calibration(name, None, "give its path on the PC that runs the GUI")
+        raise self.unknown_calibration(name, None, "give its path on the PC that runs the GUI")
 
-    def _write_settings(self, settings: SweepSettings) -> None:
+    def write_settings(self, settings: SweepSettings) -> None:
         self.link.write("VNA:ACQ:STOP")
         self._check("stopping")
         if settings.power_dbm is not None:
             self.link.write(f"VNA:STIM:LVL {settings.power_dbm:.15g}")
         else:
-            self._keep_max_power()  # A new setting may start a sweep.
+            self.keep_max_power()  # A new setting may start a sweep.
         self._check("its power was set")
         self.link.write("VNA:SWEEP FREQUENCY")  # A power sweep would ignore that level.
         edges = [f"VNA:FREQ:START {settings.start_hz:.0f}", f"VNA:FREQ:STOP {settings.stop_hz:.0f}"]
@@ -93,11 +99,11 @@ class LibreVna(Vna):
         self.link.write("VNA:ACQ:STOP")
         self._check("its sweep was set")
 
-    def _read_settings(self) -> SweepSettings:
+    def read_settings(self) -> SweepSettings:
         kind = self.link.query("VNA:SWEEPTYPE?")
         if kind not in ("LIN", "LOG"):
             raise self.link.garbled(kind)
-        return self._as_settings(
+        return self.as_settings(
             self._number("VNA:FREQ:START?"),
             self._number("VNA:FREQ:STOP?"),
             round(self._number("VNA:ACQ:POINTS?")),
@@ -107,48 +113,61 @@ class LibreVna(Vna):
             "log" if kind == "LOG" else "linear",
         )
 
+    def read_panel(self) -> Panel:
+        single, running = (parse_flag(self.link.query(f"VNA:ACQ:{w}?")) for w in ("SINGLE", "RUN"))
+        continuous = running and not single
+        # Choosing either kind of sweep starts one.
+        start = f"VNA:ACQ:SINGLE {str(single).upper()}"
+        return Panel(continuous, None, (start,) if continuous else (start, "VNA:ACQ:STOP"))
+
+    def write_panel(self, panel: Panel) -> None:
+        names = self.link.query("VNA:TRAC:LIST?").upper().split(",")
+        ours = (name for name in names if re.fullmatch(r"SCM_S\d\d", name))
+        self.link.write(*(f"VNA:TRAC:DEL {name}" for name in ours), *panel.commands)
+        self._check("its settings were put back")
+
     def _active_calibration(self) -> str | None:
         kind = self.link.query("VNA:CAL:ACTIVE?")
         if not re.fullmatch(r"(?i)none|[a-z]+_\d+", kind):
             raise self.link.garbled(kind)
         return None if kind.lower() == "none" else kind
 
-    def _read_correction(self) -> Correction:
-        self._tidy()
+    def read_correction(self) -> Correction:
+        self.tidy_up()
         if (kind := self._active_calibration()) is None:
             return Correction(False, False)
         if kind.lower().startswith("through"):
-            self._warn(
+            self.warn(
                 "the LibreVNA's calibration only normalises a thru: it corrects no reflection"
             )
-        return Correction(True, None, self._recalled)
+        return Correction(True, None, self.recalled)
 
-    def _limit_power(self, most_dbm: float) -> None:
+    def limit_power(self, most_dbm: float) -> None:
         if (power := self._number("VNA:STIM:LVL?")) > most_dbm:
             self.link.write("VNA:ACQ:STOP", f"VNA:STIM:LVL {most_dbm:.15g}", "VNA:ACQ:STOP")
             self._check("its power was lowered")
-            self._confirm_lowered(power, self._number("VNA:STIM:LVL?"), most_dbm)
+            self.confirm_lowered(power, self._number("VNA:STIM:LVL?"), most_dbm)
 
-    def _switch_off(self) -> None:
+    def switch_rf_off(self) -> None:
         self.link.write("VNA:ACQ:STOP")
         self._check("stopping")
 
-    def _measure(
+    def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
-        self._tidy()
+        self.tidy_up()
         self._prepare_calibration(ports, raw)
         parameters = [f"S{receiver}{source}" for receiver in ports for source in ports]
-        self._define(parameters)
+        self.define_traces(parameters)
         # SINGLE does not restart a sweep that is under way, whatever the guide says.
         self.link.write("VNA:ACQ:STOP", "VNA:ACQ:SINGLE TRUE")
-        self._wait_for_sweep(self._expect_sweep(settings, 2))
+        self._wait_for_sweep(self.expect_sweep(settings, 2))
         self._check("sweeping")
         axes, traces = zip(*(self._read_trace(p, settings.points) for p in parameters), strict=True)
         if any(not np.array_equal(axis, axes[0]) for axis in axes):
             raise LinkFault("the traces of one sweep have different frequencies")
         self._check("its data was read")
-        self._tidy()
+        self.tidy_up()
         return axes[0], np.stack(traces, axis=1).reshape(-1, len(ports), len(ports))
 
     def _prepare_calibration(self, ports: tuple[int, ...], raw: bool) -> None:
@@ -161,7 +180,7 @@ class LibreVna(Vna):
                     f"the LibreVNA's calibration {kind} does not cover all of ports {ports}; "
                     "use a full calibration of the ports that are measured"
                 )
-        elif self._recalled is None:
+        elif self.recalled is None:
             raise InputError(
                 "raw data needs the LibreVNA's calibration off, and switching it off remotely "
                 "would erase it; disable it in the GUI, or recall it from its file first"
@@ -170,11 +189,11 @@ class LibreVna(Vna):
             self._calibration_dropped = True
             self.link.write("VNA:CAL:RESET")
 
-    def _tidy(self) -> None:
-        if self._calibration_dropped and self._recalled is not None:
-            self._recall(self._recalled)
+    def tidy_up(self) -> None:
+        if self._calibration_dropped and self.recalled is not None:
+            self.load_calibration(self.recalled)
 
-    def _define(self, parameters: list[str]) -> None:
+    def define_traces(self, parameters: list[str]) -> None:
         # Traces of our own, since the user's may be paused, hold a maximum or carry maths.
         defined = self.link.query("VNA:TRAC:LIST?").upper().split(",")
         for parameter in parameters:
@@ -185,9 +204,7 @@ class LibreVna(Vna):
         self._check("its traces were set up")
 
     def _wait_for_sweep(self, busy_s: float) -> None:
-        reply = self.link.query("*OPC?", busy_s=busy_s)
-        if reply != "1":
-            raise self.link.garbled(reply)
+        wait_until_done(self.link, busy_s)
         for _ in range(math.ceil((self.link.timeout_s + busy_s) / _POLL_S)):
             if parse_flag(self.link.query("VNA:ACQ:FIN?")):
                 return

@@ -10,7 +10,7 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.settings import Correction, Identity, SweepSettings
+from scm_lab.instruments.settings import Correction, Identity, Panel, SweepSettings
 from scm_lab.instruments.transport.link import Link
 from scm_lab.instruments.transport.replies import as_trace, parse_values
 from scm_lab.instruments.vna import Vna
@@ -42,7 +42,7 @@ class NanoVna(Vna):
         return identity.vendor == "NanoVNA"
 
     @classmethod
-    def _identify(cls, link: Link) -> Identity:
+    def read_identity(cls, link: Link) -> Identity:
         link.write_ending, link.read_ending = "\r", f"{PROMPT} ".encode()
         link.write("")  # Ends whatever was left on the command line.
         firmware = " ".join(_ask(link, "version"))
@@ -52,14 +52,10 @@ class NanoVna(Vna):
         serial = "SIMULATED" if any("SIMULATED" in line for line in info) else ""
         return Identity("NanoVNA", model, serial, firmware, f"NanoVNA,{model},{serial},{firmware}")
 
-    def _find_again(self) -> None:
-        if (found := self._identify(self.link)) != self.identity:
-            raise LinkFault(f"{found.text[:80]!r} answers in place of {self.identity.text!r}")
+    def begin_session(self) -> None:
+        self.keep_max_power()
 
-    def _begin(self) -> None:
-        self._keep_max_power()
-
-    def _limit_power(self, most_dbm: float) -> None:
+    def limit_power(self, most_dbm: float) -> None:
         raise InputError(
             "a NanoVNA has no power setting in dBm, so max_power cannot be enforced; "
             "protect the device with an attenuator and remove max_power"
@@ -74,16 +70,16 @@ class NanoVna(Vna):
             return self.link.garbled(lines[0])
         return Rejected(f'the NanoVNA answered "{command}" with the error "{lines[0][:80]}"')
 
-    def _list_calibrations(self) -> list[str]:
+    def list_calibrations(self) -> list[str]:
         """Return the slots. Only a recall tells whether one is empty."""
         return [str(slot) for slot in range(7 if self._is_h4 else 5)]
 
-    def _recall(self, name: str) -> None:
-        if name not in (slots := self._list_calibrations()):
-            raise self._unknown_calibration(name, None, f"name a slot from 0 to {slots[-1]}")
+    def load_calibration(self, name: str) -> None:
+        if name not in (slots := self.list_calibrations()):
+            raise self.unknown_calibration(name, None, f"name a slot from 0 to {slots[-1]}")
         if lines := _ask(self.link, f"recall {name}"):
             if "default load" in lines[0]:
-                raise self._unknown_calibration(name, None, "that slot is empty")
+                raise self.unknown_calibration(name, None, "that slot is empty")
             raise self._complaint(f"recall {name}", lines)
         self._correction_suspended = False
         self._recalled_sweep = self._screen_sweep()
@@ -108,7 +104,7 @@ class NanoVna(Vna):
             raise self.link.garbled(reply)
         return None
 
-    def _write_settings(self, settings: SweepSettings) -> None:
+    def write_settings(self, settings: SweepSettings) -> None:
         start_hz, stop_hz = round(settings.start_hz), round(settings.stop_hz)
         plan = replace(settings, start_hz=float(start_hz), stop_hz=float(stop_hz), power_dbm=None)
         if stop_hz > _MAX_FREQUENCY_HZ or np.any(np.diff(np.rint(plan.frequencies())) < 1):
@@ -118,7 +114,7 @@ class NanoVna(Vna):
         if settings.points < 2:
             raise InputError("a NanoVNA needs a sweep of two points or more")
         if settings.power_dbm is not None:
-            self._warn("a NanoVNA has no power setting in dBm; its level was left as it is")
+            self.warn("a NanoVNA has no power setting in dBm; its level was left as it is")
         if (wanted_hz := settings.if_bandwidth_hz) is not None:
             if divider := self._divider():
                 # The hertz are rounded down; the undivided bandwidth is whole kilohertz.
@@ -131,12 +127,26 @@ class NanoVna(Vna):
                 self._original_bandwidth_hz = float(nearest)
         self._plan = plan
 
-    def _read_settings(self) -> SweepSettings:
+    def read_settings(self) -> SweepSettings:
         plan = self._plan or self._screen_sweep()
         if plan is None:
             raise InputError("the NanoVNA does not tell its sweep; configure one first")
         divider = self._divider()
         return replace(plan, if_bandwidth_hz=divider[1] if divider else self._original_bandwidth_hz)
+
+    def read_panel(self) -> Panel:
+        # The shell does not tell whether it is paused, and a NanoVNA seldom is.
+        if (screen := self._screen_sweep()) is None:
+            return Panel(commands=("resume",))
+        sweep = f"sweep {screen.start_hz:.0f} {screen.stop_hz:.0f} {screen.points}"
+        return Panel(commands=(sweep, "resume"))
+
+    def provoke_error(self) -> bool:
+        return _ask(self.link, "scmlab") == ["scmlab?"]
+
+    def write_panel(self, panel: Panel) -> None:
+        for command in panel.commands:
+            self._command(command)
 
     def _calibration_flags(self) -> list[str]:
         lines = _ask(self.link, "cal")
@@ -161,24 +171,24 @@ class NanoVna(Vna):
                 "calibrate it with open, short, load and thru"
             )
 
-    def _read_correction(self) -> Correction:
-        self._tidy()
+    def read_correction(self) -> Correction:
+        self.tidy_up()
         if not self._correction_is_on():
             return Correction(False, False)
-        return Correction(True, self._differs_from_recalled_sweep(), self._recalled)
+        return Correction(True, self.differs_from_recalled_sweep(), self.recalled)
 
-    def _switch_off(self) -> None:
+    def switch_rf_off(self) -> None:
         """Do nothing: the shell has no such command, and a scan leaves the sweep paused."""
 
-    def _tidy(self) -> None:
+    def tidy_up(self) -> None:
         if self._correction_suspended:
             self._command("cal on")
             self._correction_suspended = False
 
-    def _measure(
+    def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
-        self._tidy()
+        self.tidy_up()
         mask = _FREQUENCY_S11_S21
         if not raw:
             self._require_terms(ports)
@@ -195,7 +205,7 @@ class NanoVna(Vna):
             scans = [self._scan(nominal[part], mask, point_s) for _ in range(settings.averages)]
             axis[part] = scans[0][0]
             s[part, :, 0] = np.mean([values for _, values in scans], axis=0)
-        self._tidy()
+        self.tidy_up()
         return axis, s[:, : len(ports), : len(ports)]
 
     def _segments(self, settings: SweepSettings) -> list[slice]:

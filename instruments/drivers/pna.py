@@ -1,14 +1,14 @@
 """Keysight PNA, E5080 and Streamline."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import skrf
 
 from scm_lab.core.arrays import FloatArray
-from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
-from scm_lab.instruments.settings import Correction, Identity, Limits
+from scm_lab.instruments.drivers.named_traces import NamedTraceVna
+from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
 from scm_lab.instruments.transport.replies import parse_flag, parse_list, parse_values
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
@@ -16,50 +16,59 @@ _MODELS = re.compile(r"N52\d\d|E83[56]\d|E880\d|N338\d|E508\d|[MP]9[348]\d\d|P50
 _INDICATORS = ("NONE", "MAST", "INT", "DELT", "INV")
 
 
-class Pna(ScpiVna):
+class Pna(NamedTraceVna):
     """Named measurements, selected one at a time; calibrations are Cal Sets."""
 
     family = "pna"
-    _hold = ("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM")
-    _power_coupling = "SOUR1:POW:COUP"
-    _impedance_query = "SENS:CORR:IMP:INP:MAGN?"
+    hold_commands = ("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM")
+    power_coupling = "SOUR1:POW:COUP"
+    impedance_query = "SENS:CORR:IMP:INP:MAGN?"
+    kept_settings = (
+        *("FORM", "FORM:BORD", "SENS1:CORR", "SENS1:AVER:COUN", "SENS1:SWE:GRO:COUN", "OUTP"),
+        *("TRIG:SOUR", "SENS1:SWE:MODE"),
+    )
+    catalogue_query = "CALC1:PAR:CAT:EXT?"
+    define_command = "CALC1:PAR:EXT"
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
         return bool(_VENDORS.search(identity.vendor) and _MODELS.match(identity.model))
 
     def switch_terms(self) -> skrf.Network:
-        measure = partial(self._measure_switch_terms, "a2/b2,1", "a1/b1,2")
-        return self._acquire(measure, "switch terms")
+        measure = partial(self.measure_switch_terms, "a2/b2,1", "a1/b1,2")
+        return self.acquire(measure, "switch terms")
 
-    def _count_ports(self) -> int:
-        return round(self._scpi.try_number("SYST:CAP:HARD:PORT:COUN?") or 2)
+    def is_continuous(self, kept: Mapping[str, str]) -> bool:
+        return (kept.get("SENS1:SWE:MODE"), kept.get("TRIG:SOUR")) == ("CONT", "IMM")
 
-    def _read_limits(self) -> Limits:
-        low, high = map(self._scpi.try_number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
+    def count_ports(self) -> int:
+        return round(self.scpi.try_number("SYST:CAP:HARD:PORT:COUN?") or 2)
+
+    def read_limits(self) -> Limits:
+        low, high = map(self.scpi.try_number, ("SENS1:FREQ:STAR? MIN", "SENS1:FREQ:STOP? MAX"))
         return Limits(low, high, 100_003)
 
-    def _list_calibrations(self) -> list[str]:
-        reply = self._scpi.try_text("CSET:CAT?") or self.link.query("SENS:CORR:CSET:CAT? NAME")
+    def list_calibrations(self) -> list[str]:
+        reply = self.scpi.try_text("CSET:CAT?") or self.link.query("SENS:CORR:CSET:CAT? NAME")
         return parse_list(reply)
 
-    def _recall(self, name: str) -> None:
-        if name not in (known := self._list_calibrations()):
-            raise self._unknown_calibration(name, known)
+    def load_calibration(self, name: str) -> None:
+        if name not in (known := self.list_calibrations()):
+            raise self.unknown_calibration(name, known)
         # 1 adopts the Cal Set's own sweep; 0 fails if the present one lies outside it.
-        self.link.write(*self._hold, f'SENS1:CORR:CSET:ACT "{name}",1')
-        self._scpi.wait(self._recall_s)
-        self._scpi.check(f'recalling "{name}"')
+        self.link.write(*self.hold_commands, f'SENS1:CORR:CSET:ACT "{name}",1')
+        self.scpi.wait(self.recall_time_s)
+        self.scpi.check(f'recalling "{name}"')
 
-    def _read_correction(self) -> Correction:
+    def read_correction(self) -> Correction:
         name = self.link.query("SENS1:CORR:CSET:ACT? NAME").strip('"')
         active = None if name.lower() == "no calset selected" else name or None
         if not parse_flag(self.link.query("SENS1:CORR?")):
             return Correction(False, False, active)
-        self._define(["S11"])
-        self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
+        self.define_traces(["S11"])
+        self.select_trace("S11")
         indicator = self._indicator()
-        self._scpi.check("its correction was read")
+        self.scpi.check("its correction was read")
         return Correction(indicator not in ("NONE", "INV"), indicator == "INT", active)
 
     def _indicator(self) -> str:
@@ -69,43 +78,36 @@ class Pna(ScpiVna):
                 return indicator
         raise self.link.garbled(reply)
 
-    def _coverage(self, number: int) -> Coverage:
+    def read_coverage(self, number: int) -> Coverage:
         if self._indicator() in ("NONE", "INV"):
             return Coverage(False)
-        kind = self._scpi.try_text("CALC1:CORR:TYPE?") or ""
+        kind = self.scpi.try_text("CALC1:CORR:TYPE?") or ""
         if full := re.search(r"Full \d+ Port[^(]*\(([\d, ]+)\)", kind):
             return Coverage(True, frozenset(map(int, re.findall(r"\d+", full[1]))))
         return Coverage(True, frozenset() if "Resp" in kind else None)
 
-    def _parameter(self, receiver: int, source: int, raw: bool) -> str:
+    def parameter_name(self, receiver: int, source: int, raw: bool) -> str:
         return f"S{receiver}{'_' if max(receiver, source) > 9 else ''}{source}"
 
-    def _choose_format(self) -> None:
-        self.link.write("FORM REAL,64", "FORM:BORD SWAP")
+    def choose_format(self) -> None:
+        self.link.write("FORM ASC,0" if self.text_data else "FORM REAL,64", "FORM:BORD SWAP")
 
-    def _define(self, parameters: Sequence[str]) -> None:
-        # Measurements of our own, since the user's may carry smoothing, gating or trace maths.
-        defined = parse_list(self.link.query("CALC1:PAR:CAT:EXT?"))
-        for parameter in parameters:
-            if trace_name(parameter) not in defined:
-                self.link.write(f"CALC1:PAR:EXT '{trace_name(parameter)}','{parameter}'")
-
-    def _trigger(self, averages: int, busy_s: float) -> None:
+    def trigger_sweep(self, averages: int, busy_s: float) -> None:
         if averages > 1:
             self.link.write(f"SENS1:SWE:GRO:COUN {averages}", "SENS1:SWE:MODE GRO")
         else:
             self.link.write("SENS1:SWE:MODE SING")
-        self._scpi.wait(busy_s)
+        self.scpi.wait(busy_s)
 
-    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
-        self.link.write(f"CALC1:PAR:SEL '{trace_name(parameter)}'")
+    def request_trace(self, number: int, parameter: str, raw: bool) -> str:
+        self.select_trace(parameter)
         return f"CALC1:DATA? {'RDATA' if raw else 'SDATA'}"
 
-    def _read_axis(self, points: int) -> FloatArray:
+    def read_axis(self, points: int) -> FloatArray:
         # No one axis query is documented for every model and firmware.
-        reply = self._scpi.try_query("CALC1:X?")
-        if reply is None and (number := self._scpi.try_number("CALC1:PAR:MNUM?")):
-            reply = self._scpi.try_query(f"CALC1:MEAS{number:.0f}:X?")
+        reply = self.scpi.try_query("CALC1:X?")
+        if reply is None and (number := self.scpi.try_number("CALC1:PAR:MNUM?")):
+            reply = self.scpi.try_query(f"CALC1:MEAS{number:.0f}:X?")
         if reply is None:
-            return self._scpi.values('CALC1:DATA:SNP:PORTS? "1,2"', 9 * points)[:points]
+            return self.scpi.values('CALC1:DATA:SNP:PORTS? "1,2"', 9 * points)[:points]
         return parse_values(reply, points)

@@ -1,22 +1,25 @@
 """Rohde & Schwarz ZNB, ZNA, ZNL and ZVA."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from functools import partial
 
 import skrf
 
 from scm_lab.core.arrays import FloatArray
-from scm_lab.instruments.scpi import Coverage, ScpiVna, trace_name
-from scm_lab.instruments.settings import Correction, Identity, Limits
-from scm_lab.instruments.transport.replies import parse_list, parse_string
+from scm_lab.instruments.drivers.named_traces import NamedTraceVna
+from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
+from scm_lab.instruments.transport.replies import parse_flag, parse_string
 
 
-class RohdeSchwarz(ScpiVna):
+class RohdeSchwarz(NamedTraceVna):
     """Named traces, selected one at a time; calibrations are files in the pool."""
 
     family = "znb"
-    _hold = ("INIT1:CONT OFF",)
+    hold_commands = ("INIT1:CONT OFF",)
+    kept_settings = ("FORM", "SENS1:AVER:COUN", "SENS1:SWE:COUN", "OUTP", "INIT1:CONT")
+    catalogue_query = "CALC1:PAR:CAT?"
+    define_command = "CALC1:PAR:SDEF"
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -24,41 +27,44 @@ class RohdeSchwarz(ScpiVna):
         return known and bool(re.match("ZN[ABCDL]|ZV[ABT]", identity.model))
 
     def switch_terms(self) -> skrf.Network:
-        measure = partial(self._measure_switch_terms, "A2D1/B2D1", "A1D2/B1D2")
-        return self._acquire(measure, "switch terms")
+        measure = partial(self.measure_switch_terms, "A2D1/B2D1", "A1D2/B1D2")
+        return self.acquire(measure, "switch terms")
 
-    def _count_ports(self) -> int:
+    def is_continuous(self, kept: Mapping[str, str]) -> bool:
+        return parse_flag(kept.get("INIT1:CONT", "0"))
+
+    def count_ports(self) -> int:
         found = re.search(r"(\d+)Port", self.identity.model, re.IGNORECASE)
         return int(found[1]) if found else 2
 
-    def _read_limits(self) -> Limits:
-        low, high = map(self._scpi.try_number, ("SYST:FREQ? MIN", "SYST:FREQ? MAX"))
+    def read_limits(self) -> Limits:
+        low, high = map(self.scpi.try_number, ("SYST:FREQ? MIN", "SYST:FREQ? MAX"))
         return Limits(low, high)
 
-    def _list_calibrations(self) -> list[str] | None:
-        before = self._scpi.try_text("MMEM:CDIR?")
+    def list_calibrations(self) -> list[str] | None:
+        before = self.scpi.try_text("MMEM:CDIR?")
         if before is None:
             return None
         self.link.write("MMEM:CDIR DEF", r"MMEM:CDIR '.\Calibration\Data'")
-        listing = None if self._scpi.take_errors() else self._scpi.try_text("MMEM:CAT?")
+        listing = None if self.scpi.take_errors() else self.scpi.try_text("MMEM:CAT?")
         self.link.write(f"MMEM:CDIR '{parse_string(before)}'")
-        self._scpi.check("listing its calibrations")
+        self.scpi.check("listing its calibrations")
         if listing is None:
             return None
         files = (item.strip("'\" ") for item in listing.split(","))
         return [file[:-4] for file in files if file.lower().endswith(".cal")]
 
-    def _recall(self, name: str) -> None:
-        self._load_file("MMEM:LOAD:CORR 1,'{}'", name, ".cal")
+    def load_calibration(self, name: str) -> None:
+        self.load_file("MMEM:LOAD:CORR 1,'{}'", name, ".cal")
 
-    def _read_correction(self) -> Correction:
-        self._define(["S11"])
-        self.link.write(f"CALC1:PAR:SEL '{trace_name('S11')}'")
+    def read_correction(self) -> Correction:
+        self.define_traces(["S11"])
+        self.select_trace("S11")
         label = self._label()
         name = parse_string(self.link.query("MMEM:LOAD:CORR? 1"))
-        self._scpi.check("its correction was read")
+        self.scpi.check("its correction was read")
         if "?" in label:
-            self._warn('the VNA doubts its calibration ("Ca?"): a setting has changed since')
+            self.warn('the VNA doubts its calibration ("Ca?"): a setting has changed since')
         interpolated = label.startswith("cai") or "int" in label
         return Correction(_is_on(label), interpolated, re.sub(r"(?i)\.cal$", "", name) or None)
 
@@ -70,10 +76,10 @@ class RohdeSchwarz(ScpiVna):
             raise self.link.garbled(reply)
         return label
 
-    def _coverage(self, number: int) -> Coverage:
-        return Coverage(_is_on(self._label()))
+    def read_coverage(self, number: int) -> Coverage:
+        return Coverage(_is_on(self._label()), frozenset(range(1, 65)))
 
-    def _parameter(self, receiver: int, source: int, raw: bool) -> str:
+    def parameter_name(self, receiver: int, source: int, raw: bool) -> str:
         if raw:
             # S-parameters keep the factory calibration, with which the switch terms would not
             # agree. Ratios of waves are never corrected.
@@ -81,27 +87,21 @@ class RohdeSchwarz(ScpiVna):
         width = 2 if max(receiver, source) > 9 else 1
         return f"S{receiver:0{width}}{source:0{width}}"
 
-    def _choose_format(self) -> None:
-        self.link.write("FORM REAL,64")
+    def choose_format(self) -> None:
+        self.link.write("FORM ASC" if self.text_data else "FORM REAL,64")
         if not self.identity.model.startswith("ZNL"):  # It is little-endian, and lacks this.
             self.link.write("FORM:BORD SWAP")
 
-    def _define(self, parameters: Sequence[str]) -> None:
-        defined = [item.lower() for item in parse_list(self.link.query("CALC1:PAR:CAT?"))]
-        for parameter in parameters:
-            if trace_name(parameter).lower() not in defined:
-                self.link.write(f"CALC1:PAR:SDEF '{trace_name(parameter)}','{parameter}'")
-
-    def _trigger(self, averages: int, busy_s: float) -> None:
+    def trigger_sweep(self, averages: int, busy_s: float) -> None:
         self.link.write(f"SENS1:SWE:COUN {averages}", "INIT1:IMM")
-        self._scpi.wait(busy_s)
+        self.scpi.wait(busy_s)
 
-    def _request_trace(self, number: int, parameter: str, raw: bool) -> str:
-        self.link.write(f"CALC1:PAR:SEL '{trace_name(parameter)}'")
+    def request_trace(self, number: int, parameter: str, raw: bool) -> str:
+        self.select_trace(parameter)
         return "CALC1:DATA? SDAT"
 
-    def _read_axis(self, points: int) -> FloatArray:
-        return self._scpi.values("CALC1:DATA:STIM?", points)
+    def read_axis(self, points: int) -> FloatArray:
+        return self.scpi.values("CALC1:DATA:STIM?", points)
 
 
 def _is_on(label: str) -> bool:

@@ -7,6 +7,7 @@ from scm_lab.core.arrays import FloatArray
 from scm_lab.instruments.faults import Rejected, Silence
 from scm_lab.instruments.settings import Identity
 from scm_lab.instruments.transport.link import Link, as_text
+from scm_lab.instruments.transport.playback import if_recorded
 from scm_lab.instruments.transport.replies import parse_number, parse_values
 
 _PATIENCE_S = (0.3, 1.5)
@@ -32,9 +33,7 @@ class Dialogue:
 
     def wait(self, busy_s: float = 0.0) -> None:
         """Wait until the instrument has finished, allowing `busy_s` on top of the timeout."""
-        reply = self._link.query("*OPC?", busy_s=busy_s)
-        if reply.removeprefix("+") != "1":
-            raise self._link.garbled(reply)
+        wait_until_done(self._link, busy_s)
 
     def take_errors(self) -> list[tuple[int, str]]:
         """Empty the error queue, and return each code and its text."""
@@ -65,6 +64,9 @@ class Dialogue:
         """
         if query in self._unanswered:
             return None
+        return if_recorded(self._link, lambda: self._try_query(query))
+
+    def _try_query(self, query: str) -> bytes | None:
         self.check("being set up")
         for patience_s in _PATIENCE_S:
             self._link.write(query)
@@ -92,6 +94,13 @@ class Dialogue:
         """Return the number in an optional reply."""
         reply = self.try_text(query)
         return None if reply is None else parse_number(reply)
+
+
+def wait_until_done(link: Link, busy_s: float = 0.0, query: str = "*OPC?") -> None:
+    """Wait until an instrument has finished, allowing `busy_s` on top of the timeout."""
+    reply = link.query(query, busy_s=busy_s)
+    if reply.removeprefix("+") != "1":
+        raise link.garbled(reply)
 
 
 def complaints(errors: Sequence[tuple[int, str]]) -> list[tuple[int, str]]:

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from scm_lab.errors import InputError, InstrumentError, Notice, ScmLabError
 from scm_lab.instruments.faults import LinkFault, Silence
-from scm_lab.instruments.transport.transcript import Player, Recorder, RecordingWire, ReplayWire
+from scm_lab.instruments.transport.playback import Player, ReplayWire
+from scm_lab.instruments.transport.transcript import Recorder, RecordingWire
 from scm_lab.instruments.transport.wire import VisaWire, Wire
 
 MAX_RETRIES = 100

@@ -92,7 +92,7 @@ HEADER = json.dumps({"format": "scm-lab transcript", "version": 1})
     [
         ("", "no recorded session"),
         ("# Hz S RI R 50\n", "no recorded session"),
-        (HEADER.replace("1}", "2}"), "upgrade scm-lab"),
+        (HEADER.replace("1}", "3}"), "upgrade scm-lab"),
         (f'{HEADER}\n{{"dev\n{{"mark": "a"}}\n', "line 2"),
         (f'{HEADER}\n{{"send": 5}}\n', "line 2"),
         ('{"mark": "a"}\n', "line 1"),
