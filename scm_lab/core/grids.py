@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import skrf
+from numpy.typing import ArrayLike
 
-from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
+from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from scm_lab.core.networks import (
     SAME_FREQUENCY,
     describe,
     describe_sweep,
     interpolate,
     like,
+    same_frequency,
     same_grid,
 )
 from scm_lab.core.references import describe_reference, power_waves, renormalize
@@ -20,6 +22,42 @@ from scm_lab.units import format_frequency
 
 # An interpolation error above -40 dB begins to show in a match.
 _COARSE = 0.01
+
+
+def interpolate_s(
+    frequency_hz: FloatArray, s: ComplexArray, wanted_hz: ArrayLike, source: str
+) -> ComplexArray:
+    """Return S-parameters (F, ...) at other frequencies, without losing level to their delay.
+
+    A straight line between two points of a turning trace cuts the chord. So each entry's local
+    delay is taken out, the rest is interpolated linearly, and the delay is put back. It never
+    extrapolates: `source` names the data in the refusal.
+    """
+    wanted = np.atleast_1d(np.asarray(wanted_hz, dtype=float))
+    place = interpolate(frequency_hz, np.arange(len(frequency_hz)), wanted, source)
+    result = s[np.rint(place).astype(int)].astype(complex)
+    between = ~same_frequency(nearest_points(frequency_hz, wanted), wanted)
+    if between.any():
+        lower = place[between].astype(int)
+        weight = (place[between] - lower).reshape(-1, *[1] * (s.ndim - 1))
+        turn = _turn(frequency_hz, s, lower)
+        line = (1 - weight) * s[lower] + weight * s[lower + 1] * np.exp(-1j * turn)
+        result[between] = line * np.exp(1j * turn * weight)
+    return result
+
+
+def _turn(frequency_hz: FloatArray, s: ComplexArray, lower: IntArray) -> FloatArray:
+    """Return the angle by which delay turns each entry from the points `lower` to the next.
+
+    Steps nearby are weighted by their level, so that the jump in phase at a null counts little.
+    """
+    near = np.clip(lower + np.arange(-2, 3)[:, None], 0, len(frequency_hz) - 2)
+    span = np.diff(frequency_hz)[near].reshape(*near.shape, *[1] * (s.ndim - 1))
+    step = np.nan_to_num(s[near + 1] * s[near].conj(), posinf=0, neginf=0)
+    # Steps as long as this one tell its turn; much longer ones may have wrapped round.
+    weight = np.abs(step) * (span < 1.5 * span[2])
+    turn = (weight * np.angle(step)).sum(axis=0) * span[2]
+    return np.asarray(turn / np.maximum((weight * span).sum(axis=0), 1e-300))
 
 
 def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network], tuple[str, ...]]:

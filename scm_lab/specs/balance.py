@@ -10,6 +10,9 @@ from scm_lab.core.arrays import FloatArray, to_db
 from scm_lab.errors import InputError
 from scm_lab.storage import jsonable
 
+BALUN_CMRR_DB = 10.0
+_LEAST_TRANSMISSION_DB = -15.0
+
 
 @dataclass(frozen=True, eq=False)
 class Balance:
@@ -48,3 +51,29 @@ def balance(s: ArrayLike, source: int, pair: tuple[int, int]) -> Balance:
         phase_deg=np.degrees(np.angle(-plus * minus.conj())),
         cmrr_db=to_db(plus - minus) - to_db(plus + minus),
     )
+
+
+def find_balun(
+    s: ArrayLike, least_cmrr_db: float | None = BALUN_CMRR_DB
+) -> tuple[int, tuple[int, int]] | None:
+    """Return the single port and the pair of a three-port that acts as a balun, in any order.
+
+    `s` is (3, 3), or (F, 3, 3) over the band. With `least_cmrr_db` None, any three-port is taken
+    for a balun, and the likeliest order is returned.
+    """
+    matrices = np.asarray(s, dtype=complex)
+    if matrices.shape[-1] != 3:
+        return None
+    matrices = np.nan_to_num(matrices.reshape(-1, 3, 3))
+    orders = [(1, (2, 3)), (2, (1, 3)), (3, (1, 2))]
+    plus, minus = (
+        np.stack([matrices[:, pair[leg] - 1, source - 1] for source, pair in orders])
+        for leg in (0, 1)
+    )
+    differential = np.linalg.norm(plus - minus, axis=1) / np.sqrt(2 * len(matrices))
+    common = np.linalg.norm(plus + minus, axis=1) / np.sqrt(2 * len(matrices))
+    # Driven from a leg, a balun's other two ports can be in antiphase by chance, but less strongly.
+    best = int((differential - common).argmax())
+    level, rejected = to_db(differential[best]), to_db(common[best])
+    plain = level >= _LEAST_TRANSMISSION_DB and level - rejected >= (least_cmrr_db or 0)
+    return orders[best] if plain or least_cmrr_db is None else None

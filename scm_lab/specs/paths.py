@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scm_lab.core.arrays import FloatArray
+from scm_lab.errors import Notice
 
 if TYPE_CHECKING:
     from scm_lab.verification.results import TransmissionResult
@@ -14,7 +15,7 @@ MOST_PATHS = 12
 _MAIN_WITHIN_DB = 6.0
 _RIVAL_WITHIN_DB = 3.0
 _NO_SIGNAL_DB = -60.0
-_NOTABLE_DB = 0.5
+NOTABLE_DB = 0.5
 
 
 def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, int]]:
@@ -28,8 +29,8 @@ def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, i
     main = level >= max(level.max() - _MAIN_WITHIN_DB, _NO_SIGNAL_DB)
     main &= level >= np.minimum.outer(level.max(axis=1), level.max(axis=0)) - _RIVAL_WITHIN_DB
     fall = before_db - after_db
-    notable = fall > _NOTABLE_DB
-    alike = np.maximum(np.abs(before_db - before_db.T), np.abs(after_db - after_db.T)) < _NOTABLE_DB
+    notable = fall > NOTABLE_DB
+    alike = np.maximum(np.abs(before_db - before_db.T), np.abs(after_db - after_db.T)) < NOTABLE_DB
     main &= ~np.triu(main.T & alike & (notable.T | ~notable))
     rows, columns = np.nonzero(main)
     chosen = np.sort(np.lexsort((-level[main], -np.where(notable, fall, 0)[main]))[:MOST_PATHS])
@@ -38,7 +39,20 @@ def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, i
 
 def fell(path: "TransmissionResult") -> bool:
     """Tell whether a path carries notably less than before matching."""
-    return path.before_db - path.after_db > _NOTABLE_DB
+    return path.before_db - path.after_db > NOTABLE_DB
+
+
+def fall_notices(paths: Iterable[tuple[str, float, float]]) -> list[Notice]:
+    """Return a warning if any of the paths (name, dB before, dB after) fell notably."""
+    fallen = sorted(
+        (path for path in paths if path[1] - path[2] > NOTABLE_DB), key=lambda p: p[2] - p[1]
+    )
+    if not fallen:
+        return []
+    worst = ", ".join(f"{name} from {old:.2f} to {new:.2f} dB" for name, old, new in fallen[:3])
+    more = ", among others" if len(fallen) > 3 else ""
+    text = f"transmission fell ({worst}{more}): loss lowers reflectance too, but is not a match"
+    return [Notice("transmission-fell", text)]
 
 
 def fall_warnings(transmissions: Iterable["TransmissionResult"]) -> list[str]:

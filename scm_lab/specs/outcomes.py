@@ -1,0 +1,104 @@
+"""What the evaluator finds: a verdict on each requirement, and the figures of the device."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from scm_lab.storage import jsonable
+from scm_lab.text import DEEPEST_DB, format_db
+from scm_lab.units import format_frequency
+
+
+def format_value(value: float | None, unit: str) -> str:
+    """Return `-15.20 dB`, `2.60 deg`, `1.432`, or a dash for what is not known."""
+    if value is None:
+        return "-"
+    if unit == "dB":
+        return f"> {-DEEPEST_DB:.0f} dB" if value > -DEEPEST_DB else format_db(value, 2)
+    return f"{value:.2f} {unit}" if unit else f"{value:.4g}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The verdict on one requirement. It is falsy unless the requirement is met.
+
+    Attributes
+    ----------
+    text, quantity, unit
+        The requirement as it was written, its quantity's name, and `dB`, `deg` or nothing.
+    worst, worst_hz, entry
+        The worst value in the bands, its frequency, and the entry or port that has it. None if
+        it could not be judged; `note` then says why.
+    limit, margin
+        In `unit`. The margin is positive where the limit is met.
+    """
+
+    text: str
+    quantity: str
+    unit: str
+    worst: float | None
+    worst_hz: float | None
+    limit: float
+    margin: float | None
+    passed: bool
+    entry: str | None = None
+    note: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        if self.worst is None or self.worst_hz is None or self.margin is None:
+            return f"{self.text} cannot be judged: {self.note}"
+        return (
+            f"{self.text} is {'met' if self.passed else 'missed'} by "
+            f"{format_value(abs(self.margin), self.unit)}: {self.entry} is "
+            f"{format_value(self.worst, self.unit)} at {format_frequency(self.worst_hz)}"
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Return strict JSON data."""
+        return dict(jsonable(vars(self)))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Outcome":
+        """Return what `to_json` stored."""
+        return cls(**{field.name: data[field.name] for field in fields(cls)})
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A quantity that suits the kind of device, whether it is required or not.
+
+    Attributes
+    ----------
+    quantity, meaning, unit
+        Such as `Sds21`, `differential transmission` and `dB`.
+    before, predicted, after
+        The worst value over the bands; None where it is not known.
+    worst_hz
+        Where `after` is worst.
+    """
+
+    quantity: str
+    meaning: str
+    unit: str
+    before: float | None
+    predicted: float | None
+    after: float | None
+    worst_hz: float | None
+    note: str | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        """Return strict JSON data."""
+        return dict(jsonable(vars(self)))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Figure":
+        """Return what `to_json` stored."""
+        return cls(**{field.name: data[field.name] for field in fields(cls)})
+
+
+def figures_json(figures: Iterable[Figure]) -> dict[str, Any]:
+    """Return the `figures` of a JSON result: each figure under its quantity's name."""
+    return {figure.quantity: figure.to_json() for figure in figures}

@@ -1,0 +1,90 @@
+"""One requirement or goal: a quantity, its limit and where it applies."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scm_lab.core.arrays import BoolArray, FloatArray
+from scm_lab.core.networks import same_frequency
+from scm_lab.errors import InputError
+from scm_lab.specs.bands import Band, in_bands
+from scm_lab.specs.ports import PortLayout
+from scm_lab.specs.quantities import Quantity
+from scm_lab.specs.response import Response
+
+ROUNDING = 1e-9
+"""A value that equals its limit but for rounding meets it."""
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A limit on a quantity. A goal, or a figure that is only shown, has the limit 0.
+
+    Parameters
+    ----------
+    text
+        As it was written, such as `S21 <= -30 dB in 9.8:10.2 GHz`.
+    quantity
+        What is judged.
+    at_most
+        Whether lower is better.
+    limit
+        In the quantity's unit: dB, degrees or a ratio.
+    bands
+        Edges in hertz. Once bound to a device it is empty only for `stable`: the whole file.
+
+    Examples
+    --------
+    >>> from scm_lab import Spec
+    >>> Spec("5 GHz", "return_loss >= 12 dB").requirements[0].limit
+    12.0
+    """
+
+    text: str
+    quantity: Quantity
+    at_most: bool
+    limit: float = 0.0
+    bands: tuple[Band, ...] = ()
+
+    def on(self, layout: PortLayout, bands: tuple[Band, ...]) -> "Requirement":
+        """Return the requirement for a device, over `bands` unless it has its own."""
+        try:
+            quantity = self.quantity.on(layout)
+        except InputError as error:
+            raise InputError(f'"{self.text}" does not suit the device: {error}') from None
+        if quantity.family == "stable":
+            return replace(self, quantity=quantity)
+        if not (self.bands or bands):
+            raise InputError(
+                "say where the limits apply: give a frequency (--at) or a band (--band)"
+            )
+        return replace(self, quantity=quantity, bands=self.bands or bands)
+
+    def rows(self, frequency_hz: FloatArray) -> BoolArray:
+        """Mark the frequencies at which it applies."""
+        return in_bands(frequency_hz, self.bands) | (not self.bands)
+
+    def is_covered(self, frequency_hz: FloatArray) -> bool:
+        """Tell whether there is a point at each edge of its bands."""
+        return bool(same_frequency(np.reshape(self.bands, (-1, 1)), frequency_hz).any(1).all())
+
+    def excess(self, response: Response) -> FloatArray:
+        """Return by how much each entry at each of its frequencies is beyond the limit (..., M)."""
+        values = self.quantity.values(response.select(self.rows(response.frequency_hz)))
+        return self._worse(values - self.limit)
+
+    def slopes(self, response: Response, change: Response) -> FloatArray:
+        """Return the derivatives (P, M) of `excess`, given the response's (P, F, ...)."""
+        rows = self.rows(response.frequency_hz)
+        return self._worse(self.quantity.slopes(response.select(rows), change.select(rows)))
+
+    def margin(self, response: Response) -> FloatArray:
+        """Return the least margin (...): positive if it is met, NaN if it cannot be judged."""
+        if not self.is_covered(response.frequency_hz):
+            return np.full(response.s.shape[:-3], np.nan)
+        excess = self.excess(response)
+        return np.where(np.isfinite(excess).all(axis=-1), -excess.max(axis=-1), np.nan)
+
+    def _worse(self, values: FloatArray) -> FloatArray:
+        flat = values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
+        return flat if self.at_most else -flat

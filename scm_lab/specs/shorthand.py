@@ -1,0 +1,101 @@
+"""The short options `limit`, `port_limits`, `transmission`, `band` and `at`, as requirements."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+
+from scm_lab.errors import InputError
+from scm_lab.specs.bands import Band, is_edge_pair, read_bands
+from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, as_spec
+from scm_lab.text import parameter_name
+from scm_lab.units import parse_band, parse_db, parse_frequency
+
+Level = float | str
+PortLimits = Level | Mapping[int, Level]
+PathLimits = Mapping[tuple[int, int], Level]
+Frequencies = float | str | Sequence[float | str]
+Bands = str | Sequence[float | str | Sequence[float | str]]
+
+
+def with_shorthand(
+    spec: Spec | None,
+    ports: int,
+    *,
+    at: Frequencies | None = None,
+    band_hz: Bands | None = None,
+    limit_db: PortLimits | None = None,
+    transmission_db: PathLimits | None = None,
+) -> Spec:
+    """Return `spec` with the short options added, for a device with that many ports.
+
+    `at` is judged unless the spec has bands of its own. Where the spec has no requirement and no
+    goal, the ports that `limit_db` does not name get the default limit.
+    """
+    spec = as_spec(spec)
+    bands = read_band_option(band_hz)
+    if not spec.bands:
+        spots = read_frequencies(at)
+        bands += tuple((f, f) for f in spots)
+    require = []
+    if limit_db is not None or transmission_db:
+        require = _port_limits(limit_db, ports, by_default=spec.uses_default_limit)
+    if not isinstance(transmission_db or {}, Mapping):
+        raise InputError("transmission_db needs levels by (to, from), like {(2, 1): -5}")
+    for path, level in (transmission_db or {}).items():
+        if not isinstance(path, tuple) or len(path) != 2 or path[0] == path[1]:
+            raise InputError(
+                f"{path!r} is not a transmission; name two different ports, to and from: 2,1 is S21"
+            )
+        _require_ports(path, ports)
+        require.append(f"{parameter_name(*path)} >= {parse_db(level):.15g} dB")
+    return spec.adding(bands, require) if bands or require else spec
+
+
+def read_frequencies(at: Frequencies | None) -> tuple[float, ...]:
+    """Return one frequency or several, in hertz."""
+    if at is None:
+        return ()
+    several = isinstance(at, Iterable) and not isinstance(at, str)
+    return tuple(map(parse_frequency, at if several else [at]))  # type: ignore[arg-type]
+
+
+def read_band_option(band_hz: Bands | None) -> tuple[Band, ...]:
+    """Return one band or several. Two plain frequencies are the edges of one."""
+    if band_hz is None:
+        return ()
+    if isinstance(band_hz, str) or not isinstance(band_hz, Iterable) or is_edge_pair(list(band_hz)):
+        return (parse_band(band_hz),)
+    return read_bands([parse_band(band) for band in band_hz])  # type: ignore[arg-type]
+
+
+def _port_limits(limit_db: PortLimits | None, ports: int, *, by_default: bool) -> list[str]:
+    numbers = range(1, ports + 1)
+    levels = dict.fromkeys(numbers, DEFAULT_LIMIT_DB) if by_default else {}
+    if isinstance(limit_db, Mapping):
+        _require_ports(limit_db, ports)
+        levels |= {int(port): _reflectance(level) for port, level in limit_db.items()}
+    elif limit_db is not None:
+        levels = dict.fromkeys(numbers, _reflectance(limit_db))
+    texts = []
+    for level in dict.fromkeys(levels.values()):
+        group = sorted(port for port in levels if levels[port] == level)
+        name = f"reflectance({','.join(map(str, group))})"
+        if len(group) in (1, ports):
+            name = "reflectance" if len(group) == ports else parameter_name(group[0], group[0])
+        texts.append(f"{name} <= {level:.15g} dB")
+    return texts
+
+
+def _require_ports(named: Iterable[object], ports: int) -> None:
+    for port in named:
+        if not isinstance(port, Integral) or not 1 <= int(port) <= ports:
+            raise InputError(f"a limit names port {port!r}, but the device has ports 1 to {ports}")
+
+
+def _reflectance(level: Level) -> float:
+    limit = parse_db(level)
+    if limit >= 0:
+        raise InputError(
+            f"a reflectance limit of {limit:g} dB would pass any passive device; "
+            f"for a return loss of {limit or 15:g} dB write -{limit or 15:g}dB"
+        )
+    return limit
