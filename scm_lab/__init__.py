@@ -14,6 +14,7 @@ __all__ = [
     "Notice",
     "ScmLabError",
     "ScmLabWarning",
+    "Spec",
     "assemble",
     "assert_matched",
     "builtin_device",

@@ -6,6 +6,7 @@ from . import files as files
 from . import instruments as instruments
 from . import matching as matching
 from . import procedures as procedures
+from . import specs as specs
 from . import stability as stability
 from . import synthesis as synthesis
 from . import units as units
@@ -26,6 +27,7 @@ from .files import read_network as read_network
 from .files import write_network as write_network
 from .matching import match as match
 from .matching import match_sweep as match_sweep
+from .specs import Spec as Spec
 from .stability import check_stability as check_stability
 from .synthesis import design as design
 from .synthesis import read_design as read_design

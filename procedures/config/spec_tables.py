@@ -1,19 +1,83 @@
 """The tables that say what the device must do."""
 
-from typing import Annotated
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator as Read
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from scm_lab import units
 from scm_lab.matching import ALGORITHMS
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.table import Table
-from scm_lab.verification.limits import DEFAULT_LIMIT_DB
+from scm_lab.specs.bands import Band, read_bands
+from scm_lab.specs.shorthand import PortLimits, with_shorthand
+from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, read_kind, read_pairs
+from scm_lab.specs.terminations import is_termination_file, read_terminations
 
 _Span = tuple[float, float] | None
 _Band = Annotated[_Span, Read(values.span(values.frequency, '["4.9 GHz", "5.1 GHz"]'))]
 _algorithm = values.choice(*ALGORITHMS, algg="g", algs="s", alga="a")
+
+
+def _bands(value: Any) -> tuple[Band, ...]:
+    if isinstance(value, dict):
+        raise ValueError('needs a list of bands, like ["4.9:5.1 GHz"]')
+    bands = read_bands(value)
+    if any(low < 1000 for low, _ in bands) and "hz" not in str(value).lower():
+        raise ValueError('has no unit; write a band like "4.9:5.1 GHz"')
+    return bands
+
+
+def _texts(key: str) -> Callable[[Any], tuple[str, ...]]:
+    return lambda value: getattr(Spec(**{key: value}), key)
+
+
+def _balanced(value: Any) -> Any:
+    pairs = read_pairs(value)
+    return pairs[0] if len(pairs) == 1 else pairs or None
+
+
+def _terminations(value: Any) -> tuple[str, ...]:
+    """Read impedances and names of files as text. The files are read when the spec is made."""
+    items = value.split(",") if isinstance(value, str) else value
+    words = tuple(
+        values.text(str(item)) for item in (items if isinstance(items, list) else [items])
+    )
+    read_terminations([word for word in words if not is_termination_file(word)])
+    return words
+
+
+class DutSpecKeys(Table):
+    """The keys of `[dut]` that belong to the spec."""
+
+    kind: Annotated[str | None, Read(read_kind)] = None
+    balanced: Annotated[tuple[int, int] | tuple[tuple[int, int], ...] | None, Read(_balanced)] = (
+        None
+    )
+    """One pair, or several."""
+    z0: Annotated[tuple[str, ...], Read(_terminations)] = ()
+
+    def termination_files(self) -> tuple[str, ...]:
+        """Return the files that `z0` names, as written."""
+        return tuple(filter(is_termination_file, self.z0))
+
+
+class SpecTable(Table):
+    """`[spec]`: the bands, the requirements and the goal."""
+
+    bands: Annotated[tuple[Band, ...], Read(_bands)] = ()
+    require: Annotated[tuple[str, ...], Read(_texts("require"))] = ()
+    maximise: Annotated[tuple[str, ...], Read(_texts("maximise"))] = ()
+    minimise: Annotated[tuple[str, ...], Read(_texts("minimise"))] = ()
+    maximize: Annotated[tuple[str, ...], Read(_texts("maximise"))] = ()
+    minimize: Annotated[tuple[str, ...], Read(_texts("minimise"))] = ()
+
+    @model_validator(mode="after")
+    def _has_one_goal(self) -> Self:
+        Spec(**dict(self))
+        return self
 
 
 class MatchEntry(Table):
@@ -35,3 +99,23 @@ class VerifyEntry(Table):
         dict[tuple[int, int], float],
         Read(values.table(values.pair, units.parse_db, '{ "2,1" = "-5 dB" }')),
     ] = Field(default_factory=dict)
+
+    def added_to(self, spec: Spec, ports: int, at_hz: float | None = None) -> Spec:
+        """Return a spec with this table's limits, and with `at_hz` unless it has its own bands."""
+        limits: PortLimits | None = self.port_limits or None
+        if "limit_db" in self.model_fields_set:
+            limits = dict.fromkeys(range(1, ports + 1), self.limit_db) | self.port_limits
+        return with_shorthand(
+            spec,
+            ports,
+            at=at_hz,
+            band_hz=self.band_hz,
+            limit_db=limits,
+            transmission_db=self.transmission,
+        )
+
+
+def make_spec(dut: DutSpecKeys, table: SpecTable, resolve: Callable[[str], Path]) -> Spec:
+    """Return the spec that `[dut]` and `[spec]` state. `resolve` finds a termination's file."""
+    z0 = [resolve(word) if is_termination_file(word) else word for word in dut.z0]
+    return Spec(**dict(table), kind=dut.kind, balanced=dut.balanced, z0=z0)

@@ -81,7 +81,7 @@ def write_report(
         balanced: The two ports of a balanced pair; by default the pair that `match` found.
     """
     if design is not None:
-        match = match or design.match
+        match = design.match if match is None else match
         predicted = design.predicted_network if predicted is None else predicted
     # With no measurement to show through it, the prediction is the main line.
     foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED

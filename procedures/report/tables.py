@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from scm_lab.specs import Figure, Outcome
+from scm_lab.specs.outcomes import format_value
 from scm_lab.specs.paths import fell
 from scm_lab.units import format_frequency
 from scm_lab.verification.results import Batch, PortResult, Result, Verification
 
-Table = tuple[list[str], list[list[str]]]
+Cells = tuple[list[str], list[list[str]]]
 
 VERDICTS = {True: "PASS", False: "FAIL", None: ""}
 
@@ -52,7 +54,44 @@ def summary(result: Verification | Batch) -> str:
     )
 
 
-def level_table(verification: Verification, results: Sequence[Result]) -> Table:
+def requirement_table(outcomes: Sequence[Outcome]) -> Cells:
+    """Return a row for each requirement."""
+    rows = [
+        [
+            item.text,
+            format_value(item.worst, item.unit),
+            "" if item.entry is None or item.entry.startswith(item.quantity) else item.entry,
+            "" if item.worst_hz is None else format_frequency(item.worst_hz),
+            format_value(item.margin, item.unit, "+"),
+            "NOT JUDGED" if item.worst is None else VERDICTS[item.passed],
+            item.note or "",
+        ]
+        for item in outcomes
+    ]
+    header = ["Requirement", "Worst", "Set by", "At", "Margin", "Result", "Note"]
+    return without_empty_columns(header, rows)
+
+
+def figure_table(figures: Sequence[Figure]) -> Cells:
+    """Return a row for each figure: its worst value over the bands, at each stage."""
+    rows = [
+        [
+            item.quantity,
+            item.meaning,
+            *(
+                format_value(value, item.unit)
+                for value in (item.before, item.predicted, item.after)
+            ),
+            item.note or "",
+        ]
+        for item in figures
+    ]
+    return without_empty_columns(
+        ["Figure", "Meaning", "Before", "Predicted", "After", "Note"], rows
+    )
+
+
+def level_table(verification: Verification, results: Sequence[Result]) -> Cells:
     """Return a row for each result, with only the columns that hold something."""
     header = ["Parameter", "Before dB", "Predicted dB", "After dB", "Limit dB", "Margin dB"]
     rows = [
@@ -69,7 +108,7 @@ def level_table(verification: Verification, results: Sequence[Result]) -> Table:
     return without_empty_columns([*header, "Worst at", "Result"], rows)
 
 
-def unit_table(batch: Batch) -> Table:
+def unit_table(batch: Batch) -> Cells:
     """Return a row for each unit. Errors are too long for a cell: see `unit_errors`."""
     rows = []
     for unit in batch.units:
@@ -109,7 +148,7 @@ def format_limit(result: Result) -> str:
     return f"{'max' if isinstance(result, PortResult) else 'min'} {result.limit_db:g}"
 
 
-def without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
+def without_empty_columns(header: list[str], rows: list[list[str]]) -> Cells:
     """Return a table with only the columns that hold something."""
     keep = [k for k in range(len(header)) if any(row[k] for row in rows)]
     return [header[k] for k in keep], [[row[k] for k in keep] for row in rows]

@@ -58,6 +58,12 @@ def in_bands(frequency_hz: FloatArray, bands: Iterable[Band]) -> BoolArray:
     return inside
 
 
+def with_frequencies(bands: tuple[Band, ...], frequency_hz: Iterable[float]) -> tuple[Band, ...]:
+    """Return the bands, and as more bands the frequencies that lie in none of them."""
+    outside = [f for f in frequency_hz if not any(within(f, *band) for band in bands)]
+    return bands + tuple((f, f) for f in outside)
+
+
 def merge_points(points_hz: FloatArray, more_hz: FloatArray) -> FloatArray:
     """Return all the frequencies in rising order, those that are equal but for rounding once."""
     merged = np.sort(np.concatenate([points_hz, more_hz]))

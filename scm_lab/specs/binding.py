@@ -77,7 +77,7 @@ def _layout(spec: Spec, device: skrf.Network, s: ComplexArray) -> PortLayout:
 
 def _source(s: ComplexArray, singles: tuple[int, ...], pair: Pair) -> int:
     """Return the single port that drives a pair's differential mode most strongly."""
-    drives = Entries([(mode_of(pair, "d"), single(port)) for port in singles])
+    drives = Entries([(mode_of(pair, "d"), single(port)) for port in singles], s.shape[-1])
     return singles[int(np.abs(drives.of(s)).sum(axis=0).argmax())]
 
 

@@ -1,21 +1,22 @@
 """What the evaluator finds: a verdict on each requirement, and the figures of the device."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from scm_lab.storage import jsonable
-from scm_lab.text import DEEPEST_DB, format_db
+from scm_lab.text import DEEPEST_DB
 from scm_lab.units import format_frequency
 
 
-def format_value(value: float | None, unit: str) -> str:
-    """Return `-15.20 dB`, `2.60 deg`, `1.432`, or a dash for what is not known."""
+def format_value(value: float | None, unit: str, sign: str = "") -> str:
+    """Return `-15.20 dB`, `2.60 deg` or `1.432`; nothing for what is not known."""
     if value is None:
-        return "-"
-    if unit == "dB":
-        return f"> {-DEEPEST_DB:.0f} dB" if value > -DEEPEST_DB else format_db(value, 2)
-    return f"{value:.2f} {unit}" if unit else f"{value:.4g}"
+        return ""
+    if unit == "dB" and abs(value) > -DEEPEST_DB:
+        return f"{'>' if value > 0 else '<'} {math.copysign(DEEPEST_DB, value):.0f} dB"
+    return f"{value:{sign}.2f} {unit}" if unit else f"{value:{sign}.4g}"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scm_lab.core.arrays import ComplexArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.text import listed
 
@@ -30,12 +30,22 @@ def mode_of(pair: Pair, mode: str) -> Wave:
 class Entries:
     """K entries of a matrix, each from one mode to another."""
 
-    def __init__(self, paths: Sequence[tuple[Wave, Wave]]) -> None:
+    def __init__(self, paths: Sequence[tuple[Wave, Wave]], ports: int) -> None:
+        self._paths, self._ports = paths, ports
         terms = np.array(
             [[(i - 1, j - 1, u * v) for i, u in to for j, v in source] for to, source in paths]
         )
         self._rows, self._columns = terms[..., 0].astype(int), terms[..., 1].astype(int)
         self._weights = terms[..., 2]
+
+    def weights(self) -> tuple[FloatArray, FloatArray]:
+        """Return `left` and `right` (K, N): entry k is `left[k] @ S @ right[k]`."""
+        sides = np.zeros((2, len(self._paths), self._ports))
+        for k, path in enumerate(self._paths):
+            for side, wave in enumerate(path):
+                for port, weight in wave:
+                    sides[side, k, port - 1] = weight
+        return sides[0], sides[1]
 
     def of(self, s: ComplexArray) -> ComplexArray:
         """Return the entries (..., K) of single-ended `s` (..., N, N)."""

@@ -1,4 +1,4 @@
-"""The quantities that a spec can name: their values on a response, and their exact slopes."""
+"""The quantities that a spec can name, and their values on a response."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scm_lab.core.arrays import FLOOR_DB, ComplexArray, FloatArray, to_db
+from scm_lab.core.arrays import ComplexArray, FloatArray, to_db
 from scm_lab.errors import InputError
 from scm_lab.specs.ports import Entries, Pair, PortLayout, Wave, mode_of, single
 from scm_lab.specs.response import Response
@@ -37,8 +37,6 @@ FAMILIES = {
 REFLECTIONS = ("reflectance", "return_loss", "vswr")
 IMBALANCES = ("phase_error", "amplitude_error", "cmrr")
 
-_DB_PER_NEPER = 20 / np.log(10)
-_SMALLEST = 10 ** (FLOOR_DB / 20)
 _NEARLY_ONE = 1 - 1e-9
 _NO_DEVICE = PortLayout(0)
 
@@ -99,9 +97,9 @@ class Quantity:
         if self.paths:
             return tuple(parameter_name(*path) for path in self.paths)
         if self.family == "efficiency":
-            return tuple(f"port {k + 1}" for k in self._driven)
+            return tuple(f"port {k + 1}" for k in self.driven)
         if self.family in IMBALANCES:
-            names = tuple(f"ports {p},{m} from {source}" for source, (p, m) in self._drives)
+            names = tuple(f"ports {p},{m} from {source}" for source, (p, m) in self.drives)
             return names if self.family == "cmrr" else names * 2
         if self.family == "stable":
             return ("μ", *(f"loop gain at port {k + 1}" for k in range(self.layout.count)))
@@ -109,7 +107,7 @@ class Quantity:
 
     def waves(self, s: ComplexArray) -> ComplexArray:
         """Return the complex entries (..., K) behind a level, from `s` (..., N, N)."""
-        return self._waves.of(s)
+        return self.selection.of(s)
 
     def values(self, response: Response) -> FloatArray:
         """Return (..., F, K) in the quantity's unit, NaN where it is not known.
@@ -131,57 +129,29 @@ class Quantity:
             # A pair without a signal has no balance, least of all a perfect one.
             either = np.logical_or if self.family == "phase_error" else np.logical_and
             silent = either(first == 0, second == 0)
-            return self._both_signs(np.where(silent, np.nan, error))
+            error = np.where(silent, np.nan, error)
+            return error if self.family == "cmrr" else np.concatenate([error, -error], axis=-1)
         if self.family == "vswr":
             size = np.minimum(np.abs(waves), _NEARLY_ONE)
             return np.asarray((1 + size) / (1 - size))
         return -to_db(waves) if self.family == "return_loss" else to_db(waves)
-
-    def slopes(self, response: Response, change: Response) -> FloatArray:
-        """Return the derivatives (P, F, K) of `values`, given those of the response in `change`."""
-        if self.family == "stable":
-            by_mu = np.einsum("fij,pfij->pf", response.mu.gradient, change.s).real
-            gains = () if change.loop_gain is None else (change.loop_gain,)
-            return np.concatenate([by_mu[..., None], *gains], axis=-1)
-        if self.family in ("efficiency", "noise_figure"):
-            if self.family == "efficiency" and response.accepted is None:
-                moved = -2 * (response.s.conj() * change.s).real.sum(axis=-2)[..., self._driven]
-            else:
-                moved = self._power_ratio(change)
-            ratio = np.maximum(self._power_ratio(response), _SMALLEST)
-            return np.asarray(_DB_PER_NEPER / 2 * moved / ratio)
-        waves = self.waves(response.s)
-        relative = self.waves(change.s) / np.where(np.abs(waves) < _SMALLEST, np.inf, waves)
-        if self.family in IMBALANCES:
-            ratio = np.subtract(*np.split(relative, 2, axis=-1))
-            in_phase = self.family == "phase_error"
-            return self._both_signs(
-                np.degrees(ratio.imag) if in_phase else _DB_PER_NEPER * ratio.real
-            )
-        if self.family == "vswr":
-            size = np.minimum(np.abs(waves), _NEARLY_ONE)
-            return np.asarray(2 * size / (1 - size) ** 2 * relative.real)
-        return np.asarray(
-            (-1 if self.family == "return_loss" else 1) * _DB_PER_NEPER * relative.real
-        )
-
-    def _both_signs(self, error: FloatArray) -> FloatArray:
-        return error if self.family == "cmrr" else np.concatenate([error, -error], axis=-1)
 
     def _power_ratio(self, response: Response) -> FloatArray:
         if self.family == "noise_figure":
             known = response.noise_factor
             return (np.full(response.s.shape[:-2], np.nan) if known is None else known)[..., None]
         if response.accepted is not None:
-            return response.accepted[..., self._driven]
-        return np.asarray(1 - (np.abs(response.s[..., self._driven]) ** 2).sum(axis=-2))
+            return response.accepted[..., self.driven]
+        return np.asarray(1 - (np.abs(response.s[..., self.driven]) ** 2).sum(axis=-2))
 
     @cached_property
-    def _driven(self) -> list[int]:
+    def driven(self) -> list[int]:
+        """The ports whose efficiency counts, as indices from 0."""
         return [port - 1 for port in self.ports] or list(range(self.layout.count))
 
     @cached_property
-    def _drives(self) -> list[tuple[int, Pair]]:
+    def drives(self) -> list[tuple[int, Pair]]:
+        """The single ports and the pairs whose imbalance counts."""
         layout = self.layout
         if not self.ports:
             return list(zip(layout.sources, layout.pairs, strict=False))
@@ -191,15 +161,16 @@ class Quantity:
         return [(k, pair) for k in self.ports if k in layout.singles for pair in layout.pairs]
 
     @cached_property
-    def _waves(self) -> Entries:
+    def selection(self) -> Entries:
+        """The entries of S behind it. An imbalance has all numerators, then all denominators."""
         paths: list[tuple[Wave, Wave]]
         if self.family == "cmrr":
-            paths = [(mode_of(pair, m), single(k)) for m in "dc" for k, pair in self._drives]
+            paths = [(mode_of(pair, m), single(k)) for m in "dc" for k, pair in self.drives]
         elif self.family in IMBALANCES:
-            paths = [(single(pair[leg]), single(k)) for leg in (0, 1) for k, pair in self._drives]
+            paths = [(single(pair[leg]), single(k)) for leg in (0, 1) for k, pair in self.drives]
         elif self.modes:
             to, source = map(self.layout.wave, self.modes, self.ports)
             paths = [(to, source)]
         else:
             paths = [(single(i), single(j)) for i, j in self.paths]
-        return Entries(paths)
+        return Entries(paths, self.layout.count)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scm_lab.core.arrays import BoolArray, FloatArray
+from scm_lab.core.arrays import BoolArray, FloatArray, to_db
 from scm_lab.core.networks import same_frequency
 from scm_lab.errors import InputError
 from scm_lab.specs.bands import Band, in_bands
@@ -60,6 +60,13 @@ class Requirement:
             )
         return replace(self, quantity=quantity, bands=self.bands or bands)
 
+    @property
+    def level_db(self) -> float:
+        """The limit as a level of |S| in dB, which differs for a return loss and a VSWR."""
+        if self.quantity.family == "vswr":
+            return float(to_db((self.limit - 1) / (self.limit + 1)))
+        return -self.limit if self.quantity.family == "return_loss" else self.limit
+
     def rows(self, frequency_hz: FloatArray) -> BoolArray:
         """Mark the frequencies at which it applies."""
         return in_bands(frequency_hz, self.bands) | (not self.bands)
@@ -71,12 +78,8 @@ class Requirement:
     def excess(self, response: Response) -> FloatArray:
         """Return by how much each entry at each of its frequencies is beyond the limit (..., M)."""
         values = self.quantity.values(response.select(self.rows(response.frequency_hz)))
-        return self._worse(values - self.limit)
-
-    def slopes(self, response: Response, change: Response) -> FloatArray:
-        """Return the derivatives (P, M) of `excess`, given the response's (P, F, ...)."""
-        rows = self.rows(response.frequency_hz)
-        return self._worse(self.quantity.slopes(response.select(rows), change.select(rows)))
+        over = (values - self.limit).reshape(*values.shape[:-2], -1 if values.size else 0)
+        return over if self.at_most else -over
 
     def margin(self, response: Response) -> FloatArray:
         """Return the least margin (...): positive if it is met, NaN if it cannot be judged."""
@@ -84,7 +87,3 @@ class Requirement:
             return np.full(response.s.shape[:-3], np.nan)
         excess = self.excess(response)
         return np.where(np.isfinite(excess).all(axis=-1), -excess.max(axis=-1), np.nan)
-
-    def _worse(self, values: FloatArray) -> FloatArray:
-        flat = values.reshape(*values.shape[:-2], values.shape[-2] * values.shape[-1])
-        return flat if self.at_most else -flat

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 
 from scm_lab.errors import InputError
-from scm_lab.specs.bands import Band, is_edge_pair, read_bands
+from scm_lab.specs.bands import Band, is_edge_pair, read_bands, with_frequencies
 from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, as_spec
 from scm_lab.text import parameter_name
 from scm_lab.units import parse_band, parse_db, parse_frequency
@@ -33,8 +33,7 @@ def with_shorthand(
     spec = as_spec(spec)
     bands = read_band_option(band_hz)
     if not spec.bands:
-        spots = read_frequencies(at)
-        bands += tuple((f, f) for f in spots)
+        bands = with_frequencies(bands, read_frequencies(at))
     require = []
     if limit_db is not None or transmission_db:
         require = _port_limits(limit_db, ports, by_default=spec.uses_default_limit)

@@ -1,0 +1,130 @@
+"""A job: what a config says about the device and its networks, without the bench."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator as Read
+from pydantic import Field, ValidationError
+
+from scm_lab.errors import InputError
+from scm_lab.files import read_text
+from scm_lab.procedures.config import values
+from scm_lab.procedures.config.bench_tables import Dut
+from scm_lab.procedures.config.board_table import BoardEntry
+from scm_lab.procedures.config.design_table import DesignEntry
+from scm_lab.procedures.config.model import Config, Origin
+from scm_lab.procedures.config.reading import MAX_CONFIG_BYTES, _explain
+from scm_lab.procedures.config.spec_tables import (
+    DutSpecKeys,
+    MatchEntry,
+    SpecTable,
+    VerifyEntry,
+    make_spec,
+)
+from scm_lab.procedures.config.syntax import parse_toml
+from scm_lab.procedures.config.table import Table
+from scm_lab.specs import Spec
+from scm_lab.storage import PathLike
+
+
+class _JobDut(DutSpecKeys):
+    ports: Annotated[int | None, Read(values.port)] = None
+
+
+class _JobTables(Table):
+    dut: _JobDut = Field(default_factory=_JobDut)
+    match: MatchEntry | None = None
+    spec: SpecTable = Field(default_factory=SpecTable)
+    verify: VerifyEntry = Field(default_factory=VerifyEntry)
+    design: DesignEntry = Field(default_factory=DesignEntry)
+    board: BoardEntry | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """A spec, with the design frequency, the parts and the board that go with it.
+
+    Attributes
+    ----------
+    stated
+        The spec as `[dut]` and `[spec]` state it.
+    at_hz
+        `match.at`, in hertz.
+    design, board, verify
+        Those tables.
+    ports
+        `dut.ports`, if it is given.
+    """
+
+    stated: Spec = field(default_factory=Spec)
+    at_hz: float | None = None
+    algorithm: str = "g"
+    design: DesignEntry = field(default_factory=DesignEntry)
+    board: BoardEntry | None = None
+    verify: VerifyEntry = field(default_factory=VerifyEntry)
+    ports: int | None = None
+    path: Path | None = None
+
+    @property
+    def spec(self) -> Spec:
+        """The whole spec: with the limits of `[verify]`, and at `match.at` if it has no bands."""
+        named = [port for path in self.verify.transmission for port in path]
+        return self.verify.added_to(self.stated, self.ports or max(named, default=1), self.at_hz)
+
+    def design_options(self) -> dict[str, Any]:
+        """Return `[design]` and `[board]` as keyword arguments of `scm_lab.design`."""
+        options = self.design.options()
+        if self.design.library and self.path:
+            options["library"] = _resolve(self.path, self.design.library)
+        return options | ({"board": self.board.table()} if self.board else {})
+
+
+def load_job(path: PathLike) -> Job:
+    """Read `[dut]`, `[match]`, `[spec]`, `[verify]`, `[design]` and `[board]` from any config.
+
+    Parameters
+    ----------
+    path
+        A TOML file. It needs none of the other tables, and its paths start from its folder.
+
+    Examples
+    --------
+    >>> _ = Path("job.toml").write_text('[spec]\\nbands = ["4.9:5.1 GHz"]')
+    >>> load_job("job.toml").spec
+    <Spec from 4.9 GHz to 5.1 GHz; reflectance <= -15 dB>
+    """
+    text = read_text(path, limit_bytes=MAX_CONFIG_BYTES).removeprefix("\ufeff")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    file, origin = Path(path), Origin(text, Path(path).parent.absolute(), str(path))
+    tables = _without_bench(parse_toml(text, str(path)), Config, _JobTables)
+    if not tables:
+        raise InputError(f'{path} states no spec; add [spec] with bands = ["4.9:5.1 GHz"]')
+    if isinstance(tables.get("dut"), dict):
+        tables["dut"] = _without_bench(tables["dut"], Dut, _JobDut)
+    try:
+        found = _JobTables.model_validate(tables)
+    except ValidationError as refusal:
+        first = min(refusal.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        raise origin.error(*_explain(first)) from None
+    if found.verify.port_limits and found.dut.ports is None:
+        raise origin.error(("verify", "port_limits"), "needs ports = N under [dut]")
+    try:
+        stated = make_spec(found.dut, found.spec, lambda name: _resolve(file, name))
+    except InputError as error:
+        raise origin.error(("dut", "z0"), str(error)) from None
+    at_hz, algorithm = (found.match.at_hz, found.match.algorithm) if found.match else (None, "g")
+    return Job(
+        stated, at_hz, algorithm, found.design, found.board, found.verify, found.dut.ports, file
+    )
+
+
+def _without_bench(keys: dict[str, Any], whole: type[Table], job: type[Table]) -> dict[str, Any]:
+    """Leave out the keys that only a bench needs. A misspelt key stays, to be refused."""
+    unused = whole.known_keys().keys() - job.known_keys().keys()
+    return {key: value for key, value in keys.items() if key not in unused}
+
+
+def _resolve(job_file: Path, name: str) -> Path:
+    return job_file.parent / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111
