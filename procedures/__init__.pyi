@@ -9,11 +9,11 @@ from .config import load_config as load_config
 from .config import write_example as write_example
 from .report.from_run import write_run_report as write_run_report
 from .runs.result import RunResult as RunResult
-from .stages.calibration import calibrate_guided as calibrate_guided
 from .workflows.bench_check import BenchCheck as BenchCheck
 from .workflows.bench_check import check as check
 from .workflows.demonstration import demo as demo
 from .workflows.full_run import measure as measure
 from .workflows.full_run import run as run
+from .workflows.guided_calibration import calibrate_guided as calibrate_guided
 from .workflows.playback import replay as replay
 from .workflows.retuning import retune_run as retune_run

@@ -1,4 +1,4 @@
-"""The instruments of one session, driven by actions that the transcript can repeat.
+"""What is done with the instruments, as actions that a transcript can repeat.
 
 Each action stands between two marks in the transcript, and the first mark holds its arguments.
 Replay calls the same methods with the same arguments, so the real drivers run again.
@@ -7,77 +7,22 @@ Replay calls the same methods with the same arguments, so the real drivers run a
 import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
-import skrf
-
-from scm_lab.errors import ScmLabError
-from scm_lab.instruments import Player, Recorder, SweepSettings, Vna, connect, connect_switch
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.runs.folder import Instrument
+from scm_lab.errors import InputError, ScmLabError
+from scm_lab.instruments import Player, Recorder, connect, connect_switch
+from scm_lab.procedures.bench.setup import BenchSetup
+from scm_lab.procedures.bench.source import Reading, Request, VnaInfo
 
 _END = "end"
 
 
-@dataclass(frozen=True)
-class Request:
-    """One sweep to take. `name` is its file in the run folder."""
+class Actions:
+    """A VNA and perhaps a switch: real ones, or a `Player` in their place."""
 
-    name: str
-    port_count: int = 2
-    recall: str | None = None
-    switch: str | None = None
-    raw: bool = False
-    switch_terms: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A sweep, or no `network` if correction was off."""
-
-    network: skrf.Network | None
-    settings: dict[str, Any]
-    correction: dict[str, Any]
-    warnings: tuple[str, ...]
-
-
-def sweep_settings(config: Config) -> SweepSettings:
-    """Return the sweep that a config asks for."""
-    sweep = config.sweep
-    return SweepSettings(
-        start_hz=sweep.start_hz,
-        stop_hz=sweep.stop_hz,
-        points=sweep.points,
-        if_bandwidth_hz=sweep.if_bandwidth_hz,
-        power_dbm=sweep.power_dbm,
-        averages=sweep.averages,
-        spacing=sweep.spacing,
-    )
-
-
-def describe_instrument(vna: Vna) -> Instrument:
-    """Return what a run folder keeps of a VNA."""
-    identity = vna.identity
-    return Instrument(
-        vendor=identity.vendor,
-        model=identity.model,
-        serial=identity.serial,
-        firmware=identity.firmware,
-        identity=identity.text,
-        driver=vna.family,
-        simulated=identity.simulated,
-        one_way=vna.one_way,
-        port_count=vna.port_count,
-        has_switch_terms=type(vna).switch_terms is not Vna.switch_terms,
-    )
-
-
-class Rack:
-    """A VNA and perhaps a switch, live with a `Recorder` or mocked with a `Player`."""
-
-    def __init__(self, config: Config, transcript: Recorder | Player) -> None:
-        self._config = config
+    def __init__(self, setup: BenchSetup, transcript: Recorder | Player | None) -> None:
+        self._setup = setup
         self._transcript = transcript
         self._open = ExitStack()
         self._switch_warnings: list[str] = []
@@ -85,17 +30,17 @@ class Rack:
             "open_vna": self._open_vna,
             "open_switch": self._open_switch,
             "select": self._select,
-            "recall": lambda name: self._vna.recall(name),
+            "recall": lambda name: self.vna.recall(name),
             "sweep": lambda **request: self._sweep(Request(**request)),
-            "rf_off": lambda: self._vna.rf_off(),
+            "rf_off": lambda: self.vna.rf_off(),
             "close": self._open.close,
         }
 
     def perform(self, action: str, **arguments: Any) -> Any:
         """Do one action between its marks."""
-        self._transcript.mark(json.dumps({"action": action, **arguments}))
+        self._mark(json.dumps({"action": action, **arguments}))
         result = self._actions[action](**arguments)
-        self._transcript.mark(_END)
+        self._mark(_END)
         return result
 
     def close(self) -> None:
@@ -106,17 +51,21 @@ class Rack:
         finally:
             self._open.close()
 
+    def _mark(self, label: str) -> None:
+        if self._transcript is not None:
+            self._transcript.mark(label)
+
     def _link_options(self) -> dict[str, Any]:
-        instrument = self._config.instrument
         return {
-            "timeout_s": instrument.timeout_s,
-            "visa_library": instrument.visa_library,
+            "timeout_s": self._setup.timeout_s,
+            "visa_library": self._setup.visa_library,
             "transcript": self._transcript,
         }
 
-    def _open_vna(self, address: str, **options: Any) -> Instrument:
-        self._vna = self._open.enter_context(connect(address, **options, **self._link_options()))
-        return describe_instrument(self._vna)
+    def _open_vna(self, address: str, **options: Any) -> VnaInfo:
+        options |= {"rf_off_on_close": self._setup.rf_off_on_close, **self._link_options()}
+        self.vna = self._open.enter_context(connect(address, **options))
+        return VnaInfo.of(self.vna)
 
     def _open_switch(self, address: str, **options: Any) -> None:
         switch = connect_switch(address, **options, **self._link_options())
@@ -127,10 +76,10 @@ class Rack:
         self._switch_warnings += self._switch.take_warnings()
 
     def _sweep(self, request: Request) -> Reading:
-        vna = self._vna
+        vna, wanted = self.vna, self._setup.sweep
         if request.recall is not None:
             vna.recall(request.recall)
-        settings = vna.configure(sweep_settings(self._config))
+        settings = asdict(vna.configure(wanted)) if wanted else {}
         correction = None if request.raw else vna.correction()
         if request.switch_terms:
             network = vna.switch_terms()
@@ -140,13 +89,16 @@ class Rack:
             network = vna.sweep(tuple(range(1, request.port_count + 1)), raw=request.raw)
         state = asdict(correction) if correction else {}
         warnings, self._switch_warnings = (*self._switch_warnings, *vna.take_warnings()), []
-        return Reading(network, asdict(settings), state, warnings)
+        return Reading(network, settings, state, warnings)
 
 
 def finished_actions(player: Player) -> Iterator[dict[str, Any]]:
-    """Yield a session's actions, up to the one that a fault or a kill cut short."""
+    """Yield the actions of one connection, up to the one that a fault or a kill cut short."""
     marks = list(player.marks)
     for begin, end in zip(marks[::2], marks[1::2], strict=False):
         if end != _END:
             return
-        yield json.loads(begin)
+        try:
+            yield dict(json.loads(begin))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the transcript is damaged at {begin[:60]!r}; restore it") from error

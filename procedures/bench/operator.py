@@ -26,7 +26,19 @@ class Instruction:
 
 
 class Operator:
-    """An unattended bench. Subclass it to prompt a person or to drive a prober."""
+    """An unattended bench. Subclass it to prompt a person or to drive a prober.
+
+    Examples
+    --------
+    >>> class Person(Operator):
+    ...     name = "A. Tester"
+    ...
+    ...     def connect(self, instruction):
+    ...         input(instruction.text)
+    """
+
+    name: str | None = None
+    """Who is at the bench. It is stored with each sweep, and shown in the report."""
 
     def inform(self, message: str) -> None:
         """Hear the plan, or what was just done."""

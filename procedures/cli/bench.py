@@ -30,7 +30,7 @@ def at_the_bench(
 ) -> None:
     """Run `measure` or `run` with the operator at the terminal."""
     from scm_lab.procedures.cli.terminal import TerminalOperator, stopping_safely
-    from scm_lab.procedures.runs.folder import as_config
+    from scm_lab.procedures.config.resolve import as_config
 
     config = as_config(config_file)
     out.when_interrupted = f"stopped; the sweeps in {folder} are kept, and this command continues"

@@ -5,8 +5,8 @@ from pathlib import Path
 from scm_lab.core.networks import describe_sweep
 from scm_lab.procedures.cli.output import Output, simulated_label
 from scm_lab.procedures.cli.terminal import TerminalOperator, stopping_safely
-from scm_lab.procedures.runs.folder import as_config
-from scm_lab.procedures.stages.calibration import calibrate_guided
+from scm_lab.procedures.config.resolve import as_config
+from scm_lab.procedures.workflows.guided_calibration import calibrate_guided
 
 
 def run_guided(out: Output, config_file: Path, name: str, yes: bool) -> None:

@@ -18,7 +18,10 @@ from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.table import Table
 
-SIMULATED_MODELS = ("pna", "ena", "znb", "cmt", "librevna", "nanovna")
+SIMULATED_MODELS = (
+    *("pna", "ena", "znb", "cmt", "librevna", "nanovna"),
+    *("nanovna2", "fieldfox", "hp8753", "shockline", "sna"),
+)
 SIDES = ("north", "east", "south", "west")
 """The sides of a chip, clockwise."""
 
@@ -118,7 +121,7 @@ _Flag = Annotated[bool, Read(values.flag)]
 _Power = Annotated[float | None, Read(units.parse_power)]
 
 
-class Instrument(Table):
+class InstrumentEntry(Table):
     """`[instrument]`: how to reach the VNA, and what it may do."""
 
     address: Annotated[str, Read(_vna_address)]
@@ -163,6 +166,7 @@ class Dut(Table):
     """`[dut]`: the device under test."""
 
     name: Annotated[str, Read(values.prose)] = "device"
+    serial: Annotated[str | None, Read(values.prose)] = None
     ports: Annotated[int, Read(values.port)]
     load: Annotated[str | dict[int, str], Read(_idle_loads)] = "ideal"
     passive: _Flag = False

@@ -15,7 +15,7 @@ from scm_lab.files import read_network
 from scm_lab.procedures.config.bench_tables import (
     CalibrationEntry,
     Dut,
-    Instrument,
+    InstrumentEntry,
     Simulation,
     StepEntry,
     Sweep,
@@ -55,7 +55,7 @@ class Config(Table):
     Paths stay as they were written; `resolve` finds them.
     """
 
-    instrument: Instrument
+    instrument: InstrumentEntry
     sweep: Sweep
     dut: Dut
     calibration: dict[str, CalibrationEntry] = Field(default_factory=dict)

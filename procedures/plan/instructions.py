@@ -7,6 +7,7 @@ from scm_lab.procedures.config.bench_tables import SIDES, StepEntry
 from scm_lab.procedures.config.model import ALIGNED, RIGHT_ANGLE
 from scm_lab.procedures.plan.order import Connection
 from scm_lab.procedures.plan.probes import DIRECTIONS, Landing, landing
+from scm_lab.text import listed
 
 _POSITIONS = {ALIGNED: "aligned", RIGHT_ANGLE: "at 90°"}
 _TURNS = {1: "90° clockwise", 2: "180°", 3: "90° anticlockwise"}
@@ -41,24 +42,11 @@ def instruction(config: Config, step: StepEntry, previous: StepEntry | None) -> 
     return " ".join(filter(None, [*sentences, step.note]))
 
 
-def instruction_afresh(config: Config, ports: Connection, calibration: str | None) -> str:
-    """Return a step's instruction for a bench that is not as the plan's previous step left it."""
-    written = (step for step in config.steps if step.ports == ports)
-    step = next(written, StepEntry.model_construct(ports=ports))
-    return instruction(config, step.model_copy(update={"calibration": calibration}), None)
-
-
 def probe_words(config: Config, calibration: str | None) -> str | None:
     """Return `aligned` or `at 90°` for a calibration, if the probes of this bench move."""
     if calibration is None or not _uses_both_probe_positions(config):
         return None
     return _POSITIONS.get(config.stated_position(calibration) or "")
-
-
-def listed(words: Sequence[object]) -> str:
-    """Return `1, 2 and 3`."""
-    *first, last = map(str, words)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _uses_both_probe_positions(config: Config) -> bool:

@@ -8,9 +8,10 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text
 from scm_lab.matching import match
 from scm_lab.procedures.config import Config
-from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, RunFolder, SweepRecord
+from scm_lab.procedures.config.resolve import run_config
+from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, RunFolder, device_file
+from scm_lab.procedures.runs.record import SweepRecord
 from scm_lab.procedures.runs.result import verify_run
-from scm_lab.procedures.stages.nport import device_file
 from scm_lab.storage import PathLike
 from scm_lab.synthesis import read_design
 from scm_lab.units import format_frequency
@@ -33,7 +34,7 @@ def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} is no name for a report; end it in .html")
     folder = RunFolder(run)
-    config, result = folder.config(), _stored_result(folder)
+    config, result = run_config(folder), _stored_result(folder)
     before = read_network(folder.inside(device_file("before", config.dut.ports)))
     design = read_design(folder.inside(DESIGN)) if result.get("design") else None
     after = verification = None

@@ -1,28 +1,24 @@
-"""The run folder: its record, its lock, and the rule that nothing measured is ever lost."""
+"""The run folder: the names in it, its lock, and the rule that nothing measured is ever lost."""
 
 import hashlib
-import json
 import platform
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import filelock
 import numpy as np
 import skrf
-from pydantic import BaseModel, Field, ValidationError
 
 from scm_lab.errors import InputError
-from scm_lab.files import read_network, read_text
-from scm_lab.procedures.config import Config, load_config, parse_config
-from scm_lab.storage import PathLike, write_atomic, write_json
+from scm_lab.files import read_network, read_text, write_network
+from scm_lab.procedures.runs.record import FORMAT_VERSION, Record, SweepRecord, now, read_record
+from scm_lab.storage import PathLike, while_held, write_atomic
 from scm_lab.synthesis.parts.library import PART_SUFFIXES
 
-FORMAT_VERSION = 1
 RECORD = "run.json"
 CONFIG = "config.toml"
 TRANSCRIPT = "transcript.jsonl"
@@ -30,14 +26,16 @@ RESULT = "result.json"
 REPORT = "report.html"
 DESIGN = "design"
 RETUNE = "retune"
+COPIES = "files"
+SUPERSEDED = "superseded"
 ROUNDING = 1e-9
 """Two matrices that differ by less are the same."""
-_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, "files")
+_OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, COPIES)
 
 
-def now() -> str:
-    """Return the time as ISO 8601 in UTC."""
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def device_file(stage: str, ports: int) -> str:
+    """Return the file of a stage's assembled N-port."""
+    return f"{stage}/dut.s{ports}p"
 
 
 def file_name(text: str) -> str:
@@ -48,79 +46,36 @@ def file_name(text: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9_-]', '_', text)[:40]}_{digest}"
 
 
-class Instrument(BaseModel):
-    """The VNA that a run was measured on."""
-
-    vendor: str
-    model: str
-    serial: str
-    firmware: str
-    identity: str
-    driver: str
-    simulated: bool
-    one_way: bool
-    port_count: int
-    has_switch_terms: bool
+def data_digest(network: skrf.Network) -> str:
+    """Return the SHA-256 of a network's S-parameters, whatever the file's comments and layout."""
+    # Adding zero turns -0.0 into 0.0.
+    return hashlib.sha256((network.s + 0.0).astype("<c16").tobytes()).hexdigest()
 
 
-class SweepRecord(BaseModel):
-    """How one sweep was taken. It counts as taken only if its file exists too."""
-
-    time: str
-    recall: str | None = None
-    switch: str | None = None
-    calibration_file: str | None = None
-    settings: dict[str, Any] = Field(default_factory=dict)
-    correction: dict[str, Any] = Field(default_factory=dict)
-    warnings: list[str] = Field(default_factory=list)
-
-
-class StageRecord(BaseModel):
-    """The quality of the `before` or the `after` measurement."""
-
-    spread: float | None = None
-    supported_db: list[float | None] | None = None
-    findings: list[str] = Field(default_factory=list)
-    accepted: list[str] = Field(default_factory=list)
-
-
-class Record(BaseModel):
-    """The content of run.json. Paths in it are relative to the run folder."""
-
-    format_version: int = FORMAT_VERSION
-    state: str = "new"
-    command: str = "measure"
-    round: int = 1
-    replay_of: str | None = None
-    started: str = Field(default_factory=now)
-    updated: str = Field(default_factory=now)
-    versions: dict[str, str] = Field(default_factory=dict)
-    instrument: Instrument | None = None
-    fixed: dict[str, Any] = Field(default_factory=dict)
-    files: dict[str, str] = Field(default_factory=dict)
-    sweeps: dict[str, SweepRecord] = Field(default_factory=dict)
-    calibration_inputs: dict[str, Any] = Field(default_factory=dict)
-    stages: dict[str, StageRecord] = Field(default_factory=dict)
-    design_inputs: dict[str, Any] = Field(default_factory=dict)
+def same_data(first: skrf.Network, second: skrf.Network) -> bool:
+    """Tell whether two networks have the same S-parameters, but for rounding."""
+    return first.s.shape == second.s.shape and bool(np.abs(first.s - second.s).max() < ROUNDING)
 
 
 class RunFolder:
-    """An existing run folder."""
+    """An existing run folder. Its files go by names such as `before/dut.s3p`."""
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        self.record = _read_record(self.path)
+        self.record = read_record(self.path / RECORD)
         self._paths: dict[str, Path] = {}
+        self._networks: dict[str, skrf.Network] = {}
 
     def save(self, state: str | None = None) -> None:
         """Write the record, with a new state if one is given."""
-        self.record.state = state or self.record.state
-        self.record.updated = now()
-        write_json(self.path / RECORD, self.record.model_dump())
+        record = self.record
+        record.state, record.updated = state or record.state, now()
+        record.format_version = FORMAT_VERSION
+        write_atomic(self.path / RECORD, record.model_dump_json(indent=2) + "\n")
 
     def inside(self, name: str) -> Path:
         """Return the path of a name from the record, which may come from a colleague."""
-        if name not in self._paths:  # Each step asks about all the others, and resolving is slow.
+        if name not in self._paths:  # Resolving is slow.
             if not (self.path / name).resolve().is_relative_to(self.path.resolve()):
                 raise InputError(f"{self.path / RECORD} names {name!r}, outside the folder")
             self._paths[name] = self.path / name
@@ -130,77 +85,99 @@ class RunFolder:
         """Tell whether a file or folder of the run exists."""
         return self.inside(name).exists()
 
+    def read(self, name: str) -> skrf.Network:
+        """Return a saved network. Even a new one is read back, so a continued run is identical."""
+        if name not in self._networks:
+            self._networks[name] = read_network(self.inside(name))
+        return self._networks[name]
+
+    def write(self, name: str, network: skrf.Network) -> None:
+        """Save a network."""
+        self._networks.pop(name, None)
+        write_network(network, self.inside(name))
+
     def holds(self, name: str, network: skrf.Network) -> bool:
         """Tell whether a file of the run exists and has this network's S-parameters."""
-        if not self.has(name):
-            return False
-        stored = read_network(self.inside(name)).s
-        return stored.shape == network.s.shape and np.abs(stored - network.s).max() < ROUNDING
+        return self.has(name) and same_data(self.read(name), network)
 
-    def saved_sweeps(self) -> dict[str, SweepRecord]:
+    def digest(self, name: str) -> str:
+        """Return the SHA-256 of a file, whichever line ends a checkout has given it."""
+        path = self.inside(name)
+        return hashlib.sha256(while_held(path, path.read_bytes).replace(b"\r\n", b"\n")).hexdigest()
+
+    def saved_sweeps(self, stage: str | None = None) -> dict[str, SweepRecord]:
         """Return the records of the sweeps that are on disk, oldest first."""
-        return {name: sweep for name, sweep in self.record.sweeps.items() if self.has(name)}
+        start = f"{stage}/" if stage else ""
+        records = self.record.sweeps.items()
+        return {name: sweep for name, sweep in records if name.startswith(start) and self.has(name)}
 
     def set_aside(self, name: str) -> None:
         """Move a file or folder to `superseded/` under a number of its own, if it exists."""
         if not self.has(name):
             return
-        shelf = self.path / "superseded"
+        shelf = self.path / SUPERSEDED
         shelf.mkdir(exist_ok=True)
         taken = [entry.name.partition("_")[0] for entry in shelf.iterdir()]
         number = 1 + max((int(word) for word in taken if word.isdecimal()), default=0)
-        self.inside(name).rename(shelf / f"{number:03d}_{name.replace('/', '_')}")
+        self.move(name, f"{SUPERSEDED}/{number:03d}_{name.replace('/', '_')}")
+
+    def move(self, name: str, new_name: str) -> None:
+        """Rename a file or folder of the run."""
+        path = self.inside(name)
+        while_held(path, partial(path.rename, self.inside(new_name)))
+
+    def remove_report(self) -> None:
+        """Delete the report, which can always be made again."""
+        path = self.inside(REPORT)
+        while_held(path, partial(path.unlink, missing_ok=True))
 
     def withdraw_result(self, stage: str = "before") -> None:
-        """Remove the verdict and its report, which what is about to change would outdate."""
-        for name in (RESULT, REPORT):
-            self.inside(name).unlink(missing_ok=True)
+        """Put the verdict away, since what it rests on is about to change."""
+        self.remove_report()
+        self.set_aside(RESULT)
         if self.record.state != "new":
             self.save(f"measuring-{stage}")
 
-    def config(self) -> Config:
-        """Return the run's config, reading the copies of the files that it names."""
-        path = self.path / CONFIG
-        config = parse_config(read_text(path), self.path, str(path))
-        copies = {name: self.inside(copy) for name, copy in self.record.files.items()}
-        return config.with_files(copies)
+    def copies(self) -> dict[str, Path]:
+        """Return the run's copy of each file that its config names."""
+        return {name: self.inside(copy) for name, copy in self.record.files.items()}
 
-    def adopt(self, config: Config) -> Config:
-        """Store a config with copies of its files, and return it as it reads those."""
-        copies = {
-            name: self._copy(config.resolve(name))
-            for name in config.files()
-            if config.resolve(name).exists()
-        }
-        edited = self.has(CONFIG) and read_text(self.path / CONFIG) != config.text
+    def store_config(self, text: str, files: Mapping[str, Path]) -> None:
+        """Store a config, and a copy of each file that it names and that exists."""
+        copies = {name: self._copy(path) for name, path in files.items() if path.exists()}
+        edited = self.has(CONFIG) and read_text(self.path / CONFIG) != text
         if edited or copies != self.record.files:
             self.withdraw_result()
         if edited:
-            write_atomic(self.path / "config.new", config.text)
+            write_atomic(self.path / "config.new", text)
             self.set_aside(CONFIG)
-            (self.path / "config.new").rename(self.path / CONFIG)
+            self.move("config.new", CONFIG)
         elif not self.has(CONFIG):
-            write_atomic(self.path / CONFIG, config.text)
-        self.record.files = copies
-        self.record.versions = {"python": platform.python_version()} | {
-            package: version(package)
-            for package in ("scm-lab", "numpy", "scikit-rf", "pyvisa", "pyvisa-py")
-        }
+            write_atomic(self.path / CONFIG, text)
+        self.record.files, self.record.versions = copies, _versions()
         self.save()
-        return config.with_files({name: self.path / copy for name, copy in copies.items()})
 
     def _copy(self, source: Path) -> str:
         """Copy a file or a parts folder to a place named by its content, so none is replaced."""
         if is_folder := source.is_dir():
             source = source.resolve()  # It may be written "." or "..".
         members = _parts_in(source) if is_folder else [source]
-        contents = {member.relative_to(source.parent): member.read_bytes() for member in members}
+        contents = {
+            member.relative_to(source.parent): while_held(member, member.read_bytes)
+            for member in members
+        }
         names = [name.as_posix().encode("utf-8", "replace") for name in contents if is_folder]
         digest = hashlib.sha256(b"".join([*contents.values(), *names])).hexdigest()[:8]
         for name, content in contents.items():
-            if not (target := self.path / "files" / digest / name).exists():
+            if not (target := self.path / COPIES / digest / name).exists():
                 write_atomic(target, content)
-        return f"files/{digest}/{source.name}"
+        return f"{COPIES}/{digest}/{source.name}"
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("scm-lab", "numpy", "scikit-rf", "pyvisa", "pyvisa-py")
+    return {"python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def _parts_in(library: Path) -> list[Path]:
@@ -210,27 +187,16 @@ def _parts_in(library: Path) -> list[Path]:
     return sorted(path for path in parts if path.is_file() and runs.isdisjoint(path.parents))
 
 
-def _read_record(folder: Path) -> Record:
-    path = folder / RECORD
-    if not path.is_file():
-        raise InputError(
-            f"{folder} is not a run folder: it has no {RECORD}; give the folder that "
-            "`scm-lab measure` or `scm-lab run` wrote"
-        )
-    try:
-        content = json.loads(read_text(path))
-        found = content["format_version"]
-        if found > FORMAT_VERSION:
+def refuse_part_of_a_run(path: PathLike) -> None:
+    """Refuse to write to a file or folder that a run keeps, or to anything in one."""
+    target = Path(path).resolve()
+    for part in (target, *target.parents):
+        ours = part.name.lower() in (*_OUR_NAMES, RECORD, SUPERSEDED)
+        if ours and (part.parent / RECORD).is_file():
             raise InputError(
-                f"{path} has format version {found}, and this scm-lab reads up to "
-                f"{FORMAT_VERSION}; upgrade scm-lab"
+                f"{path} is part of another run, whose verdict rests on it; choose a place outside "
+                f"{part.parent}"
             )
-        return Record.model_validate(content)
-    except (json.JSONDecodeError, ValidationError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{path} is damaged ({str(error).splitlines()[0]}); restore it, or give the sweeps "
-            "in the folder to `scm-lab assemble`"
-        ) from error
 
 
 @contextmanager
@@ -240,7 +206,7 @@ def claim(path: PathLike, *, create: bool = True) -> Iterator[RunFolder]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a run needs a folder")
     if not create:
-        _read_record(folder)
+        read_record(folder / RECORD)
     elif not (folder / RECORD).exists():
         taken = [name for name in _OUR_NAMES if (folder / name).exists()]
         if taken:
@@ -248,9 +214,7 @@ def claim(path: PathLike, *, create: bool = True) -> Iterator[RunFolder]:
                 f"{folder} is not a run folder, and its {taken[0]} would be overwritten; "
                 "choose another folder"
             )
-        for part in (folder.resolve(), *folder.resolve().parents):
-            if part.name in _OUR_NAMES and (part.parent / RECORD).is_file():
-                raise InputError(f"{folder} is part of another run; choose a folder outside it")
+        refuse_part_of_a_run(folder)
     folder.mkdir(parents=True, exist_ok=True)
     # The operating system drops this lock when its process dies, so a kill leaves none behind.
     lock = filelock.FileLock(folder / ".lock")
@@ -262,17 +226,7 @@ def claim(path: PathLike, *, create: bool = True) -> Iterator[RunFolder]:
         ) from None
     try:
         if not (folder / RECORD).exists():
-            write_json(folder / RECORD, Record().model_dump())
+            write_atomic(folder / RECORD, Record().model_dump_json(indent=2) + "\n")
         yield RunFolder(folder)
     finally:
         lock.release()
-
-
-def as_config(config: Config | PathLike) -> Config:
-    """Return a config, loading it if need be. One in a run folder reads that folder's copies."""
-    if isinstance(config, Config):
-        return config
-    path = Path(config)
-    if path.name == CONFIG and (path.parent / RECORD).is_file():
-        return RunFolder(path.parent).config()
-    return load_config(path)

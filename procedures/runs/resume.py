@@ -1,60 +1,33 @@
 """What may not change between the sweeps of one run."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from typing import Any
 
-from scm_lab.errors import InputError
-from scm_lab.procedures.bench.actions import sweep_settings
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.plan import Plan, make_plan
-from scm_lab.procedures.runs.folder import Instrument, RunFolder
-from scm_lab.storage import jsonable
+from scm_lab.errors import InputError, Notice
+from scm_lab.procedures.bench.source import VnaInfo
+from scm_lab.procedures.runs.folder import RunFolder
+from scm_lab.procedures.runs.record import Unit
 
 _REMEDY = "change it back to continue, or start in a new folder"
 
 
-def plan_for(config: Config, instrument: Instrument) -> Plan:
-    """Return the plan of a config on one VNA."""
-    return make_plan(
-        config, one_way=is_one_way(config, instrument), vna_ports=instrument.port_count
-    )
+def refuse_changed_unit(folder: RunFolder, unit: Unit) -> None:
+    """Refuse to take one device's sweeps for another's."""
+    known = folder.record.unit
+    if known is not None and known != unit and folder.saved_sweeps():
+        raise InputError(
+            f"the device's name changed: the sweeps in {folder.path} are of {known}, and the "
+            f"config now says {unit}; change it back, or measure that device into a new folder"
+        )
 
 
-def is_one_way(config: Config, instrument: Instrument) -> bool:
-    """Tell whether only S11 and S21 are used, which a one-path calibration does on any VNA."""
-    methods = {entry.method for entry in config.calibration.values()}
-    return instrument.one_way or methods == {"one-path"}
-
-
-def fixed_settings(config: Config, plan: Plan) -> dict[str, Any]:
-    """Return the settings on which saved sweeps depend, as run.json holds them."""
-    settings = {f"sweep {key}": value for key, value in asdict(sweep_settings(config)).items()}
-    settings["number of ports"] = config.dut.ports
-    settings["number of steps in the plan"] = len(plan.steps)
-    for step in plan.steps:
-        settings[f"plan of step {step.number}"] = {
-            "ports": step.ports,
-            "calibration": step.calibration,
-            "switch": step.switch,
-        }
-    settings["simulated instrument"] = config.instrument.address if config.simulated else None
-    if config.simulated:
-        settings["simulated device"] = config.simulation.dut
-    result: dict[str, Any] = jsonable(settings)
-    return result
-
-
-def refuse_changed_config(folder: RunFolder, config: Config) -> None:
-    """Refuse a config under which new sweeps would not belong with the saved ones."""
-    instrument, saved = folder.record.instrument, folder.saved_sweeps()
-    if instrument is None or not saved:
-        return
-    current = fixed_settings(config, plan_for(config, instrument))
+def refuse_changed_settings(folder: RunFolder, settings: Mapping[str, Any]) -> None:
+    """Refuse settings under which new sweeps would not belong with the saved ones."""
     for key, before in folder.record.fixed.items():
-        if current.get(key) != before:
+        if settings.get(key) != before:
             raise InputError(
                 f"the {key} changed: {folder.path} was measured with {before}, and the config "
-                f"now gives {current.get(key)}; {_REMEDY}"
+                f"now gives {settings.get(key)}; {_REMEDY}"
             )
 
 
@@ -68,7 +41,7 @@ def refuse_changed_recall(folder: RunFolder, name: str, recall: str | None) -> N
         )
 
 
-def refuse_changed_instrument(folder: RunFolder, found: Instrument) -> None:
+def refuse_changed_instrument(folder: RunFolder, found: VnaInfo) -> None:
     """Refuse another VNA. Its address may change; its model and serial number may not."""
     known = folder.record.instrument
     if known is None or not folder.saved_sweeps():
@@ -80,13 +53,14 @@ def refuse_changed_instrument(folder: RunFolder, found: Instrument) -> None:
         )
 
 
-def drifted_power(folder: RunFolder) -> list[str]:
+def drifted_power(folder: RunFolder) -> list[Notice]:
     """Warn if a power that the config leaves to the VNA was not the same in every sweep."""
     levels = {sweep.settings.get("power_dbm") for sweep in folder.saved_sweeps().values()}
     known = sorted(level for level in levels if level is not None)
     if len(known) < 2:
         return []
-    return [
+    text = (
         f"the sweeps were taken at different powers, from {known[0]:g} to {known[-1]:g} dBm; that "
         "matters unless the device is linear at both, so set power in [sweep]"
-    ]
+    )
+    return [Notice("power-changed", text)]

@@ -1,71 +1,76 @@
-"""One sitting at a run folder: taking a sweep and getting it safely onto the disk."""
+"""Take one sweep and save it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import skrf
 
 from scm_lab.assembly import Finding
 from scm_lab.core.networks import make_network
-from scm_lab.errors import InstrumentError
-from scm_lab.files import read_network, write_network
-from scm_lab.procedures.bench.actions import Reading, Request
-from scm_lab.procedures.bench.live import Station
+from scm_lab.errors import InstrumentError, as_notice
 from scm_lab.procedures.bench.operator import Instruction, Operator
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.runs.folder import RunFolder, SweepRecord, now
+from scm_lab.procedures.bench.source import Reading, Request, SweepSource, correction_is_off
+from scm_lab.procedures.runs.folder import RunFolder, data_digest
+from scm_lab.procedures.runs.record import SweepRecord, now
+from scm_lab.procedures.stages.setup import MeasurementSetup
 
 Progress = Callable[[int, int], None]
 
 
 @dataclass
-class Session:
-    """The parts that every procedure works with."""
+class Acquisition:
+    """Takes sweeps from a source into a run folder, for as long as one command runs."""
 
-    config: Config
+    setup: MeasurementSetup
     folder: RunFolder
-    station: Station
+    source: SweepSource
     operator: Operator
     progress: Progress | None = None
-    last_taken: str | None = None
-    """The latest sweep of this sitting, which says how the bench was left."""
+    recorded: Mapping[str, SweepRecord] = field(default_factory=dict)
+    """In a replay, how each sweep was first taken."""
+    taken: list[str] = field(default_factory=list)
+    """The sweeps that this command has taken."""
     _told: set[str] = field(default_factory=set)
-    _read: dict[str, skrf.Network] = field(default_factory=dict)
+
+    @property
+    def last_taken(self) -> str | None:
+        """The latest sweep, which says how the bench was left."""
+        return self.taken[-1] if self.taken else None
 
     def load(self, name: str) -> skrf.Network:
-        """Return a saved sweep. Even a new one is read back, so a continued run is identical."""
-        if name not in self._read:
-            self._read[name] = read_network(self.folder.inside(name))
-        return self._read[name]
+        """Return a saved sweep."""
+        return self.folder.read(name)
 
     def take(
         self, request: Request, instruction: Instruction | None, calibration_file: str | None = None
     ) -> None:
         """Sweep and save, unless that file exists."""
-        if self.folder.has(request.name):
+        name, sweeps = request.name, self.folder.record.sweeps
+        if self.folder.has(name):
             return
         reading = self._corrected_reading(request, instruction)
         if reading.network is None:
-            raise InstrumentError(f"the VNA gave no data for {request.name}")
+            raise InstrumentError(f"the VNA gave no data for {name}")
+        network = reflection(reading.network) if name.endswith(".s1p") else reading.network
+        first = self.recorded.get(name)
         # The record goes first and the file last: the file alone says that the sweep is taken.
-        self.folder.record.sweeps.pop(request.name, None)
-        self.folder.record.sweeps[request.name] = SweepRecord(
-            time=now(),
+        sweeps.pop(name, None)
+        sweeps[name] = SweepRecord(
+            time=first.time if first else now(),
+            operator=first.operator if first else self.operator.name,
             recall=request.recall,
             switch=request.switch,
             calibration_file=calibration_file,
             settings=reading.settings,
             correction=reading.correction,
             warnings=list(reading.warnings),
+            notices=[as_notice(text).to_json() for text in reading.warnings],
+            data_digest=data_digest(network),
         )
         self.folder.save()
-        network = reading.network
-        if request.name.endswith(".s1p") and network.nports > 1:
-            network = reflection(network)
-        write_network(network, self.folder.inside(request.name))
-        self._read.pop(request.name, None)
-        self.last_taken = request.name
-        self.operator.inform(f"Saved {request.name}")
+        self.folder.write(name, network)
+        self.taken.append(name)
+        self.operator.inform(f"Saved {name}")
         self.note(reading.warnings)
 
     def note(self, warnings: Iterable[str]) -> None:
@@ -77,15 +82,10 @@ class Session:
 
     def _corrected_reading(self, request: Request, instruction: Instruction | None) -> Reading:
         while True:
-            reading = self.station.take(request, instruction)
+            reading = self.source.take(request, instruction)
             if reading.correction.get("on") is not False:
                 return reading
-            cause = (
-                f' after recalling "{request.recall}"; check that it covers this sweep'
-                if request.recall
-                else "; switch a calibration on there, or name one in the config"
-            )
-            message = f"correction is off on the VNA{cause}"
+            message = correction_is_off(request)
             if self.operator.review([Finding("correction-off", message, ())]) != "repeat":
                 raise InstrumentError(message)
             if instruction is not None:

@@ -1,6 +1,7 @@
 """The design of a run: made once, since somebody then orders parts on it."""
 
 import shutil
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scm_lab.core.networks import sample_at
 from scm_lab.errors import InputError
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.runs.folder import DESIGN, RETUNE, ROUNDING, RunFolder
-from scm_lab.procedures.stages.acquisition import Session
+from scm_lab.procedures.stages.acquisition import Acquisition
 from scm_lab.storage import jsonable
 from scm_lab.synthesis import Design, design, read_design, save_design
 
@@ -82,9 +83,11 @@ def _built(folder: RunFolder) -> bool:
     return after or folder.record.round > 1
 
 
-def design_stage(session: Session, before: skrf.Network) -> tuple[Design, bool]:
+def design_stage(
+    session: Acquisition, config: Config, before: skrf.Network, recorded: Path | None
+) -> tuple[Design, bool]:
     """Return the run's design, and whether it was made just now."""
-    folder, config = session.folder, session.config
+    folder = session.folder
     inputs = _inputs(folder, config)
     assert config.match is not None
     if folder.has(DESIGN):
@@ -101,7 +104,7 @@ def design_stage(session: Session, before: skrf.Network) -> tuple[Design, bool]:
     # The folder appears whole or not at all.
     scratch = folder.inside(f".{DESIGN}.part")
     shutil.rmtree(scratch, ignore_errors=True)
-    if recorded := session.station.recorded_design():
+    if recorded:
         made = read_design(shutil.copytree(recorded, scratch))
     else:
         session.operator.inform("Designing the matching networks.")

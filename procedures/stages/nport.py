@@ -1,76 +1,93 @@
 """Measuring an N-port: sweep, check while the operator is still there, and assemble."""
 
-from dataclasses import dataclass, replace
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import skrf
 
 from scm_lab.assembly import Assembly, Finding, assemble, check_sweeps
-from scm_lab.errors import InputError
-from scm_lab.files import write_network
-from scm_lab.procedures.plan import Plan, Step
-from scm_lab.procedures.runs.folder import RETUNE, StageRecord
-from scm_lab.procedures.runs.resume import (
-    drifted_power,
-    fixed_settings,
-    plan_for,
-    refuse_changed_instrument,
-)
-from scm_lab.procedures.stages.acquisition import Session
-from scm_lab.procedures.stages.pair_sweeps import StageSweeps, device_words
+from scm_lab.errors import InputError, Notice
+from scm_lab.procedures.plan import Step
+from scm_lab.procedures.runs.folder import RETUNE, data_digest, device_file
+from scm_lab.procedures.runs.record import StageRecord
+from scm_lab.procedures.runs.resume import drifted_power, refuse_changed_instrument
+from scm_lab.procedures.stages.acquisition import Acquisition
+from scm_lab.procedures.stages.pair_sweeps import StageSweeps
 from scm_lab.procedures.stages.preflight import host_problems
+from scm_lab.procedures.stages.setup import MeasurementSetup
+from scm_lab.procedures.stages.stored_sweeps import SweepsByPorts
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """An assembled stage. `findings` are those that no operator accepted."""
+    """An assembled N-port. `findings` are those that no operator accepted."""
 
     assembly: Assembly
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
+    file: Path | None = None
+    sweeps: dict[str, str] = field(default_factory=dict)
+    """A digest of the data of each step's file."""
 
 
-def device_file(stage: str, ports: int) -> str:
-    """Return the file of a stage's assembled N-port."""
-    return f"{stage}/dut.s{ports}p"
+def find_mistakes(setup: MeasurementSetup, pairs: SweepsByPorts, loads: Any) -> tuple[Finding, ...]:
+    """Return the connections that look wrong, unless the checks are off."""
+    if not (setup.checked and pairs):
+        return ()
+    return tuple(check_sweeps(pairs, load=loads, **setup.assembly_options()))
 
 
-def measure_stage(session: Session, stage: str) -> Measured:
+def assemble_device(
+    setup: MeasurementSetup, pairs: SweepsByPorts, loads: Any, findings: Sequence[Finding] = ()
+) -> Assembly:
+    """Return the device that corrected sweeps give, under its name."""
+    assembly = assemble(pairs, load=loads, **setup.assembly_options(), check=False)
+    assembly.network.name = setup.dut.name
+    return replace(assembly, findings=tuple(findings))
+
+
+def measure_stage(acquisition: Acquisition, stage: str) -> Measured:
     """Take the sweeps that `stage` lacks, and write its N-port."""
-    folder, config = session.folder, session.config
+    folder, setup = acquisition.folder, acquisition.setup
     known = folder.record.instrument if folder.saved_sweeps() else None
-    plan = plan_for(config, known or session.station.identify())
-    sweeps = StageSweeps(session, plan, stage)
+    plan = setup.plan_for(known or acquisition.source.identify())
+    sweeps = StageSweeps(acquisition, plan, stage)
     record = folder.record.stages.setdefault(stage, StageRecord())
     findings = _sweep_and_check(sweeps, record)
 
-    assembly = assemble(sweeps.pairs(), **_expectations(sweeps), check=False)
-    assembly = replace(assembly, findings=findings)
-    assembly.network.name = config.dut.name
-    _keep(session, stage, assembly.network)
+    log.info("Assembling the %d-port of %s/", setup.dut.ports, stage)
+    pairs, correction_warnings = sweeps.corrected(sweeps.saved_steps())
+    assembly = assemble_device(setup, pairs, sweeps.loads(), findings)
+    file = _keep(sweeps, assembly.network)
     unaccepted = tuple(finding for finding in findings if _key(finding) not in record.accepted)
     record.spread, record.findings = assembly.spread, [finding.message for finding in unaccepted]
     folder.save()
 
-    warnings = [*plan.warnings, *sweeps.warnings, *sweeps.calibration_doubts()]
-    for name, sweep in folder.saved_sweeps().items():
-        warnings += sweep.warnings if name.startswith(f"{stage}/") else ()
-    warnings += [*drifted_power(folder), *assembly.warnings]
+    warnings = [*plan.warnings, *correction_warnings, *sweeps.calibration_doubts()]
+    for sweep in folder.saved_sweeps(stage).values():
+        warnings += sweep.coded_warnings()
+    warnings += [*drifted_power(folder), *sweeps.foreign_sweeps(), *assembly.warnings]
     warnings += [
-        f"{stage}: {finding.message}" + ("" if finding in unaccepted else " (accepted)")
-        for finding in findings
+        Notice(item.kind, f"{stage}: {item.message}{'' if item in unaccepted else ' (accepted)'}")
+        for item in findings
     ]
-    return Measured(assembly, unaccepted, tuple(dict.fromkeys(warnings)))
+    digests = {name: data_digest(folder.read(name)) for name in map(sweeps.name, plan.steps)}
+    return Measured(assembly, unaccepted, tuple(dict.fromkeys(warnings)), file, digests)
 
 
 def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding, ...]:
-    session, total = sweeps.session, len(sweeps.plan.steps)
+    acquisition, total = sweeps.acquisition, len(sweeps.plan.steps)
     started = False
 
     def start() -> None:
         nonlocal started
         if not started:
-            _start(session, sweeps.plan, sweeps.stage, total - len(sweeps.missing_steps()))
+            _start(sweeps)
         started = True
 
     sweeps.renew_calibrations(start)
@@ -79,19 +96,22 @@ def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding,
         missing, loads = sweeps.missing_steps(), sweeps.missing_loads()
         # What was accepted of a sweep does not hold for the one that takes its place.
         for step in missing:
-            if sweeps.name(step) in session.folder.record.sweeps:
+            if sweeps.name(step) in sweeps.folder.record.sweeps:
                 record.accepted = [key for key in record.accepted if not _is_about(key, step)]
-        if session.progress is not None:
-            session.progress(total - len(missing), total)
-        findings = _check(sweeps) if len(missing) < total and not loads else ()
+        if acquisition.progress is not None:
+            acquisition.progress(total - len(missing), total)
+        findings: tuple[Finding, ...] = ()
+        if not loads:
+            pairs = sweeps.corrected(sweeps.saved_steps())[0]
+            findings = find_mistakes(sweeps.setup, pairs, sweeps.loads())
         news = [item for item in findings if _key(item) not in {*recorded, *record.accepted}]
         if news:
-            decision = session.operator.review(news)
+            decision = acquisition.operator.review(news)
             if decision == "repeat" and sweeps.set_aside(news):
                 continue
             if decision == "accept":
                 record.accepted += map(_key, news)
-                session.folder.save()
+                sweeps.folder.save()
             recorded.update(map(_key, news))
         if not missing and not loads:
             return findings
@@ -102,38 +122,24 @@ def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding,
             sweeps.take_step(missing[0])
 
 
-def _start(session: Session, plan: Plan, stage: str, done: int) -> None:
-    folder, instrument = session.folder, session.station.identify()
+def _start(sweeps: StageSweeps) -> None:
+    """Connect, refuse what would fail halfway, and tell the operator the plan."""
+    source, folder, plan = sweeps.acquisition.source, sweeps.folder, sweeps.plan
+    instrument = source.identify()
     refuse_changed_instrument(folder, instrument)
-    for problem in host_problems(session.config, plan, instrument):
+    for problem in host_problems(sweeps.setup, plan, instrument):
         raise InputError(problem)
-    session.station.prepare(plan)
+    source.prepare(plan, sweeps.setup.recalls)
     folder.record.instrument = instrument
-    folder.record.fixed = fixed_settings(session.config, plan)
-    _withdraw(session, stage)
-    folder.save(f"measuring-{stage}")
-    device = device_words(folder, stage)
+    folder.record.fixed = sweeps.setup.fixed_settings(plan)
+    _withdraw(sweeps)
+    folder.save(f"measuring-{sweeps.stage}")
     label = "simulated " if instrument.simulated else ""
-    lines = [f"Measuring the {device} on the {label}{instrument.vendor} {instrument.model}:"]
+    lines = [f"Measuring the {sweeps.device} on the {label}{instrument.vendor} {instrument.model}:"]
     lines += [f"  {line}" for line in plan.describe()]
-    lines += [f"Continuing: {done} of {len(plan.steps)} steps are saved."] if done else []
-    session.operator.inform("\n".join(lines))
-
-
-def _expectations(sweeps: StageSweeps) -> dict[str, Any]:
-    config = sweeps.session.config
-    return {
-        "ports": config.dut.ports,
-        "load": sweeps.load(),
-        "passive": config.dut.passive,
-        "reciprocal": config.dut.reciprocal,
-        "thresholds": config.checks.thresholds(),
-    }
-
-
-def _check(sweeps: StageSweeps) -> tuple[Finding, ...]:
-    pairs = sweeps.pairs() if sweeps.session.config.checks.enabled else {}
-    return tuple(check_sweeps(pairs, **_expectations(sweeps))) if pairs else ()
+    if done := len(sweeps.saved_steps()):
+        lines.append(f"Continuing: {done} of {len(plan.steps)} steps are saved.")
+    sweeps.acquisition.operator.inform("\n".join(lines))
 
 
 def _key(finding: Finding) -> str:
@@ -145,16 +151,17 @@ def _is_about(key: str, step: Step) -> bool:
     return any(set(map(int, pair.split(","))) == set(step.ports) for pair in key.split()[1:])
 
 
-def _withdraw(session: Session, stage: str) -> None:
+def _withdraw(sweeps: StageSweeps) -> None:
     """Put away a stage's N-port and what was concluded from it."""
-    session.folder.withdraw_result(stage)
-    for name in (RETUNE, device_file(stage, session.config.dut.ports)):
-        session.folder.set_aside(name)
+    sweeps.folder.withdraw_result(sweeps.stage)
+    for name in (RETUNE, device_file(sweeps.stage, sweeps.setup.dut.ports)):
+        sweeps.folder.set_aside(name)
 
 
-def _keep(session: Session, stage: str, network: skrf.Network) -> None:
+def _keep(sweeps: StageSweeps, network: skrf.Network) -> Path:
     """Write an N-port, shelving an earlier one that other sweeps or another load gave."""
-    folder, name = session.folder, device_file(stage, network.nports)
+    folder, name = sweeps.folder, device_file(sweeps.stage, network.nports)
     if not folder.holds(name, network):
-        _withdraw(session, stage)
-        write_network(network, folder.inside(name))
+        _withdraw(sweeps)
+        folder.write(name, network)
+    return folder.inside(name)

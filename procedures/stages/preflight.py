@@ -1,19 +1,20 @@
 """What would stop a run halfway, found before the first connection is made."""
 
 from collections.abc import Iterator
+from pathlib import PureWindowsPath
 
 import numpy as np
 
 from scm_lab.assembly.loads import resolve_loads
 from scm_lab.calibration import read_calibration, required_standards
 from scm_lab.calibration.kit import define
-from scm_lab.core.networks import SAME_FREQUENCY, describe_sweep
+from scm_lab.core.networks import describe_sweep, within
 from scm_lab.errors import InputError
-from scm_lab.procedures.bench.actions import sweep_settings
-from scm_lab.procedures.config import Config
+from scm_lab.instruments import Correction, Limits
+from scm_lab.procedures.bench.source import Request, VnaInfo, correction_is_off
 from scm_lab.procedures.plan import Plan
-from scm_lab.procedures.runs.folder import Instrument
-from scm_lab.procedures.runs.resume import is_one_way
+from scm_lab.procedures.stages.setup import CalibrationSetup, MeasurementSetup
+from scm_lab.units import format_frequency
 
 NO_SWITCH_TERMS = (
     "solr and trl need switch terms, which this VNA's driver cannot measure; make a solt "
@@ -22,36 +23,30 @@ NO_SWITCH_TERMS = (
 )
 
 
-def needs_switch_terms(config: Config, name: str) -> bool:
-    """Tell whether making a calibration takes the VNA's switch terms."""
-    entry = config.calibration[name]
-    return entry.method in ("solr", "trl") and entry.switch_terms
-
-
-def host_problems(config: Config, plan: Plan, instrument: Instrument) -> Iterator[str]:
+def host_problems(setup: MeasurementSetup, plan: Plan, instrument: VnaInfo) -> Iterator[str]:
     """Yield what is wrong with the calibration files and the idle loads of a plan."""
-    axis = sweep_settings(config).frequencies()
-    used = [str(step.calibration) for step in plan.steps if step.calibration]
-    files = {name: config.resolve(file) for name in used if (file := config.calibration[name].file)}
+    axis, dut = setup.sweep.frequencies(), setup.dut
+    used = {name: setup.calibrations[name] for step in plan.steps if (name := step.calibration)}
+    exists = {name: entry.path.exists() for name, entry in used.items() if entry.path}
     have_switch_terms = instrument.has_switch_terms
     # Those that exist come first; the others are made in the order of the plan.
-    for name in sorted(files, key=lambda name: not files[name].exists()):
+    for name in sorted(exists, key=lambda name: not exists[name]):
         try:
-            have_switch_terms |= _checked_method(config, name, instrument) == "solt"
-            if needs_switch_terms(config, name) and not (have_switch_terms or files[name].exists()):
+            have_switch_terms |= _checked_method(setup, used[name], instrument) == "solt"
+            if used[name].needs_switch_terms and not (have_switch_terms or exists[name]):
                 raise InputError(NO_SWITCH_TERMS)
         except InputError as error:
             yield f'calibration "{name}": {error}'
-    if config.dut.load not in ("measure", "measure-each") and len(plan.steps) > 1:
+    if dut.load not in ("measure", "measure-each") and len(plan.steps) > 1:
         try:
-            resolve_loads(config.idle_load(), axis, np.full((len(axis), config.dut.ports), 50 + 0j))
+            resolve_loads(dut.load, axis, np.full((len(axis), dut.ports), 50 + 0j))
         except InputError as error:
-            yield str(config.error(("dut", "load"), str(error)))
+            yield str(setup.error(("dut", "load"), str(error)))
 
 
-def require_method_fits(method: str, config: Config, instrument: Instrument) -> None:
+def require_method_fits(method: str, setup: MeasurementSetup, instrument: VnaInfo) -> None:
     """Refuse a method that needs other directions than those which the plan measures."""
-    if method == "one-path" and not is_one_way(config, instrument):
+    if method == "one-path" and not setup.is_one_way(instrument):
         raise InputError(
             'one-path needs each pair both ways round; give every calibration method = "one-path" '
             "to have that planned"
@@ -63,19 +58,18 @@ def require_method_fits(method: str, config: Config, instrument: Instrument) -> 
         )
 
 
-def _checked_method(config: Config, name: str, instrument: Instrument) -> str:
-    entry, axis = config.calibration[name], sweep_settings(config).frequencies()
-    path = config.resolve(str(entry.file))
-    if not path.exists():
-        require_method_fits(str(entry.method), config, instrument)
-        for standard, definition in config.kit(name).items():
+def _checked_method(setup: MeasurementSetup, entry: CalibrationSetup, instrument: VnaInfo) -> str:
+    axis = setup.sweep.frequencies()
+    if entry.path is None or not entry.path.exists():
+        require_method_fits(str(entry.method), setup, instrument)
+        for standard, definition in entry.kit().items():
             if standard in required_standards(str(entry.method)):
                 define(standard, definition, axis, 50.0)
         return str(entry.method)
-    calibration = read_calibration(path)
-    require_method_fits(calibration.method, config, instrument)
+    calibration = read_calibration(entry.path)
+    require_method_fits(calibration.method, setup, instrument)
     made = calibration.frequency_hz
-    if axis[0] < made[0] * (1 - SAME_FREQUENCY) or axis[-1] > made[-1] * (1 + SAME_FREQUENCY):
+    if not within(axis, made[0], made[-1]).all():
         raise InputError(
             f"{entry.file} covers {describe_sweep(made)}, and the sweep is "
             f"{describe_sweep(axis)}; calibrate again, or narrow the sweep"
@@ -86,3 +80,39 @@ def _checked_method(config: Config, name: str, instrument: Instrument) -> str:
             "`scm-lab calibrate`"
         )
     return calibration.method
+
+
+def beyond_limits(setup: MeasurementSetup, limits: Limits) -> Iterator[str]:
+    """Yield what the sweep asks for and the VNA cannot do."""
+    sweep, low, high = setup.sweep, limits.min_frequency_hz, limits.max_frequency_hz
+    if low is not None and sweep.start_hz < low:
+        yield str(setup.error(("sweep", "start"), f"the VNA begins at {format_frequency(low)}"))
+    if high is not None and sweep.stop_hz > high:
+        yield str(setup.error(("sweep", "stop"), f"the VNA ends at {format_frequency(high)}"))
+    if limits.max_points is not None and sweep.points > limits.max_points:
+        yield str(setup.error(("sweep", "points"), f"the VNA has at most {limits.max_points}"))
+
+
+def missing_calibrations(
+    setup: MeasurementSetup, stored: list[str] | None, correction: Correction
+) -> Iterator[str]:
+    """Yield the calibrations that the config counts on and the VNA does not have."""
+    if not setup.calibrations and correction.on is False:
+        yield correction_is_off(Request("check"))
+    for name, recall in setup.recalls.items():
+        if stored is not None and not is_path(recall) and not is_listed(recall, stored):
+            cause = f'"{recall}" is not on the VNA (it has {", ".join(stored) or "none"})'
+            yield str(setup.error(("calibration", name, "recall"), cause))
+
+
+def is_path(recall: str) -> bool:
+    """Tell whether a calibration is in another folder than the one that the VNA lists."""
+    return len(PureWindowsPath(recall).parts) > 1
+
+
+def is_listed(recall: str, stored: list[str]) -> bool:
+    """Families that keep calibrations in files take a name with or without its ending."""
+    path = PureWindowsPath(recall)
+    return any(
+        path.name in (entry, PureWindowsPath(entry).stem) or path.stem == entry for entry in stored
+    )

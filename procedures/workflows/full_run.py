@@ -1,17 +1,24 @@
 """The main job: measure, match, design, measure again, verify."""
 
 from dataclasses import replace
+from pathlib import Path
 
 from scm_lab.assembly import supported_match
 from scm_lab.errors import NoMatchError
-from scm_lab.procedures.bench.live import live_station
+from scm_lab.procedures.bench.live import open_bench
 from scm_lab.procedures.bench.operator import Operator
 from scm_lab.procedures.config import Config
+from scm_lab.procedures.config.resolve import (
+    as_config,
+    bench_setup,
+    measurement_setup,
+    store_config,
+)
 from scm_lab.procedures.report.from_run import write_run_report
-from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, TRANSCRIPT, as_config, claim
+from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, TRANSCRIPT, claim
 from scm_lab.procedures.runs.result import RunResult, verify_run
-from scm_lab.procedures.runs.resume import refuse_changed_config
-from scm_lab.procedures.stages.acquisition import Progress, Session
+from scm_lab.procedures.runs.resume import refuse_changed_settings
+from scm_lab.procedures.stages.acquisition import Acquisition, Progress
 from scm_lab.procedures.stages.networks import (
     design_stage,
     outdated,
@@ -67,18 +74,29 @@ def _live(
     operator = operator or Operator()
     config.require_files()
     with claim(out) as folder:
-        refuse_changed_config(folder, config)
+        if (instrument := folder.record.instrument) and folder.saved_sweeps():
+            setup = measurement_setup(config)
+            refuse_changed_settings(folder, setup.fixed_settings(setup.plan_for(instrument)))
         refuse_changed_design(folder, config)
-        config = folder.adopt(config)
-        with live_station(config, operator, folder.path / TRANSCRIPT) as station:
-            session = Session(config, folder, station, operator, progress)
-            result = carry_out(session, command)
+        config = store_config(config, folder)
+        with open_bench(bench_setup(config), operator, folder.path / TRANSCRIPT) as station:
+            session = Acquisition(measurement_setup(config), folder, station, operator, progress)
+            result = carry_out(
+                session,
+                config,
+                command,
+                lambda design, fresh: (
+                    (station.simulated.mount(design) or True) if station.simulated else not fresh
+                ),
+            )
         return conclude(session, result, command, report=report)
 
 
-def carry_out(session: Session, command: str) -> RunResult:
+def carry_out(
+    session: Acquisition, config: Config, command: str, mount, recorded: Path | None = None
+) -> RunResult:
     """Go through the stages of `measure` or `run`, as far as is possible now."""
-    config, folder = session.config, session.folder
+    folder = session.folder
     if not folder.has(DESIGN):
         folder.record.command = command
     before = measure_stage(session, "before")
@@ -90,18 +108,18 @@ def carry_out(session: Session, command: str) -> RunResult:
         return _suspect(result, before)
     if at_hz is None:
         return result
-    result = _with_uncertainty(session, result, at_hz)
+    result = _with_uncertainty(session, config, result, at_hz)
     if command == "measure":
         return result
 
     device = before.assembly.network
     try:
-        design, fresh = design_stage(session, device)
+        design, fresh = design_stage(session, config, device, recorded)
     except NoMatchError as error:
         return replace(result, state="no-match", passed=False, reason=str(error))
     warnings = (*result.warnings, *design.warnings, *outdated(design, device))
     result = replace(result, state="designed", passed=None, design=design, warnings=warnings)
-    if not session.station.mount(design, fresh=fresh):
+    if not mount(design, fresh):
         return result
 
     after = measure_stage(session, "after")
@@ -126,11 +144,13 @@ def _suspect(result: RunResult, stage: Measured) -> RunResult:
     return replace(result, state="suspect", passed=False, findings=stage.findings, reason=reason)
 
 
-def _with_uncertainty(session: Session, result: RunResult, at_hz: float) -> RunResult:
+def _with_uncertainty(
+    session: Acquisition, config: Config, result: RunResult, at_hz: float
+) -> RunResult:
     uncertainty = supported_match(result.before, at_hz)
     session.folder.record.stages["before"].supported_db = jsonable(uncertainty.reflectance_db)
     warnings = result.warnings
-    if uncertainty.worst_db > (limit := session.config.verify.limit_db):
+    if uncertainty.worst_db > (limit := config.verify.limit_db):
         warnings += (
             f"this measurement supports a match of only {uncertainty.worst_db:.1f} dB, short of "
             f"the limit of {limit:g} dB; check the idle load and the calibrations",
@@ -138,7 +158,7 @@ def _with_uncertainty(session: Session, result: RunResult, at_hz: float) -> RunR
     return replace(result, uncertainty=uncertainty, warnings=warnings)
 
 
-def conclude(session: Session, result: RunResult, command: str, *, report: bool) -> RunResult:
+def conclude(session: Acquisition, result: RunResult, command: str, *, report: bool) -> RunResult:
     """Write the state, result.json and the report."""
     folder = session.folder
     result = replace(result, warnings=tuple(dict.fromkeys(result.warnings)))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from scm_lab.errors import InputError
 from scm_lab.files import read_network
+from scm_lab.procedures.config.resolve import run_config
 from scm_lab.procedures.runs.folder import (
     CONFIG,
     DESIGN,
@@ -13,9 +14,9 @@ from scm_lab.procedures.runs.folder import (
     TRANSCRIPT,
     RunFolder,
     claim,
+    device_file,
 )
 from scm_lab.procedures.stages.networks import unbuilt
-from scm_lab.procedures.stages.nport import device_file
 from scm_lab.storage import PathLike, write_csv, write_json
 from scm_lab.synthesis import Retune, read_design, retune, save_design
 
@@ -28,7 +29,7 @@ def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
     result is not `usable`.
     """
     with claim(run, create=False) as folder:
-        ports = folder.config().dut.ports
+        ports = run_config(folder).dut.ports
         before, after = (device_file(stage, ports) for stage in ("before", "after"))
         if folder.record.state == "suspect":
             raise InputError(

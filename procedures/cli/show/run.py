@@ -13,7 +13,7 @@ def show_run(out: Output, result: "RunResult") -> None:
     from scm_lab.core.networks import describe_sweep
     from scm_lab.procedures.cli.show.design import show_design
     from scm_lab.procedures.cli.show.verification import show_verification
-    from scm_lab.procedures.stages.nport import device_file
+    from scm_lab.procedures.runs.folder import device_file
     from scm_lab.units import format_frequency
 
     device = result.before.network

@@ -20,7 +20,8 @@ from procedure_benches import (
 from scm_lab import InputError, write_network
 from scm_lab.core.networks import make_network
 from scm_lab.procedures import calibrate_guided, check, measure, replay, retune_run, run
-from scm_lab.procedures.runs.folder import as_config, claim
+from scm_lab.procedures.config.resolve import as_config, store_config
+from scm_lab.procedures.runs.folder import claim
 
 SOLT = '[calibration.c]\nfile = "c.cal"\nmethod = "solt"\n'
 
@@ -163,9 +164,9 @@ def test_a_run_inside_its_parts_library_does_not_change_it(tmp_path):
     write_network(device(2), tmp_path / "part.s2p")
     config = as_config(write_config(tmp_path, tables='[design]\nlibrary = "."'))
     with claim(tmp_path / "run") as folder:
-        first = folder.adopt(config).resolve(".")
+        first = store_config(config, folder).resolve(".")
         write_network(device(2, seed=1), folder.path / "before/01_ports_1_2.s2p")
-        assert folder.adopt(config).resolve(".") == first
+        assert store_config(config, folder).resolve(".") == first
     assert [path.name for path in first.iterdir()] == ["part.s2p"]
 
 

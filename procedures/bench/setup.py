@@ -1,0 +1,48 @@
+"""What is needed to open a bench, real or simulated."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import skrf
+
+from scm_lab.instruments import SweepSettings
+
+
+@dataclass(frozen=True)
+class SwitchSetup:
+    """How to reach a switch."""
+
+    address: str
+    style: str = "scpi"
+
+
+@dataclass(frozen=True)
+class SimulationSetup:
+    """The truth behind a `sim:` address. `device` is called only when the bench is opened."""
+
+    device: Callable[[], skrf.Network]
+    load: complex | tuple[complex, ...] = 0j
+    noise_db: float | None = None
+    seed: int = 0
+    tolerance: float = 0.01
+    vna_ports: int = 2
+    calibrations: Mapping[str, str] = field(default_factory=dict)
+    calibrated: bool = True
+    """Whether a calibration is active on the VNA when it is switched on."""
+
+
+@dataclass(frozen=True)
+class BenchSetup:
+    """How to reach the instruments, and what to sweep. With no `sweep`, the VNA's own is used."""
+
+    address: str
+    sweep: SweepSettings | None = None
+    driver: str | None = None
+    timeout_s: float = 10.0
+    visa_library: str = "@py"
+    max_power_dbm: float | None = None
+    retries: int = 2
+    rf_off_between_steps: bool = False
+    rf_off_on_close: bool = True
+    switch: SwitchSetup | None = None
+    simulation: SimulationSetup | None = None

@@ -1,0 +1,134 @@
+"""From a config to the small pieces that the bench and the stages take."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from scm_lab.core.networks import describe, interpolate, make_network, require_two_way
+from scm_lab.core.references import change_reference
+from scm_lab.devices import DEVICES, builtin_device
+from scm_lab.files import read_network, read_text
+from scm_lab.instruments import SweepSettings
+from scm_lab.procedures.bench.setup import BenchSetup, SimulationSetup, SwitchSetup
+from scm_lab.procedures.config.model import Config
+from scm_lab.procedures.config.reading import load_config, parse_config
+from scm_lab.procedures.plan import make_plan
+from scm_lab.procedures.plan.instructions import probe_words
+from scm_lab.procedures.runs.folder import CONFIG, RECORD, RunFolder
+from scm_lab.procedures.stages.setup import CalibrationSetup, DutSetup, MeasurementSetup
+from scm_lab.storage import PathLike
+
+
+def as_config(config: Config | PathLike) -> Config:
+    """Return a config, loading it if need be. One in a run folder reads that folder's copies."""
+    if isinstance(config, Config):
+        return config
+    path = Path(config)
+    if path.name == CONFIG and (path.parent / RECORD).is_file():
+        return run_config(RunFolder(path.parent))
+    return load_config(path)
+
+
+def run_config(folder: RunFolder) -> Config:
+    """Return a run's config, which reads the run's copies of the files that it names."""
+    path = folder.path / CONFIG
+    return parse_config(read_text(path), folder.path, str(path)).with_files(folder.copies())
+
+
+def store_config(config: Config, folder: RunFolder) -> Config:
+    """Put a config and its files in a run folder, and return it as it reads those copies."""
+    folder.store_config(config.text, {name: config.resolve(name) for name in config.files()})
+    return config.with_files(folder.copies())
+
+
+def sweep_settings(config: Config) -> SweepSettings:
+    """Return the sweep that a config asks for."""
+    return SweepSettings(**dict(config.sweep))
+
+
+def bench_setup(config: Config) -> BenchSetup:
+    """Return what opens a config's bench."""
+    instrument, switch = config.instrument, config.switch
+    return BenchSetup(
+        address=instrument.address,
+        sweep=sweep_settings(config),
+        # A NanoVNA V2 does not answer *IDN?, so naming its driver saves a wait.
+        driver=instrument.driver or ("nanovna2" if instrument.address == "sim:nanovna2" else None),
+        timeout_s=instrument.timeout_s,
+        visa_library=instrument.visa_library,
+        max_power_dbm=instrument.max_power_dbm,
+        retries=instrument.retries,
+        rf_off_between_steps=instrument.rf_off_between_steps,
+        switch=SwitchSetup(switch.address, switch.style) if switch else None,
+        simulation=_simulation_setup(config) if config.simulated else None,
+    )
+
+
+def measurement_setup(config: Config) -> MeasurementSetup:
+    """Return what the stages need to measure a config's device."""
+    dut = config.dut
+    return MeasurementSetup(
+        dut=DutSetup(
+            name=dut.name,
+            serial=dut.serial,
+            ports=dut.ports,
+            load=config.idle_load(),
+            load_as_written=dut.load,
+            passive=dut.passive,
+            reciprocal=dut.reciprocal,
+        ),
+        sweep=sweep_settings(config),
+        calibrations={name: _calibration_setup(config, name) for name in config.calibration},
+        thresholds=config.checks.thresholds(),
+        checked=config.checks.enabled,
+        simulated=(config.instrument.address, config.simulation.dut) if config.simulated else None,
+        make_plan=partial(make_plan, config),
+        error=config.error,
+    )
+
+
+def _calibration_setup(config: Config, name: str) -> CalibrationSetup:
+    entry = config.calibration[name]
+    return CalibrationSetup(
+        recall=entry.recall,
+        file=entry.file,
+        path=config.resolve(entry.file) if entry.file else None,
+        method=entry.method,
+        switch_terms=entry.switch_terms,
+        probes=probe_words(config, name),
+        kit=partial(config.kit, name),
+        kit_as_written=entry.kit,
+    )
+
+
+def _simulation_setup(config: Config) -> SimulationSetup:
+    simulation, calibrations = config.simulation, config.calibration.values()
+    return SimulationSetup(
+        device=partial(_simulated_device, config),
+        load=simulation.load,
+        noise_db=simulation.noise_db,
+        seed=simulation.seed,
+        tolerance=simulation.tolerance,
+        vna_ports=simulation.vna_ports,
+        calibrations=simulation.calibrations,
+        # Whoever calibrates only on the host has no calibration active on the VNA.
+        calibrated=not calibrations or any(entry.recall for entry in calibrations),
+    )
+
+
+def _simulated_device(config: Config) -> skrf.Network:
+    """Return the device on the sweep's own points, so that building on it interpolates nothing."""
+    name, axis = config.simulation.dut, sweep_settings(config).frequencies()
+    device = builtin_device(name, axis) if name in DEVICES else read_network(config.resolve(name))
+    require_two_way(device)
+    if device.nports != config.dut.ports:
+        raise config.error(
+            ("dut", "ports"),
+            f"is {config.dut.ports}, but the simulated device {describe(device)} has "
+            f"{device.nports} ports; correct it, or set `dut` in [simulation]",
+        )
+    s = interpolate(device.f, device.s, axis, f"the simulated device {describe(device)}")
+    z0 = interpolate(device.f, device.z0, axis, describe(device))
+    return make_network(axis, change_reference(s, z0, np.full_like(z0, 50.0)), name=device.name)

@@ -1,0 +1,128 @@
+"""Making the plan of a config: which ports to connect, in what order, under which calibration."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from scm_lab.errors import Notice
+from scm_lab.procedures.config import Config
+from scm_lab.procedures.config.bench_tables import StepEntry
+from scm_lab.procedures.config.model import RIGHT_ANGLE
+from scm_lab.procedures.plan.instructions import instruction
+from scm_lab.procedures.plan.order import Connection, covering_groups, one_way_pairs, two_way_pairs
+from scm_lab.procedures.plan.probes import landing, probed_pairs
+from scm_lab.procedures.plan.steps import MAX_STEPS, Plan, Step
+from scm_lab.procedures.plan.validation import fitting_calibration, written_steps
+
+
+def make_plan(config: Config, *, one_way: bool = False, vna_ports: int = 2) -> Plan:
+    """Return the config's steps once they are checked, or plan them if it has none.
+
+    Parameters
+    ----------
+    config
+        From `load_config` or `parse_config`.
+    one_way
+        Whether the VNA measures only S11 and S21, and so needs each pair both ways round.
+    vna_ports
+        The number of test ports on the VNA.
+
+    Raises
+    ------
+    InputError
+        For steps that miss or repeat a pair, or that the bench cannot do.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures.config import example_text, parse_config
+    >>> make_plan(parse_config(example_text("balun"))).describe()[0]
+    '1. ports 2,3, calibration aligned'
+    """
+    cables = _cables(config, one_way, vna_ports)
+    if config.steps:
+        entries = written_steps(config, one_way, cables)
+    else:
+        entries = [
+            StepEntry.model_construct(
+                ports=ports, calibration=fitting_calibration(config, ports, None)
+            )
+            for ports in _planned_connections(config, one_way, cables)
+        ]
+    steps = [
+        Step(
+            number,
+            entry.ports,
+            entry.calibration,
+            config.position(entry.calibration),
+            entry.switch,
+            instruction(config, entry, previous),
+            instruction(config, entry, None),
+        )
+        for number, (previous, entry) in enumerate(zip([None, *entries], entries, strict=False), 1)
+    ]
+    return Plan(tuple(steps), tuple(_warnings(config, steps)))
+
+
+def _cables(config: Config, one_way: bool, vna_ports: int) -> int:
+    asked = config.instrument.ports
+    if asked and asked > vna_ports:
+        raise config.error(
+            ("instrument", "ports"), f"asks for {asked} ports, but the VNA has {vna_ports}"
+        )
+    return 2 if one_way else asked or vna_ports
+
+
+def _planned_connections(config: Config, one_way: bool, cables: int) -> list[Connection]:
+    ports = config.dut.ports
+    if ports == 1:
+        return [(1,)]
+    if config.dut.sides:
+        return _probed_connections(config, one_way)
+    if any(entry.file for entry in config.calibration.values()):
+        cables = 2  # A calibration file corrects two ports.
+    if cables > 2:
+        order = covering_groups(ports, min(cables, ports))
+    else:
+        order = one_way_pairs(ports) if one_way else two_way_pairs(ports)
+    # A step after the first brings at most cables - 1 new pairs, bar the rare double move.
+    hopeless = cables < ports and (ports - cables) * ports / 2 > MAX_STEPS * 2 * cables
+    connections = [] if hopeless else list(islice(order, MAX_STEPS + 1))
+    if hopeless or len(connections) > MAX_STEPS:
+        raise config.error(
+            ("dut", "ports"),
+            f"{ports} ports on {cables} VNA ports take more than the limit of {MAX_STEPS:,} steps",
+        )
+    return connections
+
+
+def _probed_connections(config: Config, one_way: bool) -> list[Connection]:
+    sides, seen = config.dut.sides or {}, dict[str, int]()
+    for port, side in sorted(sides.items()):
+        if seen.setdefault(side, port) != port:
+            raise config.error(
+                ("dut", "sides"),
+                f"ports {seen[side]} and {port} are both on the {side} side, where neither probe "
+                "position reaches both; write the [[step]] tables yourself",
+            )
+    pairs = probed_pairs(sides)
+    if not one_way:
+        return pairs
+    if any((way := landing(sides, pair)) and way.position == RIGHT_ANGLE for pair in pairs):
+        raise config.error(
+            ("dut", "sides"),
+            "a one-way VNA needs each pair both ways round, and no turn of the chip reverses a "
+            "pair at 90°; write the [[step]] tables, with a calibration for each probe position",
+        )
+    return [ports for pair in pairs for ports in (pair, pair[::-1])]
+
+
+def _warnings(config: Config, steps: Sequence[Step]) -> Iterator[Notice]:
+    used = {step.calibration for step in steps}
+    if config.switch and len(used) < len(steps):
+        yield Notice(
+            "shared-calibration",
+            "some switch paths share a calibration, so what differs between them stays in the "
+            "data; give each path its own",
+        )
+    for name in config.calibration:
+        if name not in used:
+            yield Notice("unused-calibration", f'no step uses calibration "{name}"')

@@ -1,0 +1,96 @@
+"""run.json: what was measured in a run folder, how, and for which design."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from scm_lab.errors import InputError, Notice, stored_notices
+from scm_lab.files import read_text
+from scm_lab.procedures.bench.source import VnaInfo
+from scm_lab.storage import parse_versioned
+
+FORMAT_VERSION = 2
+
+
+def now() -> str:
+    """Return the time as ISO 8601 in UTC."""
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+class SweepRecord(BaseModel):
+    """How one sweep was taken. It counts as taken only if its file exists too."""
+
+    time: str
+    operator: str | None = None
+    recall: str | None = None
+    switch: str | None = None
+    calibration_file: str | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    correction: dict[str, Any] = Field(default_factory=dict)
+    warnings: list[str] = Field(default_factory=list)
+    notices: list[dict[str, str]] = Field(default_factory=list)
+    data_digest: str | None = None
+    """Of the S-parameters as they came from the VNA. Version 1 has none."""
+
+    def coded_warnings(self) -> tuple[Notice, ...]:
+        """Return the warnings with their codes."""
+        return stored_notices({"warnings": self.warnings, "notices": self.notices})
+
+
+class StageRecord(BaseModel):
+    """The quality of the `before` or the `after` measurement."""
+
+    spread: float | None = None
+    supported_db: list[float | None] | None = None
+    findings: list[str] = Field(default_factory=list)
+    accepted: list[str] = Field(default_factory=list)
+
+
+class Unit(BaseModel, frozen=True):
+    """The device that a run's sweeps are of."""
+
+    name: str
+    serial: str | None = None
+
+    def __str__(self) -> str:
+        return f'"{self.name}"' + (f', serial number "{self.serial}"' if self.serial else "")
+
+
+class Record(BaseModel):
+    """The content of run.json. Paths in it are relative to the run folder."""
+
+    format_version: int = FORMAT_VERSION
+    state: str = "new"
+    command: str = "measure"
+    round: int = 1
+    replay_of: str | None = None
+    started: str = Field(default_factory=now)
+    updated: str = Field(default_factory=now)
+    versions: dict[str, str] = Field(default_factory=dict)
+    unit: Unit | None = None
+    instrument: VnaInfo | None = None
+    fixed: dict[str, Any] = Field(default_factory=dict)
+    files: dict[str, str] = Field(default_factory=dict)
+    sweeps: dict[str, SweepRecord] = Field(default_factory=dict)
+    calibration_inputs: dict[str, Any] = Field(default_factory=dict)
+    stages: dict[str, StageRecord] = Field(default_factory=dict)
+    design_inputs: dict[str, Any] = Field(default_factory=dict)
+    design_digest: str | None = None
+
+
+def read_record(path: Path) -> Record:
+    """Return the record in a run.json of any released version."""
+    if not path.is_file():
+        raise InputError(
+            f"{path.parent} is not a run folder: it has no {path.name}; give the folder that "
+            "`scm-lab measure` or `scm-lab run` wrote"
+        )
+    try:
+        return Record.model_validate(parse_versioned(read_text(path), FORMAT_VERSION, path))
+    except ValidationError as error:
+        raise InputError(
+            f"{path} is damaged ({str(error).splitlines()[0]}); restore it, or give the sweeps "
+            "in the folder to `scm-lab assemble`"
+        ) from error

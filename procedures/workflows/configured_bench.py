@@ -1,0 +1,203 @@
+"""A config's bench, kept open for the short jobs: one sweep, one N-port, or unit after unit."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import skrf
+
+from scm_lab.calibration import Calibration, correct_pairs, read_calibration
+from scm_lab.calibration.model import correct
+from scm_lab.core.networks import is_one_way, make_network
+from scm_lab.errors import InputError, InstrumentError, Notice
+from scm_lab.procedures.bench.live import LiveBench, open_bench
+from scm_lab.procedures.bench.operator import Instruction, Operator
+from scm_lab.procedures.bench.source import correction_is_off
+from scm_lab.procedures.config import Config
+from scm_lab.procedures.config.resolve import (
+    as_config,
+    bench_setup,
+    measurement_setup,
+    store_config,
+)
+from scm_lab.procedures.plan import Step
+from scm_lab.procedures.plan.steps import ports_text
+from scm_lab.procedures.runs.folder import RunFolder, claim
+from scm_lab.procedures.runs.record import Unit
+from scm_lab.procedures.runs.resume import refuse_changed_settings, refuse_changed_unit
+from scm_lab.procedures.stages.acquisition import Acquisition
+from scm_lab.procedures.stages.nport import Measured, assemble_device, find_mistakes, measure_stage
+from scm_lab.procedures.stages.pair_sweeps import load_instruction, request_for
+from scm_lab.procedures.stages.preflight import host_problems
+from scm_lab.procedures.stages.stored_sweeps import corrected_load
+from scm_lab.storage import PathLike, write_atomic
+
+_STAGE = "before"
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """One corrected sweep."""
+
+    network: skrf.Network
+    warnings: tuple[str, ...]
+
+
+class ConfiguredBench:
+    """The connected instruments of a config, with its plan."""
+
+    def __init__(self, config: Config, source: LiveBench, operator: Operator) -> None:
+        self.config, self.source, self._operator = config, source, operator
+        self._setup = measurement_setup(config)
+        self.instrument = source.identify()
+        self.plan = self._setup.plan_for(self.instrument)
+        for problem in host_problems(self._setup, self.plan, self.instrument):
+            raise InputError(problem)
+        source.prepare(self.plan, self._setup.recalls)
+        self._calibrations: dict[str, Calibration] = {}
+        self._loads: dict[int, skrf.Network] = {}
+        self._last_unit: RunFolder | None = None
+
+    @property
+    def hands_free(self) -> bool:
+        """Whether the whole N-port can be swept again without anybody moving a cable."""
+        steps = self.plan.steps
+        return len(steps) == 1 or all(step.switch for step in steps) or self.config.simulated
+
+    def sweep(self, ports: Sequence[int] | None = None, *, connect: bool = True) -> Corrected:
+        """Return one sweep of these device ports, by default those of the first step."""
+        wanted = tuple(ports or self.plan.steps[0].ports)
+        step = self._step_with(wanted)
+        network, warnings = self._take_step(step, step.full_instruction, connect)
+        if (calibration := self._calibration(step)) is not None:
+            if calibration.one_way or is_one_way(network):
+                sweeps, notes = correct_pairs(
+                    {step.ports: network}, {step.ports: calibration}, keep_one_way=True
+                )
+                network, warnings = sweeps[step.ports], [*warnings, *notes]
+            else:
+                network, corrected = correct(calibration, network)
+                warnings += corrected
+        order = [step.ports.index(port) for port in wanted]
+        network = make_network(
+            network.f,
+            network.s[:, order][:, :, order],
+            network.z0[:, order],
+            name=self._setup.dut.name,
+            comments=f"{network.comments}\nDevice ports {ports_text(wanted)}",
+        )
+        return Corrected(network, tuple(warnings))
+
+    def nport(self, *, connect: bool = True) -> Measured:
+        """Go through the whole plan, and return the device. Nothing is saved."""
+        calibrations = {step.ports: self._calibration(step) for step in self.plan.steps}
+        loads, taken, warnings = self._idle_loads(), {}, list(self.plan.warnings)
+        for step in self.plan.steps:
+            taken[step.ports], notes = self._take_step(step, step.instruction, connect)
+            warnings += notes
+        pairs, corrected = correct_pairs(taken, calibrations)
+        findings = find_mistakes(self._setup, pairs, loads)
+        assembly = assemble_device(self._setup, pairs, loads, findings)
+        warnings += [*corrected, *assembly.warnings]
+        warnings += [Notice(finding.kind, finding.message) for finding in findings]
+        return Measured(assembly, findings, tuple(dict.fromkeys(warnings)))
+
+    def measure_unit(self, out: PathLike, name: str) -> Measured:
+        """Measure one unit into a run folder of its own, continuing there if it was stopped."""
+        with claim(out) as folder:
+            unit = Unit(name=self._setup.dut.name, serial=name)
+            refuse_changed_unit(folder, unit)
+            if folder.saved_sweeps():
+                refuse_changed_settings(folder, self._setup.fixed_settings(self.plan))
+            elif self._last_unit is not None:
+                _carry_over(self._last_unit, folder)
+            folder.record.unit = unit
+            setup = measurement_setup(store_config(self.config, folder))
+            setup = replace(setup, dut=replace(setup.dut, name=name))
+            acquisition = Acquisition(setup, folder, self.source, self._operator)
+            measured = measure_stage(acquisition, _STAGE)
+            folder.save("suspect" if measured.findings else "measured")
+        self._last_unit = folder
+        return measured
+
+    def _step_with(self, ports: tuple[int, ...]) -> Step:
+        one_way = self._setup.is_one_way(self.instrument)
+        for step in self.plan.steps:
+            if step.ports[: len(ports)] == ports or (not one_way and {*ports} <= {*step.ports}):
+                return step
+        raise InputError(
+            f"no step of the plan measures device ports {ports_text(ports)} at once; its first "
+            f"has ports {ports_text(self.plan.steps[0].ports)}"
+        )
+
+    def _take_step(self, step: Step, text: str, connect: bool) -> tuple[skrf.Network, list[str]]:
+        self._calibration(step)  # A missing file is refused before anybody connects anything.
+        instruction = Instruction(text, _STAGE, step.position, ports=step.ports)
+        if self.source.simulated:
+            self.source.simulated.follow(instruction)
+        asked = instruction if connect and step.switch is None else None
+        return self._take(step, f"ports {ports_text(step.ports)}", len(step.ports), asked)
+
+    def _take(
+        self, step: Step, name: str, ports: int, instruction: Instruction | None
+    ) -> tuple[skrf.Network, list[str]]:
+        request = request_for(self._setup, step, name, ports)
+        reading = self.source.take(request, instruction)
+        if reading.network is None:
+            raise InstrumentError(correction_is_off(request))
+        return reading.network, list(reading.warnings)
+
+    def _calibration(self, step: Step) -> Calibration | None:
+        name = step.calibration
+        if name is None or (path := self._setup.calibrations[name].path) is None:
+            return None
+        if name not in self._calibrations:
+            if not path.exists():
+                raise InputError(
+                    f'calibration "{name}" has no file yet; make it with '
+                    f"`scm-lab calibrate {self.config.source} {name}`"
+                )
+            self._calibrations[name] = read_calibration(path)
+        return self._calibrations[name]
+
+    def _idle_loads(self) -> Any:
+        """Return the idle loads as `assemble` takes them, measuring them the first time."""
+        dut, step = self._setup.dut, self.plan.steps[0]
+        if not (measured := dut.measured_loads(self.plan)):
+            return dut.load if dut.has_idle_port(self.plan) else "ideal"
+        missing = sorted(set(measured.values()) - set(self._loads))
+        for port in missing:
+            instruction = load_instruction(self._setup, step, port, _STAGE)
+            sweep, _ = self._take(step, f"the load of port {port}", 2, instruction)
+            self._loads[port] = corrected_load(sweep, self._calibration(step))
+        if missing and step.switch:
+            text = "Put the device back, with every port on the switch."
+            self._operator.connect(Instruction(text, _STAGE, step.position, ports=step.ports))
+        return {port: self._loads[source] for port, source in measured.items()}
+
+
+def _carry_over(last: RunFolder, folder: RunFolder) -> None:
+    """Give the next unit the standards, calibrations and idle loads of the last one."""
+    shared = (f"{_STAGE}/load", f"{_STAGE}/calibration_")
+    sweeps = {name: sweep for name, sweep in last.saved_sweeps().items() if name.startswith(shared)}
+    record = folder.record
+    record.sweeps, record.calibration_inputs = sweeps, dict(last.record.calibration_inputs)
+    record.instrument, record.fixed = last.record.instrument, last.record.fixed
+    folder.save()
+    for name in [*sweeps, *filter(last.has, record.calibration_inputs)]:
+        write_atomic(folder.inside(name), last.inside(name).read_bytes())
+
+
+@contextmanager
+def open_configured_bench(
+    config: Config | PathLike,
+    operator: Operator | None = None,
+    *,
+    transcript: PathLike | None = None,
+) -> Iterator[ConfiguredBench]:
+    """Yield a config's bench, connected and ready, and switch its RF off however the block ends."""
+    config, operator = as_config(config), operator or Operator()
+    config.require_files()
+    with open_bench(bench_setup(config), operator, transcript) as source:
+        yield ConfiguredBench(config, source, operator)
