@@ -18,14 +18,16 @@ from scm_lab.procedures.config import values
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.table import Table
 
-SIMULATED_MODELS = (
-    *("pna", "ena", "znb", "cmt", "librevna", "nanovna"),
-    *("nanovna2", "fieldfox", "hp8753", "shockline", "sna"),
-)
 SIDES = ("north", "east", "south", "west")
 """The sides of a chip, clockwise."""
 
 _STANDARDS = ("short", "open", "load", "thru", "line", "reflect")
+
+
+def _simulated_models() -> list[str]:
+    from scm_lab.instruments.simulation import MODELS
+
+    return list(MODELS)
 
 
 def _vna_address(value: Any) -> str:
@@ -38,8 +40,8 @@ def _vna_address(value: Any) -> str:
     if not address.lower().startswith("sim:"):
         return address
     model = address[4:].strip().lower()
-    if model not in SIMULATED_MODELS:
-        addresses = [f"sim:{name}" for name in SIMULATED_MODELS]
+    if model not in _simulated_models():
+        addresses = [f"sim:{name}" for name in _simulated_models()]
         raise ValueError(f'"{address}" is no simulated VNA; choose from {", ".join(addresses)}')
     return f"sim:{model}"
 
@@ -47,7 +49,7 @@ def _vna_address(value: Any) -> str:
 def _driver(value: Any) -> str:
     # Each built-in driver has a simulated twin of its name. A plug-in's name keeps its case.
     name = values.text(value)
-    return name.lower() if name.lower() in SIMULATED_MODELS else name
+    return name.lower() if name.lower() in _simulated_models() else name
 
 
 def _switch_address(value: Any) -> str:

@@ -121,8 +121,8 @@ def _check_probe_positions(config: Config, steps: Sequence[tuple[int, StepEntry]
         if stated in (ALIGNED, RIGHT_ANGLE) and stated != way.position:
             raise config.error(
                 ("step", index, "calibration"),
-                f"by dut.sides, ports {ports_text(step.ports)} need the probe position {way.position}, "
-                f'but calibration "{step.calibration}" is for {stated}',
+                f"by dut.sides, ports {ports_text(step.ports)} need the probe position "
+                f'{way.position}, but calibration "{step.calibration}" is for {stated}',
             )
         direction, other = first.setdefault(step.calibration, (way.second_probe, step.ports))
         if direction != way.second_probe:
@@ -131,5 +131,6 @@ def _check_probe_positions(config: Config, steps: Sequence[tuple[int, StepEntry]
             raise config.error(
                 ("step", index, "ports"),
                 f"by dut.sides, a probe must move between ports {ports_text(other)} and ports "
-                f"{ports_text(step.ports)}; {remedy}give {ports_text(step.ports)} a calibration of its own",
+                f"{ports_text(step.ports)}; {remedy}give {ports_text(step.ports)} a "
+                "calibration of its own",
             )

@@ -1,5 +1,6 @@
 """The main job: measure, match, design, measure again, verify."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,6 +28,7 @@ from scm_lab.procedures.stages.networks import (
 )
 from scm_lab.procedures.stages.nport import Measured, measure_stage
 from scm_lab.storage import PathLike, jsonable, write_json
+from scm_lab.synthesis import Design
 
 
 def measure(
@@ -93,7 +95,11 @@ def _live(
 
 
 def carry_out(
-    session: Acquisition, config: Config, command: str, mount, recorded: Path | None = None
+    session: Acquisition,
+    config: Config,
+    command: str,
+    mount: Callable[[Design, bool], bool],
+    recorded: Path | None = None,
 ) -> RunResult:
     """Go through the stages of `measure` or `run`, as far as is possible now."""
     folder = session.folder

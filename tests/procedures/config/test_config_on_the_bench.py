@@ -4,13 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from small_configs import config_text, step_tables
+from small_configs import config_text, small_config, step_tables
 
 from scm_lab.devices import builtin_device
 from scm_lab.files import read_network
 from scm_lab.instruments.simulation import MODELS
 from scm_lab.procedures.config import parse_config
-from scm_lab.procedures.config.bench_tables import SIMULATED_MODELS
 from scm_lab.procedures.workflows.full_run import measure
 
 
@@ -19,7 +18,8 @@ def error(network, name):
 
 
 def test_the_config_knows_every_simulated_vna():
-    assert set(SIMULATED_MODELS) == set(MODELS)
+    for model in MODELS:
+        assert small_config(address=f"SIM:{model}").instrument.address == f"sim:{model}"
 
 
 @pytest.mark.parametrize(
