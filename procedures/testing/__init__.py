@@ -1,0 +1,1 @@
+"""scm-lab in a lab's own pytest suite."""
