@@ -17,7 +17,7 @@ from scm_lab.matching.algorithms.registry import TOLERANCE, Method
 from scm_lab.matching.diagnosis import attempt, cost_warnings, explain_failure, stability_warnings
 from scm_lab.matching.ports import BalancedPorts, PortPlan, plan_ports, require_physical_pairs
 from scm_lab.results import Result
-from scm_lab.specs.balance import Balance, balance
+from scm_lab.specs.balance import Balance, balance, find_balun
 from scm_lab.stability.verdict import Stability, assess, quick_verdict
 from scm_lab.storage import jsonable
 from scm_lab.text import format_db, listed
@@ -256,12 +256,14 @@ def match(
 def _balances(
     plan: PortPlan, before: ComplexArray, after: ComplexArray | None
 ) -> tuple[Balance | None, Balance | None]:
-    """Describe the first balanced pair, or ports 2 and 3 of a three-port that acts as a balun."""
+    """Describe the first balanced pair, or the pair of a three-port that acts as a balun."""
     singles = [member[0] for member in plan.members if len(member) == 1]
-    if not singles or not (plan.pairs or len(singles) == 3):
+    if plan.pairs:
+        found = (singles[0], plan.pairs[0]) if singles else None
+    else:
+        found = find_balun(before, _BALUN_CMRR_DB)
+    if found is None:
         return None, None
-    source, pair = singles[0], plan.pairs[0] if plan.pairs else (2, 3)
+    source, pair = found
     first = balance(plan.single_ended(before), source, pair)
-    if not plan.pairs and first.cmrr_db < _BALUN_CMRR_DB:
-        return None, None
     return first, None if after is None else balance(plan.single_ended(after), source, pair)
