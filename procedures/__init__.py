@@ -12,6 +12,7 @@ __all__ = [
     "Instruction",
     "Operator",
     "RunResult",
+    "Sweep",
     "calibrate_guided",
     "check",
     "demo",
@@ -20,6 +21,7 @@ __all__ = [
     "replay",
     "retune_run",
     "run",
+    "sweep",
     "write_example",
     "write_run_report",
 ]

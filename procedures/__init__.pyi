@@ -16,4 +16,6 @@ from .workflows.full_run import measure as measure
 from .workflows.full_run import run as run
 from .workflows.guided_calibration import calibrate_guided as calibrate_guided
 from .workflows.playback import replay as replay
+from .workflows.quick_sweep import Sweep as Sweep
+from .workflows.quick_sweep import sweep as sweep
 from .workflows.retuning import retune_run as retune_run

@@ -59,7 +59,8 @@ def test_the_summary_says_what_was_taken_as_ideal(cli, tmp_path):
     ],
 )
 def test_bad_input_exits_2(cli, words, message):
-    result = cli("calibrate", "--method=solt", "--out=a.cal", *save_standards(RawVna()), *words)
+    usual = [word for word in ("--method=solt", "--out=a.cal") if not word.startswith(words[0])]
+    result = cli("calibrate", *usual, *save_standards(RawVna()), *words)
     assert result.exit_code == 2
     assert message in result.stderr
 
