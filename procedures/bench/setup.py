@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import skrf
 
+from scm_lab.deembedding import Fixture
 from scm_lab.instruments import SweepSettings
 
 
@@ -21,6 +23,10 @@ class SimulationSetup:
     """The truth behind a `sim:` address. `device` is called only when the bench is opened."""
 
     device: Callable[[], skrf.Network]
+    fixture: Callable[[], Fixture] = Fixture
+    """What of `device` is its fixture: the networks are built inside that."""
+    board: Mapping[str, Any] | None = None
+    """What the networks are really built on; by default the design's board."""
     load: complex | tuple[complex, ...] = 0j
     noise_db: float | None = None
     seed: int = 0

@@ -2,11 +2,14 @@
 
 from collections.abc import Collection, Iterable
 
-from scm_lab.core.networks import SAME_FREQUENCY
+import numpy as np
+
+from scm_lab.core.networks import within
 from scm_lab.devices import DEVICES, builtin_device
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.problems import Key, suggestion
+from scm_lab.specs import Spec
 from scm_lab.units import format_frequency
 
 
@@ -26,10 +29,14 @@ def _check_frequencies(config: Config) -> None:
         ("match", "at"): [config.match.at_hz] if config.match else [],
         ("design", "band"): config.design.band_hz or [],
         ("verify", "band"): config.verify.band_hz or [],
+        ("spec", "bands"): [edge for band in config.spec.bands for edge in band],
     }
+    spec = Spec(**dict(config.spec))
+    for key, items in (("require", spec.requirements), ("maximise", spec.goals)):
+        wanted["spec", key] = [edge for item in items for band in item.bands for edge in band]
     for key, frequencies in wanted.items():
         for hertz in frequencies:
-            if not start * (1 - SAME_FREQUENCY) <= hertz <= stop * (1 + SAME_FREQUENCY):
+            if not within(hertz, start, stop):
                 raise config.error(
                     key,
                     f"{format_frequency(hertz)} is outside the sweep ({format_frequency(start)} to "
@@ -69,7 +76,13 @@ def _check_ports(config: Config) -> None:
         _require_every_port(config, ("dut", "load"), dut.load)
     if dut.sides is not None:
         _require_every_port(config, ("dut", "sides"), dut.sides)
-    _require_ports(config, ("dut", "balanced"), dut.balanced or ())
+    _require_ports(config, ("dut", "balanced"), np.ravel(dut.balanced or ()))
+    _require_ports(config, ("dut", "isolated"), map(max, dut.isolated))
+    _require_ports(config, ("design", "bridges"), map(max, config.design.bridges or ()))
+    for key in ("ports", "dc_block", "dc_path"):
+        _require_ports(config, ("design", key), getattr(config.design, key) or ())
+    for table, board in ((("board",), config.board), (("simulation",), config.simulation.board)):
+        _require_ports(config, table, board.by_port if board else ())
     _require_ports(config, ("verify", "port_limits"), verify.port_limits)
     _require_ports(config, ("verify", "transmission"), map(max, verify.transmission))
     if config.match and config.match.algorithm == "two-port" and dut.ports != 2:

@@ -15,7 +15,9 @@ from scm_lab.core.limits import MAX_POINTS, MAX_PORTS
 from scm_lab.devices import DEVICES
 from scm_lab.instruments.settings import MAX_AVERAGES
 from scm_lab.procedures.config import values
+from scm_lab.procedures.config.board_table import BoardEntry
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
+from scm_lab.procedures.config.spec_tables import DutSpecKeys
 from scm_lab.procedures.config.table import Table
 
 SIDES = ("north", "east", "south", "west")
@@ -164,7 +166,7 @@ class Sweep(Table):
         return self
 
 
-class Dut(Table):
+class Dut(DutSpecKeys):
     """`[dut]`: the device under test."""
 
     name: Annotated[str, Read(values.prose)] = "device"
@@ -177,7 +179,16 @@ class Dut(Table):
     sides: Annotated[
         dict[int, str] | None, Read(values.per_port(_side, '["north", "east", "west"]'))
     ] = None
-    balanced: Annotated[tuple[int, int] | None, Read(values.pair)] = None
+    assume_reciprocal: _Flag = False
+    """Whether a one-way VNA takes each pair in one direction only, and copies the other."""
+    isolated: Annotated[tuple[tuple[int, int], ...], Read(values.pairs)] = ()
+    """The pairs that are not measured, and are taken to have no coupling."""
+
+    @model_validator(mode="after")
+    def _agrees_on_reciprocity(self) -> Self:
+        if self.assume_reciprocal and self.reciprocal is False:
+            raise ConfigProblem(("assume_reciprocal",), "contradicts reciprocal = false")
+        return self
 
 
 class CalibrationEntry(Table):
@@ -235,6 +246,8 @@ class Simulation(Table):
     noise_db: Annotated[float | None, Read(values.noise_db)] = Field(None, alias="noise")
     seed: Annotated[int, Read(values.seed)] = 0
     tolerance: Annotated[float, Read(units.parse_fraction)] = 0.01
+    board: BoardEntry | None = None
+    """What the networks are really built on; by default the design's board."""
     vna_ports: Annotated[int, Read(values.whole(2, MAX_PORTS))] = 2
     calibrations: Annotated[
         dict[str, str],

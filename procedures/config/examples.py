@@ -25,14 +25,38 @@ EXAMPLES: Mapping[str, str] = MappingProxyType(
 
 
 def example_text(name: str) -> str:
-    """Return the text of an example config."""
+    """Return the text of an example config.
+
+    Parameters
+    ----------
+    name
+        One of `EXAMPLES`.
+
+    Examples
+    --------
+    >>> "[sweep]" in example_text("minimal")
+    True
+    """
     if name not in EXAMPLES:
         raise InputError(f"there is no example {name!r}; {suggestion(name, EXAMPLES)}")
     return files("scm_lab.configs").joinpath(f"{name}.toml").read_text(encoding="utf-8")
 
 
 def write_example(path: PathLike, name: str = "balun") -> Path:
-    """Write an example config to a new file. An existing file is refused, never replaced."""
+    """Write an example config to a new file. An existing file is refused, never replaced.
+
+    Parameters
+    ----------
+    path
+        The new file.
+    name
+        One of `EXAMPLES`.
+
+    Examples
+    --------
+    >>> write_example("mine.toml", "nanovna").name
+    'mine.toml'
+    """
     text, target = example_text(name), Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder; name a file, such as {target / 'bench.toml'}")

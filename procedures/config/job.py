@@ -6,16 +6,15 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator as Read
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from scm_lab.errors import InputError
-from scm_lab.files import read_text
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.bench_tables import Dut
 from scm_lab.procedures.config.board_table import BoardEntry
 from scm_lab.procedures.config.design_table import DesignEntry
-from scm_lab.procedures.config.model import Config, Origin
-from scm_lab.procedures.config.reading import MAX_CONFIG_BYTES, _explain
+from scm_lab.procedures.config.model import Config
+from scm_lab.procedures.config.reading import check_tables, read_origin
 from scm_lab.procedures.config.spec_tables import (
     DutSpecKeys,
     MatchEntry,
@@ -95,19 +94,13 @@ def load_job(path: PathLike) -> Job:
     >>> load_job("job.toml").spec
     <Spec from 4.9 GHz to 5.1 GHz; reflectance <= -15 dB>
     """
-    text = read_text(path, limit_bytes=MAX_CONFIG_BYTES).removeprefix("\ufeff")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    file, origin = Path(path), Origin(text, Path(path).parent.absolute(), str(path))
-    tables = _without_bench(parse_toml(text, str(path)), Config, _JobTables)
+    file, origin = Path(path), read_origin(path)
+    tables = _without_bench(parse_toml(origin.text, str(path)), Config, _JobTables)
     if not tables:
         raise InputError(f'{path} states no spec; add [spec] with bands = ["4.9:5.1 GHz"]')
     if isinstance(tables.get("dut"), dict):
         tables["dut"] = _without_bench(tables["dut"], Dut, _JobDut)
-    try:
-        found = _JobTables.model_validate(tables)
-    except ValidationError as refusal:
-        first = min(refusal.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise origin.error(*_explain(first)) from None
+    found = check_tables(_JobTables, tables, origin)
     if found.verify.port_limits and found.dut.ports is None:
         raise origin.error(("verify", "port_limits"), "needs ports = N under [dut]")
     try:

@@ -21,10 +21,12 @@ from scm_lab.procedures.config.bench_tables import (
     Sweep,
     SwitchEntry,
 )
+from scm_lab.procedures.config.board_table import BoardEntry
 from scm_lab.procedures.config.checks_table import Checks
 from scm_lab.procedures.config.design_table import DesignEntry
+from scm_lab.procedures.config.fixture_table import FixtureEntry
 from scm_lab.procedures.config.problems import Key, key_name, one_line
-from scm_lab.procedures.config.spec_tables import MatchEntry, VerifyEntry
+from scm_lab.procedures.config.spec_tables import MatchEntry, SpecTable, VerifyEntry
 from scm_lab.procedures.config.syntax import line_of
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import is_load_file
@@ -52,7 +54,13 @@ class Origin:
 class Config(Table):
     """A checked config, in SI units. Make one with `load_config` or `parse_config`.
 
-    Paths stay as they were written; `resolve` finds them.
+    Each table of the file is an attribute. Paths stay as they were written; `resolve` finds them.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures.config import example_text, parse_config
+    >>> parse_config(example_text("balun")).sweep.stop_hz
+    7000000000.0
     """
 
     instrument: InstrumentEntry
@@ -61,8 +69,11 @@ class Config(Table):
     calibration: dict[str, CalibrationEntry] = Field(default_factory=dict)
     steps: tuple[StepEntry, ...] = Field((), alias="step")
     switch: SwitchEntry | None = None
+    fixture: FixtureEntry = Field(default_factory=FixtureEntry)
     match: MatchEntry | None = None
+    spec: SpecTable = Field(default_factory=SpecTable)
     design: DesignEntry = Field(default_factory=DesignEntry)
+    board: BoardEntry | None = None
     verify: VerifyEntry = Field(default_factory=VerifyEntry)
     checks: Checks = Field(default_factory=Checks)
     simulation: Simulation = Field(default_factory=Simulation)
@@ -148,8 +159,8 @@ class Config(Table):
         return dict.fromkeys(ports, self.verify.limit_db) | self.verify.port_limits
 
     def design_options(self) -> dict[str, Any]:
-        """Return `[design]` as keyword arguments of `scm_lab.design`."""
-        options = {name: value for name, value in self.design if value is not None}
+        """Return `[design]` and `[board]` as keyword arguments of `scm_lab.design`."""
+        options = self.design.options() | ({"board": self.board.table()} if self.board else {})
         if self.design.library:
             options["library"] = self.resolve(self.design.library)
         return options
@@ -182,6 +193,8 @@ class Config(Table):
             for standard, definition in entry.kit.items():
                 if isinstance(definition, str):
                     yield ("calibration", name, "kit", standard), definition
+        yield from ((("dut", "z0"), name) for name in self.dut.termination_files())
+        yield from self.fixture.named_files()
         if self.design.library:
             yield ("design", "library"), self.design.library
         if self.simulation.dut not in DEVICES:

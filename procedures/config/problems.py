@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+
+from scm_lab import text
 
 Key = tuple[str | int, ...]
 """The way to a value, such as `("sweep", "points")` or `("step", 0, "ports")`."""
@@ -34,16 +35,15 @@ def key_name(key: Key) -> str:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """Return the choice that `word` is most likely a misspelling of."""
-    by_lower = {choice.lower(): choice for choice in choices}
-    lower = word[:60].lower()
-    close = get_close_matches(lower, by_lower, n=1, cutoff=0.65)
-    close += [
-        choice
-        for choice in by_lower
-        if lower.startswith(f"{choice}_") or (len(lower) > 1 and choice.startswith(lower))
-    ]
-    return by_lower[close[0]] if close else None
+    """Return the choice that `word` is most likely a misspelling or the beginning of."""
+    names, lower = list(choices), word[:60].lower()
+    begun = (
+        name
+        for name in names
+        if lower.startswith(f"{name.lower()}_")
+        or (len(lower) > 1 and name.lower().startswith(lower))
+    )
+    return text.nearest(word, names) or next(begun, None)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

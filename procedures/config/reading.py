@@ -1,7 +1,7 @@
 """Reading a config, and putting what is wrong with it into a line or two."""
 
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -10,11 +10,13 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_text
 from scm_lab.procedures.config.agreement import check_agreement
 from scm_lab.procedures.config.model import Config, Origin
-from scm_lab.procedures.config.problems import ConfigProblem, Key, nearest, suggestion
+from scm_lab.procedures.config.problems import ConfigProblem, Key, key_name, nearest, suggestion
 from scm_lab.procedures.config.syntax import parse_toml, refuse_guessed_letters
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import shown
 from scm_lab.storage import PathLike
+
+T = TypeVar("T", bound=Table)
 
 MAX_CONFIG_BYTES = 4 * 1024**2
 
@@ -31,28 +33,74 @@ _REQUIRED = {
 
 
 def load_config(path: PathLike) -> Config:
-    """Read and check a config file. Its paths start from the folder that it is in."""
-    text = read_text(path, limit_bytes=MAX_CONFIG_BYTES)
-    if not text.isascii() and _is_in_a_code_page(Path(path)):
-        refuse_guessed_letters(text, str(path))
-    return parse_config(text, Path(path).parent, str(path))
+    """Read and check a config file.
+
+    Parameters
+    ----------
+    path
+        A TOML file. The paths in it start from its folder.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import write_example
+    >>> load_config(write_example("bench.toml")).dut.ports
+    3
+    """
+    return _checked(read_origin(path))
 
 
 def parse_config(text: str, folder: PathLike = ".", source: str = "the config") -> Config:
-    """Check a config's text. Its paths start from `folder`, and messages call it `source`."""
-    if len(text) > MAX_CONFIG_BYTES:
-        raise InputError(f"{source} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
-    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    origin = Origin(text, Path(folder).absolute(), source)
-    tables = parse_toml(text, source)
-    if not tables:
-        raise InputError(f"{source} holds no settings; `scm-lab init` writes a config to edit")
+    """Check a config's text.
+
+    Parameters
+    ----------
+    text
+        TOML.
+    folder
+        Where its paths start from.
+    source
+        What messages call it.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures.config import example_text
+    >>> parse_config(example_text("balun")).match.at_hz
+    5000000000.0
+    """
+    return _checked(_origin(text, folder, source))
+
+
+def read_origin(path: PathLike) -> Origin:
+    """Return the text of a TOML file, with where it is."""
+    text = read_text(path, limit_bytes=MAX_CONFIG_BYTES)
+    if not text.isascii() and _is_in_a_code_page(Path(path)):
+        refuse_guessed_letters(text, str(path))
+    return _origin(text, Path(path).parent, str(path))
+
+
+def check_tables(model: type[T], tables: dict[str, Any], origin: Origin) -> T:
+    """Return a file's tables as a `model`, or raise an error that names the line."""
     try:
-        config = Config.model_validate(tables)
+        return model.model_validate(tables)
     except ValidationError as refusal:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         first = min(refusal.errors(), key=lambda error: error["type"] != "extra_forbidden")
         raise origin.error(*_explain(first)) from None
+
+
+def _origin(text: str, folder: PathLike, source: str) -> Origin:
+    if len(text) > MAX_CONFIG_BYTES:
+        raise InputError(f"{source} is larger than the limit of {MAX_CONFIG_BYTES:,} bytes")
+    text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    return Origin(text, Path(folder).absolute(), source)
+
+
+def _checked(origin: Origin) -> Config:
+    if not (tables := parse_toml(origin.text, origin.source)):
+        raise InputError(
+            f"{origin.source} holds no settings; `scm-lab init` writes a config to edit"
+        )
+    config = check_tables(Config, tables, origin)
     config._origin = origin
     check_agreement(config)
     return config
@@ -81,13 +129,14 @@ def _explain(error: ErrorDetails) -> tuple[Key, str]:
         return key, "write each step as a table of its own, headed [[step]]"
     if key[0] == "calibration":
         return key, "give each calibration a table with a name, such as [calibration.aligned]"
-    return key, f"needs a table headed [{key[0]}], not {shown(value)}"
+    return key, f"needs a table headed [{key_name(key)}], not {shown(value)}"
 
 
 def _unknown(key: Key, is_table: bool) -> str:
     word = str(key[-1])
     tables = {name: _table_in(kind) for name, kind in Config.known_keys().items()}
-    here = (tables[str(key[0])] if len(key) > 1 else Config).known_keys()
+    home = "board" if key[:2] == ("simulation", "board") else str(key[0])
+    here = (tables[home] if len(key) > 1 else Config).known_keys()
     homes = [
         {"step": "[[step]]", "calibration": "[calibration.NAME]"}.get(name, f"[{name}]")
         for name, table in tables.items()

@@ -1,6 +1,7 @@
 """From a config to the small pieces that the bench and the stages take."""
 
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +9,23 @@ import skrf
 
 from scm_lab.core.networks import describe, interpolate, make_network, require_two_way
 from scm_lab.core.references import change_reference
+from scm_lab.deembedding import Fixture
 from scm_lab.devices import DEVICES, builtin_device
+from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text
 from scm_lab.instruments import SweepSettings
 from scm_lab.procedures.bench.setup import BenchSetup, SimulationSetup, SwitchSetup
 from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.reading import load_config, parse_config
+from scm_lab.procedures.config.spec_tables import make_spec
 from scm_lab.procedures.plan import make_plan
 from scm_lab.procedures.plan.instructions import probe_words
 from scm_lab.procedures.runs.folder import CONFIG, RECORD, RunFolder
 from scm_lab.procedures.stages.setup import CalibrationSetup, DutSetup, MeasurementSetup
+from scm_lab.specs import Spec
 from scm_lab.storage import PathLike
+
+NO_FREQUENCY = 'a run needs a [match] table, such as at = "5 GHz", or bands in [spec]'
 
 
 def as_config(config: Config | PathLike) -> Config:
@@ -78,15 +85,55 @@ def measurement_setup(config: Config) -> MeasurementSetup:
             load_as_written=dut.load,
             passive=dut.passive,
             reciprocal=dut.reciprocal,
+            assume_reciprocal=dut.assume_reciprocal,
+            isolated=dut.isolated,
         ),
         sweep=sweep_settings(config),
         calibrations={name: _calibration_setup(config, name) for name in config.calibration},
+        fixture=_fixture(config),
         thresholds=config.checks.thresholds(),
         checked=config.checks.enabled,
         simulated=(config.instrument.address, config.simulation.dut) if config.simulated else None,
         make_plan=partial(make_plan, config),
         error=config.error,
     )
+
+
+def spec_of(config: Config) -> Spec:
+    """Return all that a config asks of the device: `[dut]`, `[spec]`, `[verify]` and `match.at`."""
+    spec = config.verify.added_to(_stated_spec(config), config.dut.ports, _match_hz(config))
+    if not judged_bands(spec):
+        raise config.error((), NO_FREQUENCY)
+    return spec
+
+
+def _stated_spec(config: Config) -> Spec:
+    try:
+        return make_spec(config.dut, config.spec, config.resolve)
+    except InputError as error:
+        raise config.error(("dut", "z0"), str(error)) from None
+
+
+def _match_hz(config: Config) -> float | None:
+    return config.match.at_hz if config.match else None
+
+
+def judged_bands(spec: Spec) -> list[tuple[float, float]]:
+    """Return a spec's bands, and those that single requirements and goals name."""
+    return [*spec.bands, *(band for item in spec.requirements + spec.goals for band in item.bands)]
+
+
+def _fixture(config: Config) -> Callable[[], Fixture]:
+    @cache
+    def read() -> Fixture:
+        try:
+            fixture = config.fixture.load(config.resolve, config.dut.ports)
+            fixture.check(config.dut.ports, sweep_settings(config).frequencies())
+        except InputError as error:
+            raise config.error(("fixture",), str(error)) from None
+        return fixture
+
+    return read
 
 
 def _calibration_setup(config: Config, name: str) -> CalibrationSetup:
@@ -107,6 +154,8 @@ def _simulation_setup(config: Config) -> SimulationSetup:
     simulation, calibrations = config.simulation, config.calibration.values()
     return SimulationSetup(
         device=partial(_simulated_device, config),
+        fixture=_fixture(config),
+        board=simulation.board.table() if simulation.board else None,
         load=simulation.load,
         noise_db=simulation.noise_db,
         seed=simulation.seed,

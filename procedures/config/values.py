@@ -154,21 +154,7 @@ def noise_db(value: Any) -> float | None:
 
 def span(read: Callable[[Any], float], example: str) -> Callable[[Any], tuple[float, float]]:
     """Return a reader of `[low, high]` or `"low:high"`."""
-
-    def both(value: Any) -> tuple[float, float]:
-        edges = value.split(":") if isinstance(value, str) else value
-        if not isinstance(edges, list) or len(edges) != 2:
-            raise ValueError(f"needs a lower and an upper value, like {example}")
-        first, last = (str(edge).strip() for edge in edges)
-        unit = re.search(r"[^\W\d]+$", last)
-        if isinstance(value, str) and unit and re.fullmatch(r"[\d.,]+", first):
-            first += unit[0]
-        low, high = read(first), read(last)
-        if low >= high:
-            raise ValueError(f"must run from a lower to a higher value, like {example}")
-        return low, high
-
-    return both
+    return lambda value: units.parse_range(value, read, "a range", example)
 
 
 def ports(value: Any) -> tuple[int, ...]:
@@ -185,6 +171,13 @@ def pair(value: Any) -> tuple[int, int]:
     if len(both) != 2:
         raise ValueError(f"needs two ports, not {len(both)}")
     return both[0], both[1]
+
+
+def pairs(value: Any) -> tuple[tuple[int, int], ...]:
+    """Read pairs of ports from `[[1, 4], [2, 5]]` or `["1,4", "2,5"]`."""
+    if not isinstance(value, list) or not all(isinstance(item, list | str) for item in value):
+        raise ValueError("needs a list of pairs of ports, like [[1, 2]]")
+    return tuple(map(pair, value))
 
 
 def table(

@@ -1,6 +1,7 @@
 """Orders in which to connect a device's ports, so that the operator moves little."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -34,6 +35,24 @@ def one_way_pairs(ports: int) -> Iterator[Connection]:
         receivers = [start, *others]
         yield from ((source, receiver) for receiver in receivers)
         start = receivers[-1] if others else 1
+
+
+def with_every_port_driven(pairs: Sequence[Connection]) -> list[Connection]:
+    """Return pairs for one direction only, such that each port's reflection is still measured.
+
+    A pair is turned round if its first port is driven elsewhere too; else it is taken both ways.
+    """
+    pairs, driven = list(pairs), Counter(pair[0] for pair in pairs)
+    for port in sorted({pair[1] for pair in pairs} - set(driven)):
+        places = [index for index, pair in enumerate(pairs) if pair[1] == port]
+        index = max(places, key=lambda index: driven[pairs[index][0]])
+        source = pairs[index][0]
+        if driven[source] > 1:
+            pairs[index] = (port, source)
+            driven[source] -= 1
+        else:
+            pairs.insert(index + 1, (port, source))
+    return pairs
 
 
 def covering_groups(ports: int, cables: int) -> Iterator[Connection]:

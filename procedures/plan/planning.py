@@ -1,14 +1,20 @@
 """Making the plan of a config: which ports to connect, in what order, under which calibration."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import combinations, islice
 
 from scm_lab.errors import Notice
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.config.bench_tables import StepEntry
 from scm_lab.procedures.config.model import RIGHT_ANGLE
 from scm_lab.procedures.plan.instructions import instruction
-from scm_lab.procedures.plan.order import Connection, covering_groups, one_way_pairs, two_way_pairs
+from scm_lab.procedures.plan.order import (
+    Connection,
+    covering_groups,
+    one_way_pairs,
+    two_way_pairs,
+    with_every_port_driven,
+)
 from scm_lab.procedures.plan.probes import landing, probed_pairs
 from scm_lab.procedures.plan.steps import MAX_STEPS, Plan, Step
 from scm_lab.procedures.plan.validation import fitting_calibration, written_steps
@@ -47,6 +53,12 @@ def make_plan(config: Config, *, one_way: bool = False, vna_ports: int = 2) -> P
             )
             for ports in _planned_connections(config, one_way, cables)
         ]
+    swept = {port for entry in entries for port in entry.ports}
+    if lone := set(range(1, config.dut.ports + 1)) - swept:
+        raise config.error(
+            ("dut", "isolated"),
+            f"leaves port {min(lone)} in no sweep; take one of its pairs off the list",
+        )
     steps = [
         Step(
             number,
@@ -77,12 +89,13 @@ def _planned_connections(config: Config, one_way: bool, cables: int) -> list[Con
         return [(1,)]
     if config.dut.sides:
         return _probed_connections(config, one_way)
+    both_ways = one_way and not config.dut.assume_reciprocal
     if any(entry.file for entry in config.calibration.values()):
         cables = 2  # A calibration file corrects two ports.
     if cables > 2:
         order = covering_groups(ports, min(cables, ports))
     else:
-        order = one_way_pairs(ports) if one_way else two_way_pairs(ports)
+        order = one_way_pairs(ports) if both_ways else two_way_pairs(ports)
     # A step after the first brings at most cables - 1 new pairs, bar the rare double move.
     hopeless = cables < ports and (ports - cables) * ports / 2 > MAX_STEPS * 2 * cables
     connections = [] if hopeless else list(islice(order, MAX_STEPS + 1))
@@ -91,7 +104,18 @@ def _planned_connections(config: Config, one_way: bool, cables: int) -> list[Con
             ("dut", "ports"),
             f"{ports} ports on {cables} VNA ports take more than the limit of {MAX_STEPS:,} steps",
         )
-    return connections
+    connections = _not_isolated(config, connections)
+    return with_every_port_driven(connections) if one_way else connections
+
+
+def _not_isolated(config: Config, connections: list[Connection]) -> list[Connection]:
+    """Leave out the connections that hold only pairs which are declared isolated."""
+    isolated = set(map(frozenset, config.dut.isolated))
+    if not isolated:
+        return connections
+    return [
+        ports for ports in connections if not isolated >= {*map(frozenset, combinations(ports, 2))}
+    ]
 
 
 def _probed_connections(config: Config, one_way: bool) -> list[Connection]:
@@ -103,7 +127,7 @@ def _probed_connections(config: Config, one_way: bool) -> list[Connection]:
                 f"ports {seen[side]} and {port} are both on the {side} side, where neither probe "
                 "position reaches both; write the [[step]] tables yourself",
             )
-    pairs = probed_pairs(sides)
+    pairs = _not_isolated(config, probed_pairs(sides))
     if not one_way:
         return pairs
     if any((way := landing(sides, pair)) and way.position == RIGHT_ANGLE for pair in pairs):

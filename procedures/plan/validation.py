@@ -84,6 +84,7 @@ def _check_each_step(
 def _check_every_pair_is_there(config: Config, steps: Sequence[StepEntry]) -> None:
     ports = config.dut.ports
     held = {pair for step in steps for pair in combinations(sorted(step.ports), 2)}
+    held |= {(min(pair), max(pair)) for pair in config.dut.isolated}
     if count := ports * (ports - 1) // 2 - len(held):
         missing = (pair for pair in combinations(range(1, ports + 1), 2) if pair not in held)
         named = [ports_text(pair) for pair in islice(missing, _MOST_PAIRS_NAMED)]
@@ -97,11 +98,15 @@ def _check_every_pair_is_there(config: Config, steps: Sequence[StepEntry]) -> No
 
 def _with_reverses(config: Config, steps: Sequence[StepEntry]) -> list[tuple[int, StepEntry]]:
     written = {step.ports for step in steps}
+    driven = {step.ports[0] for step in steps}
     indexed = []
     for index, step in enumerate(steps):
         indexed.append((index, step))
         if (reverse := step.ports[::-1]) in written:
             continue
+        if config.dut.assume_reciprocal and reverse[0] in driven:
+            continue
+        driven.add(reverse[0])
         if step.switch:
             raise config.error(
                 ("step", index),

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import skrf
 
 from scm_lab.assembly import Assembly, Finding, assemble, check_sweeps
+from scm_lab.assembly.incremental import SweepChecker
 from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.plan import Step
 from scm_lab.procedures.runs.folder import RETUNE, data_digest, device_file
@@ -28,6 +30,8 @@ class Measured:
     """An assembled N-port. `findings` are those that no operator accepted."""
 
     assembly: Assembly
+    in_fixture: Assembly
+    """The same as the VNA sees it."""
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
     file: Path | None = None
@@ -44,11 +48,17 @@ def find_mistakes(setup: MeasurementSetup, pairs: SweepsByPorts, loads: Any) -> 
 
 def assemble_device(
     setup: MeasurementSetup, pairs: SweepsByPorts, loads: Any, findings: Sequence[Finding] = ()
-) -> Assembly:
-    """Return the device that corrected sweeps give, under its name."""
-    assembly = assemble(pairs, load=loads, **setup.assembly_options(), check=False)
-    assembly.network.name = setup.dut.name
-    return replace(assembly, findings=tuple(findings))
+) -> Measured:
+    """Return the device that corrected sweeps give, out of its fixture and under its name."""
+    options = setup.assembly_options() | {"isolated": setup.dut.isolated}
+    whole = replace(assemble(pairs, load=loads, **options, check=False), findings=tuple(findings))
+    whole.network.name = setup.dut.name
+    device = whole
+    if fixture := setup.fixture():
+        log.info("De-embedding the fixture")
+        inner = fixture.remove(whole.network)
+        device = replace(whole, network=inner.network, warnings=(*whole.warnings, *inner.warnings))
+    return Measured(device, whole, whole.findings, device.warnings)
 
 
 def measure_stage(acquisition: Acquisition, stage: str) -> Measured:
@@ -62,7 +72,8 @@ def measure_stage(acquisition: Acquisition, stage: str) -> Measured:
 
     log.info("Assembling the %d-port of %s/", setup.dut.ports, stage)
     pairs, correction_warnings = sweeps.corrected(sweeps.saved_steps())
-    assembly = assemble_device(setup, pairs, sweeps.loads(), findings)
+    measured = assemble_device(setup, pairs, sweeps.loads(), findings)
+    assembly = measured.assembly
     file = _keep(sweeps, assembly.network)
     unaccepted = tuple(finding for finding in findings if _key(finding) not in record.accepted)
     record.spread, record.findings = assembly.spread, [finding.message for finding in unaccepted]
@@ -77,49 +88,83 @@ def measure_stage(acquisition: Acquisition, stage: str) -> Measured:
         for item in findings
     ]
     digests = {name: data_digest(folder.read(name)) for name in map(sweeps.name, plan.steps)}
-    return Measured(assembly, unaccepted, tuple(dict.fromkeys(warnings)), file, digests)
+    return replace(
+        measured,
+        findings=unaccepted,
+        warnings=tuple(dict.fromkeys(warnings)),
+        file=file,
+        sweeps=digests,
+    )
 
 
 def _sweep_and_check(sweeps: StageSweeps, record: StageRecord) -> tuple[Finding, ...]:
-    acquisition, total = sweeps.acquisition, len(sweeps.plan.steps)
-    started = False
-
-    def start() -> None:
-        nonlocal started
-        if not started:
-            _start(sweeps)
-        started = True
-
+    """Take what is missing, until the operator wants nothing measured again."""
+    start, review = cache(partial(_start, sweeps)), _Review(sweeps, record)
     sweeps.renew_calibrations(start)
-    recorded: set[str] = set()
     while True:
-        missing, loads = sweeps.missing_steps(), sweeps.missing_loads()
-        # What was accepted of a sweep does not hold for the one that takes its place.
+        missing = sweeps.missing_steps()
+        review.forget(missing)
+        for port in sweeps.missing_loads():
+            start()
+            sweeps.take_load(port)
+        pairs = sweeps.corrected(sweeps.saved_steps())[0]
+        findings = find_mistakes(sweeps.setup, pairs, sweeps.loads())
+        if review.wants_repeat(findings):
+            continue
+        if not missing:
+            sweeps.show_progress(0)
+            return findings
+        start()
+        _take_steps(sweeps, missing, pairs, review)
+
+
+class _Review:
+    """Asks the operator about each finding, once."""
+
+    def __init__(self, sweeps: StageSweeps, record: StageRecord) -> None:
+        self._sweeps, self._record = sweeps, record
+        self._asked: set[str] = set()
+
+    def forget(self, missing: Sequence[Step]) -> None:
+        """What was accepted of a sweep does not hold for the one that takes its place."""
+        sweeps, record = self._sweeps, self._record
         for step in missing:
             if sweeps.name(step) in sweeps.folder.record.sweeps:
                 record.accepted = [key for key in record.accepted if not _is_about(key, step)]
-        if acquisition.progress is not None:
-            acquisition.progress(total - len(missing), total)
-        findings: tuple[Finding, ...] = ()
-        if not loads:
-            pairs = sweeps.corrected(sweeps.saved_steps())[0]
-            findings = find_mistakes(sweeps.setup, pairs, sweeps.loads())
-        news = [item for item in findings if _key(item) not in {*recorded, *record.accepted}]
-        if news:
-            decision = acquisition.operator.review(news)
-            if decision == "repeat" and sweeps.set_aside(news):
-                continue
-            if decision == "accept":
-                record.accepted += map(_key, news)
-                sweeps.folder.save()
-            recorded.update(map(_key, news))
-        if not missing and not loads:
-            return findings
-        start()
-        if loads:
-            sweeps.take_load(loads[0])
-        else:
-            sweeps.take_step(missing[0])
+
+    def wants_repeat(self, findings: Sequence[Finding]) -> bool:
+        """Tell whether sweeps were set aside, to be measured again."""
+        settled = {*self._asked, *self._record.accepted}
+        if not (news := [finding for finding in findings if _key(finding) not in settled]):
+            return False
+        decision = self._sweeps.acquisition.operator.review(news)
+        if decision == "repeat" and self._sweeps.set_aside(news):
+            return True
+        if decision == "accept":
+            self._record.accepted += map(_key, news)
+            self._sweeps.folder.save()
+        self._asked.update(map(_key, news))
+        return False
+
+
+def _take_steps(
+    sweeps: StageSweeps, missing: Sequence[Step], saved: SweepsByPorts, review: _Review
+) -> None:
+    """Take steps until one is to be repeated. Each is checked against a few earlier ones only."""
+    setup, steps = sweeps.setup, {step.ports: step for step in sweeps.plan.steps}
+    checker = SweepChecker(load=sweeps.loads(), **setup.assembly_options())
+    for ports, network in saved.items() if setup.checked else ():
+        checker.add(ports, network)
+    for done, step in enumerate(missing):
+        sweeps.show_progress(len(missing) - done)
+        sweeps.take_step(step)
+        # A one-way sweep waits for its reverse, and the last one for the check of them all.
+        halves = list(dict.fromkeys([steps.get(step.ports[::-1], step), step]))
+        waits = step is missing[-1] or not sweeps.folder.has(sweeps.name(halves[0]))
+        if setup.checked and not waits:
+            for ports, network in sweeps.corrected(halves)[0].items():
+                if review.wants_repeat(checker.add(ports, network)):
+                    return
 
 
 def _start(sweeps: StageSweeps) -> None:

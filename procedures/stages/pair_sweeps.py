@@ -81,6 +81,11 @@ class StageSweeps(StoredSweeps):
                     "that holds only if nothing has drifted or moved in between",
                 )
 
+    def show_progress(self, missing: int) -> None:
+        """Tell whoever listens how many steps are done."""
+        if (progress := self.acquisition.progress) is not None:
+            progress(len(self.plan.steps) - missing, len(self.plan.steps))
+
     def take_step(self, step: Step) -> None:
         """Have one connection made, and save its sweep."""
         name = self.name(step)

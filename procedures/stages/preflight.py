@@ -24,7 +24,7 @@ NO_SWITCH_TERMS = (
 
 
 def host_problems(setup: MeasurementSetup, plan: Plan, instrument: VnaInfo) -> Iterator[str]:
-    """Yield what is wrong with the calibration files and the idle loads of a plan."""
+    """Yield what is wrong with the calibration files, the idle loads and the fixture."""
     axis, dut = setup.sweep.frequencies(), setup.dut
     used = {name: setup.calibrations[name] for step in plan.steps if (name := step.calibration)}
     exists = {name: entry.path.exists() for name, entry in used.items() if entry.path}
@@ -42,6 +42,10 @@ def host_problems(setup: MeasurementSetup, plan: Plan, instrument: VnaInfo) -> I
             resolve_loads(dut.load, axis, np.full((len(axis), dut.ports), 50 + 0j))
         except InputError as error:
             yield str(setup.error(("dut", "load"), str(error)))
+    try:
+        setup.fixture()
+    except InputError as error:
+        yield str(error)
 
 
 def require_method_fits(method: str, setup: MeasurementSetup, instrument: VnaInfo) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from scm_lab.assembly import Thresholds
 from scm_lab.calibration import Kit
+from scm_lab.deembedding import Fixture
 from scm_lab.errors import InputError
 from scm_lab.instruments import SweepSettings
 from scm_lab.procedures.bench.source import VnaInfo
@@ -25,6 +26,8 @@ class DutSetup:
     load_as_written: str | dict[int, str]
     passive: bool
     reciprocal: bool | None
+    assume_reciprocal: bool
+    isolated: tuple[tuple[int, int], ...]
 
     def measured_loads(self, plan: Plan) -> dict[int, int]:
         """Return, for each port whose idle load is to be measured, whose load is swept for it."""
@@ -65,6 +68,8 @@ class MeasurementSetup:
     dut: DutSetup
     sweep: SweepSettings
     calibrations: Mapping[str, CalibrationSetup]
+    fixture: Callable[[], Fixture]
+    """Reads its files when it is first called."""
     thresholds: Thresholds
     checked: bool
     """Whether the sweeps are checked for wrong connections."""
@@ -116,6 +121,6 @@ class MeasurementSetup:
         return {
             "ports": self.dut.ports,
             "passive": self.dut.passive,
-            "reciprocal": self.dut.reciprocal,
+            "reciprocal": self.dut.assume_reciprocal or self.dut.reciprocal,
             "thresholds": self.thresholds,
         }

@@ -64,6 +64,7 @@ class StoredSweeps:
         return correct_pairs(
             {ports: self.folder.read(name) for ports, name in names.items()},
             {ports: self.calibration_of(name) for ports, name in names.items()},
+            keep_one_way=self.setup.dut.assume_reciprocal,
         )
 
     def loads(self) -> Any:

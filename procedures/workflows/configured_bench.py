@@ -8,8 +8,8 @@ from typing import Any
 import skrf
 
 from scm_lab.calibration import Calibration, correct_pairs, read_calibration
-from scm_lab.calibration.model import correct
-from scm_lab.core.networks import is_one_way, make_network
+from scm_lab.core.networks import make_network
+from scm_lab.deembedding import Fixture
 from scm_lab.errors import InputError, InstrumentError, Notice
 from scm_lab.procedures.bench.live import LiveBench, open_bench
 from scm_lab.procedures.bench.operator import Instruction, Operator
@@ -71,14 +71,10 @@ class ConfiguredBench:
         step = self._step_with(wanted)
         network, warnings = self._take_step(step, step.full_instruction, connect)
         if (calibration := self._calibration(step)) is not None:
-            if calibration.one_way or is_one_way(network):
-                sweeps, notes = correct_pairs(
-                    {step.ports: network}, {step.ports: calibration}, keep_one_way=True
-                )
-                network, warnings = sweeps[step.ports], [*warnings, *notes]
-            else:
-                network, corrected = correct(calibration, network)
-                warnings += corrected
+            sweeps, notes = correct_pairs(
+                {step.ports: network}, {step.ports: calibration}, keep_one_way=True
+            )
+            network, warnings = sweeps[step.ports], [*warnings, *notes]
         order = [step.ports.index(port) for port in wanted]
         network = make_network(
             network.f,
@@ -87,6 +83,9 @@ class ConfiguredBench:
             name=self._setup.dut.name,
             comments=f"{network.comments}\nDevice ports {ports_text(wanted)}",
         )
+        if fixture := self._setup.fixture():
+            inner = _at_ports(fixture, wanted).remove(network)
+            network, warnings = inner.network, [*warnings, *inner.warnings]
         return Corrected(network, tuple(warnings))
 
     def nport(self, *, connect: bool = True) -> Measured:
@@ -96,12 +95,14 @@ class ConfiguredBench:
         for step in self.plan.steps:
             taken[step.ports], notes = self._take_step(step, step.instruction, connect)
             warnings += notes
-        pairs, corrected = correct_pairs(taken, calibrations)
+        pairs, corrected = correct_pairs(
+            taken, calibrations, keep_one_way=self._setup.dut.assume_reciprocal
+        )
         findings = find_mistakes(self._setup, pairs, loads)
-        assembly = assemble_device(self._setup, pairs, loads, findings)
-        warnings += [*corrected, *assembly.warnings]
+        measured = assemble_device(self._setup, pairs, loads, findings)
+        warnings += [*corrected, *measured.warnings]
         warnings += [Notice(finding.kind, finding.message) for finding in findings]
-        return Measured(assembly, findings, tuple(dict.fromkeys(warnings)))
+        return replace(measured, warnings=tuple(dict.fromkeys(warnings)))
 
     def measure_unit(self, out: PathLike, name: str) -> Measured:
         """Measure one unit into a run folder of its own, continuing there if it was stopped."""
@@ -175,6 +176,18 @@ class ConfiguredBench:
             text = "Put the device back, with every port on the switch."
             self._operator.connect(Instruction(text, _STAGE, step.position, ports=step.ports))
         return {port: self._loads[source] for port, source in measured.items()}
+
+
+def _at_ports(fixture: Fixture, ports: tuple[int, ...]) -> Fixture:
+    """Return the fixture of some ports, numbered in their order."""
+    if fixture.pads and ports != tuple(range(1, fixture.pads[0].nports + 1)):
+        raise InputError("probe pads can be removed only from all ports; measure the whole N-port")
+    places = dict(enumerate(ports, start=1))
+    return replace(
+        fixture,
+        two_ports={k: fixture.two_ports[p] for k, p in places.items() if p in fixture.two_ports},
+        extensions={k: fixture.extensions[p] for k, p in places.items() if p in fixture.extensions},
+    )
 
 
 def _carry_over(last: RunFolder, folder: RunFolder) -> None:
