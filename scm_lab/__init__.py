@@ -24,6 +24,7 @@ __all__ = [
     "design",
     "match",
     "match_sweep",
+    "predict",
     "read_calibration",
     "read_design",
     "read_network",

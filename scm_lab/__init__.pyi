@@ -30,6 +30,7 @@ from .matching import match_sweep as match_sweep
 from .specs import Spec as Spec
 from .stability import check_stability as check_stability
 from .synthesis import design as design
+from .synthesis import predict as predict
 from .synthesis import read_design as read_design
 from .synthesis import retune as retune
 from .synthesis import save_design as save_design

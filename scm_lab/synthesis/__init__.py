@@ -3,19 +3,25 @@
 from scm_lab.synthesis.designer import design
 from scm_lab.synthesis.export.folder import read_design, save_design
 from scm_lab.synthesis.export.schematic import schematic_svg
-from scm_lab.synthesis.parts.elements import Element, PortNetwork
+from scm_lab.synthesis.own_parts import predict
+from scm_lab.synthesis.parts.board import Board, Line
+from scm_lab.synthesis.parts.elements import Bridge, Element, PortNetwork
 from scm_lab.synthesis.result import Design, YieldEstimate
 from scm_lab.synthesis.retuning.retune import Retune, retune
 from scm_lab.synthesis.tolerance import build
 
 __all__ = [
+    "Board",
+    "Bridge",
     "Design",
     "Element",
+    "Line",
     "PortNetwork",
     "Retune",
     "YieldEstimate",
     "build",
     "design",
+    "predict",
     "read_design",
     "retune",
     "save_design",

@@ -1,16 +1,31 @@
 """A finished design."""
 
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import skrf
 
-from scm_lab.core.arrays import ComplexArray
+from scm_lab.core.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.core.references import change_reference
 from scm_lab.matching import Match
+from scm_lab.results import Result
+from scm_lab.specs.outcomes import Figure, Outcome, figures_json
+from scm_lab.specs.paths import main_paths
+from scm_lab.specs.shorthand import with_shorthand
+from scm_lab.specs.spec import Spec
 from scm_lab.storage import jsonable
-from scm_lab.synthesis.parts.elements import UNITS, PortNetwork
+from scm_lab.synthesis.circuit.bode_fano import BodeFano
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.notation import write_parts
+from scm_lab.synthesis.parts.board import Board
+from scm_lab.synthesis.parts.elements import UNITS, Bridge, Element, PortNetwork
 from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.text import format_db, listed, parameter_name
+from scm_lab.units import format_frequency
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,15 +42,32 @@ PART_COLUMNS = (
     "length_m",
     "part",
     "sensitivity",
+    "effective_value",
+    "to_port",
 )
+_UNSET: Any = None
+"""Stands for a field that follows from the others."""
 
 
 @dataclass(frozen=True)
 class YieldEstimate:
-    """The `fraction` of `trials` that meet the limit with every part off by up to `tolerance`.
+    """How many random builds meet every requirement.
 
-    `sensitivity` gives, by part name, how far a reflection moves when that part alone is off by
-    the whole tolerance.
+    Attributes
+    ----------
+    fraction, trials, seed
+        The share of `trials` builds that pass.
+    tolerance, tolerances
+        How far a part may be off: the fraction that holds in general, and all of it as text.
+    sensitivity
+        By part name, how far a reflection moves when that part alone is off by its tolerance.
+    goal
+        The value of the spec's goal that nine builds in ten reach, if it has one.
+
+    Examples
+    --------
+    >>> YieldEstimate(0.97, 200, 0.02, 0, {"C1_1": 0.01, "L1_2": 0.04}).sensitive_parts
+    ('L1_2', 'C1_1')
     """
 
     fraction: float
@@ -43,6 +75,11 @@ class YieldEstimate:
     tolerance: float
     seed: int
     sensitivity: dict[str, float]
+    tolerances: str = _UNSET
+    goal: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["tolerances"] = self.tolerances or f"{self.tolerance * 100:g}%"
 
     @property
     def sensitive_parts(self) -> tuple[str, ...]:
@@ -50,14 +87,76 @@ class YieldEstimate:
         return tuple(sorted(self.sensitivity, key=lambda name: -self.sensitivity[name]))
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True)
+class Choice:
+    """The best circuit that was found with one number of parts, and the requirements it misses."""
+
+    circuit: Circuit
+    missed: tuple[str, ...]
+    goal: float | None
+    worst_db: float
+    band_edges_hz: tuple[float, float] | None
+
+    @property
+    def bandwidth_hz(self) -> float | None:
+        """The width of the band around the design frequency in which all ports meet the limit."""
+        return _width(self.band_edges_hz)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the choice as JSON data."""
+        return {
+            "parts": self.circuit.part_count,
+            "passed": not self.missed,
+            "missed": self.missed,
+            "goal": self.goal,
+            "worst_db": self.worst_db,
+            "bandwidth_hz": self.bandwidth_hz,
+            "band_edges_hz": self.band_edges_hz,
+            "networks": [network.to_json() for network in self.circuit.networks],
+            "bridges": [bridge.to_json() for bridge in self.circuit.bridges],
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Result):
     """Networks for every port, and what the device will do behind them.
 
-    `predicted` is S (N, N) at `frequency_hz`, and `predicted_network` the same over the sweep.
-    Between `band_edges_hz` every port is under `limit_db`; they are None for a single frequency.
-    `worst_db` is the worst reflectance at `frequency_hz`, or over `band_hz` if one was given.
-    `alternatives` holds, for each port, other exact networks of ideal parts.
+    A design is false if its prediction misses a requirement.
+
+    Attributes
+    ----------
+    networks, bridges, board
+        Each port's ladder, the parts that join two of them, and each port's `Board`.
+    predicted, predicted_network
+        S (N, N) at `frequency_hz`, and the same over the sweep, on the device's own reference.
+    spec, requirements, figures, goal
+        What it was judged by, the verdict on each requirement, the quantities that suit the
+        device before and after, and the value of the spec's goal.
+    z0
+        (N,) the ohms that each outer port faces at `frequency_hz`.
+    worst_db, band_hz
+        The worst reflectance in the spec's bands, and the band if there is exactly one.
+    band_edges_hz, limit_db
+        Between these edges every port is under this level. None for a single frequency.
+    loss_db
+        What each port's network dissipates at `frequency_hz`.
+    choices, conflicts, bode_fano
+        The best circuit for each number of parts, the requirements that could not be met together,
+        and for a one-port the limit that no lossless network can beat.
+    alternatives
+        For each port, other exact networks of ideal parts.
+    match
+        The ideal match at `frequency_hz`, which is false where there is none.
+    stock, options
+        The parts that were allowed, and the other settings of the search.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> from scm_lab.synthesis import predict
+    >>> made = predict(builtin_device("balun"), "1: series 1.5nH, shunt 0.5pF", "5 GHz")
+    >>> [outcome.text for outcome in made.requirements if not outcome.passed]
+    ['reflectance <= -15 dB']
     """
 
     frequency_hz: float
@@ -76,44 +175,128 @@ class Design:
     name: str
     simulated: bool
     warnings: tuple[str, ...]
+    bridges: tuple[Bridge, ...] = ()
+    board: tuple[Board, ...] = _UNSET
+    spec: Spec = _UNSET
+    z0: ComplexArray = _UNSET
+    requirements: tuple[Outcome, ...] = _UNSET
+    figures: tuple[Figure, ...] = ()
+    goal: float | None = None
+    choices: tuple[Choice, ...] = ()
+    conflicts: tuple[str, ...] = ()
+    bode_fano: BodeFano | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """A design without a spec, as format version 1 stores it, is judged by its limit."""
+        ports, at, limit = len(self.networks), self.frequency_hz, self.limit_db
+        values = vars(self)
+        values["board"] = self.board or (Board(),) * ports
+        values["z0"] = self.match.z0 if self.z0 is None else self.z0
+        if self.spec is None:
+            values["spec"] = with_shorthand(
+                None, ports, at=at, band_hz=self.band_hz, limit_db=limit
+            )
+        if self.requirements is None:
+            margin, text = limit - self.worst_db, f"reflectance <= {limit:g} dB"
+            where = None if self.band_hz else at
+            values["requirements"] = (
+                Outcome(
+                    text, "reflectance", "dB", self.worst_db, where, limit, margin, margin >= 0
+                ),
+            )
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def passed(self) -> bool:
+        """Whether the prediction meets every requirement."""
+        return all(self.requirements)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        """The networks and bridges on their board."""
+        return Circuit(self.networks, self.bridges, self.board)
 
     @property
     def bandwidth_hz(self) -> float | None:
         """The width of the band around `frequency_hz` in which all ports meet the limit."""
-        return None if self.band_edges_hz is None else self.band_edges_hz[1] - self.band_edges_hz[0]
+        return _width(self.band_edges_hz)
+
+    def levels_db(self) -> tuple[FloatArray, FloatArray]:
+        """Return |S| in dB (N, N) at `frequency_hz` on `z0`: before, and as predicted."""
+        before, after = (
+            to_db(change_reference(s, self.match.z0, self.z0))
+            for s in (self.match.before, self.predicted)
+        )
+        return before, after
+
+    def level_rows(self) -> list[tuple[str, float, float]]:
+        """Return each reflection and then each main path as name, dB before and dB predicted."""
+        before, after = self.levels_db()
+        entries = [(port, port) for port in range(1, len(before) + 1)] + main_paths(before, after)
+        return [
+            (parameter_name(j, k), before[j - 1, k - 1], after[j - 1, k - 1]) for j, k in entries
+        ]
+
+    def positions(self) -> Iterator[tuple[int, int | None, Element]]:
+        """Yield (port, the other port of a bridge or None, element) in the parts list's order."""
+        for network in self.networks:
+            yield from ((network.port, None, element) for element in network.elements)
+        yield from ((*bridge.ports, bridge.element) for bridge in self.bridges)
 
     def part_rows(self) -> list[tuple[Any, ...]]:
         """Return the rows of `parts`, under `PART_COLUMNS`."""
         return [
             (
-                network.port,
+                port,
                 element.name,
                 element.kind,
-                element.place,
+                "bridge" if other else element.place,
                 element.value,
                 UNITS[element.kind],
-                element.label,
+                element.listing,
                 element.resistance_ohm,
                 np.nan if element.length_m is None else element.length_m,
                 element.part.name if element.part else "",
-                self.yield_estimate.sensitivity[element.name],
+                self.yield_estimate.sensitivity.get(element.name, math.nan),
+                element.effective_value,
+                other or "",
             )
-            for network in self.networks
-            for element in network.elements
+            for port, other, element in self.positions()
         ]
 
     def parts(self) -> "pd.DataFrame":
-        """Return the parts list, port by port and from the outer port inward."""
+        """Return the parts list, port by port from the outer port inward, and then the bridges."""
         import pandas as pd
 
         return pd.DataFrame(self.part_rows(), columns=list(PART_COLUMNS))
+
+    def _summary(self) -> dict[str, str]:
+        missed = [outcome.text for outcome in self.requirements if not outcome]
+        parts = write_parts(self.circuit) if self.circuit.part_count <= 12 else None
+        return {
+            "at": format_frequency(self.frequency_hz),
+            "prediction": f"MISSES {listed(missed, 3)}" if missed else "meets the spec",
+            "worst reflectance": format_db(self.worst_db),
+            "parts": parts or str(self.circuit.part_count),
+        }
 
     def to_json(self, *, alternatives: bool = False) -> dict[str, Any]:
         """Return the design as JSON data, with or without the alternatives."""
         estimate = self.yield_estimate
         data = {
+            "passed": self.passed,
             "frequency_hz": self.frequency_hz,
             "networks": [network.to_json() for network in self.networks],
+            "bridges": [bridge.to_json() for bridge in self.bridges],
+            "board": [board.to_json() for board in self.board],
+            "spec": self.spec.to_json(),
+            "requirements": [outcome.to_json() for outcome in self.requirements],
+            "conflicts": self.conflicts,
+            "goal": self.goal,
+            "figures": figures_json(self.figures),
             "predicted": self.predicted,
             "limit_db": self.limit_db,
             "worst_db": self.worst_db,
@@ -121,6 +304,8 @@ class Design:
             "bandwidth_hz": self.bandwidth_hz,
             "band_edges_hz": self.band_edges_hz,
             "loss_db": self.loss_db,
+            "bode_fano": self.bode_fano and asdict(self.bode_fano),
+            "choices": [choice.to_json() for choice in self.choices],
             "yield": asdict(estimate) | {"sensitive_parts": estimate.sensitive_parts},
             "simulated": self.simulated,
             "warnings": self.warnings,
@@ -128,3 +313,7 @@ class Design:
         if alternatives:
             data["alternatives"] = [[n.to_json() for n in own] for own in self.alternatives]
         return dict(jsonable(data))
+
+
+def _width(edges_hz: tuple[float, float] | None) -> float | None:
+    return None if edges_hz is None else edges_hz[1] - edges_hz[0]

@@ -46,7 +46,7 @@ class Circuit:
             object.__setattr__(self, name, tuple(items))
         object.__setattr__(self, "boards", tuple(boards))
         reached = [0] * len(self.networks)
-        for _, bridge in self._bridges_outward():
+        for _, bridge in self.bridges_outward():
             first, second = bridge.ports
             if first == second or not all(1 <= port <= len(reached) for port in bridge.ports):
                 raise InputError(f"a bridge needs two of the ports 1 to {len(reached)}")
@@ -114,7 +114,7 @@ class Circuit:
         steps: list[Step] = []
         for port in ports:
             steps += [*maker.line(port, "device_line"), *maker.pad(port)]
-        for number, bridge in self._bridges_outward():
+        for number, bridge in self.bridges_outward():
             pair = (bridge.ports[0] - 1, bridge.ports[1] - 1)
             for port, count in zip(pair, bridge.after, strict=True):
                 steps += advance(port, count)
@@ -124,7 +124,8 @@ class Circuit:
             steps += maker.line(port, "feed_line")
         return steps
 
-    def _bridges_outward(self) -> list[tuple[int, Bridge]]:
+    def bridges_outward(self) -> list[tuple[int, Bridge]]:
+        """Return the bridges with their indices, the one nearest to the device first."""
         return sorted(enumerate(self.bridges), key=lambda item: sum(item[1].after))
 
 

@@ -1,124 +1,166 @@
-"""What a device will do behind given networks, and what the user should know about it."""
+"""From a device, a circuit and a spec to the finished `Design`."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import skrf
 
-from scm_lab.core.arrays import ComplexArray, FloatArray, to_db
+from scm_lab.core.arrays import FloatArray, to_db
 from scm_lab.core.batched import diagonal
-from scm_lab.core.networks import SAME_FREQUENCY, describe_sweep, make_network
-from scm_lab.specs.balance import Balance, balance
-from scm_lab.specs.paths import main_paths
-from scm_lab.synthesis.circuit.response import Device, Networks
-from scm_lab.synthesis.optimise.continuous import port_losses_db
-from scm_lab.synthesis.optimise.objective import Goal
-from scm_lab.synthesis.tolerance import covered
-from scm_lab.units import format_frequency
-from scm_lab.verification.results import parameter_name
+from scm_lab.core.networks import is_simulated, make_network
+from scm_lab.core.references import in_power_waves
+from scm_lab.matching import Match, match
+from scm_lab.specs.bands import in_bands
+from scm_lab.specs.bound import BoundSpec
+from scm_lab.specs.levels import passband
+from scm_lab.specs.response import Response
+from scm_lab.specs.shorthand import with_shorthand
+from scm_lab.specs.spec import Spec, as_spec
+from scm_lab.synthesis.circuit.bode_fano import bode_fano
+from scm_lab.synthesis.circuit.judging import EVERYTHING, Judge
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.notices import design_notices
+from scm_lab.synthesis.circuit.response import Device, respond
+from scm_lab.synthesis.optimise.goal_prediction import balance_warnings, predict  # noqa: F401
+from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.parts.tolerances import ToleranceLike
+from scm_lab.synthesis.result import Choice, Design
+from scm_lab.synthesis.tolerance import judged_yield
 
-_NOTABLE_FALL_DB = 0.5
-_NOTABLE_PHASE_DEG = 5.0
+_log = logging.getLogger(__name__)
 
 
-def predict(
-    goal: Goal, sweep: Device, networks: Networks, name: str, simulated: bool
-) -> dict[str, Any]:
-    """Return the fields of a `Design` that follow from its networks, `warnings` among them.
+def finish(
+    network: skrf.Network,
+    circuit: Circuit,
+    spec: Spec | None,
+    *,
+    stock: Stock,
+    limit_db: float = -15.0,
+    tolerance: ToleranceLike = 0.02,
+    trials: int = 200,
+    seed: int = 0,
+    matched: Match | None = None,
+    alternatives: Sequence[Sequence[PortNetwork]] = (),
+    choices: Iterable[Circuit] = (),
+    conflicts: Iterable[str] = (),
+    notices: Iterable[str] = (),
+    options: Mapping[str, Any] | None = None,
+) -> Design:
+    """Predict, judge and describe `circuit` on `network`, at the frequency of the stock.
 
-    `sweep` is the device on its own points; the goal's has the design frequency added.
+    `limit_db` is the requirement of a spec that states none. `matched` is the ideal match of all
+    ports, if it is at hand. The rest is what a search has to tell; see `Design`.
     """
-    goal, known = replace(goal, device=covered(goal.device, networks)), covered(sweep, networks)
-    axis = goal.device.frequency_hz
-    s = goal.device.behind(networks)
-    reflectance = np.abs(diagonal(s)).max(axis=-1)
-    low, high = goal.edges(reflectance)
-    edges = (float(low), float(high)) if len(sweep.frequency_hz) > 1 else None
-    losses = port_losses_db(goal.point, networks).round(9)
-    warnings = list(_band_warnings(goal, reflectance, edges, sweep.frequency_hz))
-    warnings += _falls(goal.point.s[0], s[goal.centre])
-    if len(known.frequency_hz) < len(sweep.frequency_hz):
-        warnings.append(
-            "the prediction covers only what the library parts' data does: "
-            + describe_sweep(known.frequency_hz)
-        )
-    network = make_network(
-        known.frequency_hz,
-        s[np.searchsorted(axis, known.frequency_hz)],
-        known.z0,
+    at, circuit, network = stock.frequency_hz, circuit.named(), in_power_waves(network)
+    _log.info("predicting and judging a circuit of %d parts", circuit.part_count)
+    spec = as_spec(spec)
+    by_default = limit_db if spec.uses_default_limit else None
+    spec = with_shorthand(spec, network.nports, at=at, limit_db=by_default)
+    bound = spec.bind(network)
+    limit_db = _reflectance_limit(bound, limit_db)
+    judge = Judge.of(network, bound, at, circuit)
+    needs = bound.needs | {"accepted", *(EVERYTHING if bound.kind == "amplifier" else ())}
+    response = judge.response(circuit, needs=needs)
+    bare = Circuit(tuple(PortNetwork(own.port, "none", ()) for own in circuit.networks))
+    own, centre = Device.of(network), judge.take([judge.device.index(at)])
+    if matched is None or not np.array_equal(matched.z0, centre.device.z0[0]):
+        matched = match(network, at)
+    summary = _summarise(judge, circuit, response, at, limit_db)
+    wide = [band for band in bound.bands if band[0] < band[1]]
+    made = Design(
+        frequency_hz=at,
+        networks=circuit.networks,
+        predicted=respond(centre.device, circuit).s[0],
+        predicted_network=_predicted(network, own.covered(circuit), circuit),
+        limit_db=limit_db,
+        worst_db=summary.worst_db,
+        band_hz=wide[0] if len(wide) == 1 else None,
+        band_edges_hz=summary.band_edges_hz,
+        loss_db=tuple(_losses_db(centre, circuit).round(9).tolist()),
+        alternatives=tuple(map(tuple, alternatives)) or ((),) * network.nports,
+        match=matched,
+        yield_estimate=judged_yield(judge, circuit, response, tolerance, trials, seed),
+        stock=stock,
+        name=network.name or "device",
+        simulated=is_simulated(network),
+        warnings=(),
+        bridges=circuit.bridges,
+        board=circuit.boards,
+        spec=spec,
+        z0=centre.faced[0],
+        requirements=bound.judge(response),
+        figures=bound.describe(judge.response(bare, needs=needs), response),
+        goal=summary.goal,
+        choices=tuple(_choice(network, judge, choice.named(), at, limit_db) for choice in choices),
+        conflicts=tuple(conflicts),
+        bode_fano=bode_fano(own, bound.bands, at, limit_db),
+        options=dict(options or {}),
+    )
+    found = (*design_notices(made, network, judge, response), *notices)
+    return replace(made, warnings=tuple(dict.fromkeys(found)))
+
+
+def _reflectance_limit(bound: BoundSpec, default_db: float) -> float:
+    """The bandwidth is stated at the spec's own limit for all ports, if it has one."""
+    limits = [
+        item.limit if item.at_most else -item.limit
+        for item in bound.requirements
+        if (item.quantity.name, item.at_most) in (("reflectance", True), ("return_loss", False))
+    ]
+    return float(next((limit for limit in limits if limit < 0), default_db))
+
+
+def _choice(
+    network: skrf.Network, judge: Judge, circuit: Circuit, at: float, limit_db: float
+) -> Choice:
+    if any(element.part for element in circuit.elements):
+        judge = Judge.of(network, judge.bound, at, circuit)
+    return _summarise(judge, circuit, judge.response(circuit), at, limit_db)
+
+
+def _summarise(
+    judge: Judge, circuit: Circuit, response: Response, at: float, limit_db: float
+) -> Choice:
+    axis, bound = response.frequency_hz, judge.bound
+    reflectance = np.abs(diagonal(response.s)).max(axis=1)
+    # In dB a deep null would drag the crossing toward the next point; magnitudes do not.
+    edges = passband(axis, reflectance, 10 ** (limit_db / 20), axis[judge.device.index(at)])
+    goal = float(bound.goal_value(response))
+    return Choice(
+        circuit=circuit,
+        missed=tuple(outcome.text for outcome in bound.judge(response) if not outcome),
+        goal=goal if np.isfinite(goal) else None,
+        worst_db=float(to_db(reflectance[in_bands(axis, bound.bands)].max())),
+        band_edges_hz=edges or (at, at) if len(axis) > 1 else None,
+    )
+
+
+def _predicted(network: skrf.Network, device: Device, circuit: Circuit) -> skrf.Network:
+    name = network.name or "device"
+    return make_network(
+        device.frequency_hz,
+        respond(device, circuit).s,
+        device.z0,
         name="predicted",
         comments=f"Predicted, not measured: {name!r} behind its matching networks",
-        simulated=simulated,
+        simulated=is_simulated(network),
     )
-    return {
-        "predicted": s[goal.centre],
-        "predicted_network": network,
-        "worst_db": float(to_db(reflectance[goal.judged].max())),
-        "band_edges_hz": edges,
-        "loss_db": tuple(losses.tolist()),
-        "warnings": tuple(warnings),
-    }
 
 
-def _band_warnings(
-    goal: Goal, reflectance: ComplexArray, edges: tuple[float, float] | None, swept_hz: FloatArray
-) -> Iterator[str]:
-    def sparse(band_hz: tuple[float, float]) -> bool:
-        low, high = band_hz[0] * (1 - SAME_FREQUENCY), band_hz[1] * (1 + SAME_FREQUENCY)
-        return bool(np.count_nonzero((swept_hz >= low) & (swept_hz <= high)) < 3)
+def _losses_db(point: Judge, circuit: Circuit) -> FloatArray:
+    """Return what each port's network burns (N,) on the way to the device.
 
-    axis, worst = goal.device.frequency_hz, reflectance[goal.judged].max()
-    if edges is None:
-        yield "the bandwidth is unknown, since the data has one frequency only"
-    elif reflectance[goal.centre] <= goal.limit:
-        if edges[0] <= axis[0] or edges[1] >= axis[-1]:
-            yield "the band reaches the end of the sweep, so it may be wider than stated"
-        if sparse(edges):
-            yield "the band holds fewer than three points, so its width is rough; sweep more finely"
-    if goal.band_hz is not None and sparse(goal.band_hz):
-        yield (
-            "the band asked for holds fewer than three points of the sweep, so its worst level "
-            "rests on interpolation; sweep more finely"
-        )
-    if goal.band_hz is not None and worst > goal.limit:
-        yield (
-            f"the worst port reaches only {to_db(worst):.1f} dB over the band, which misses the "
-            f"limit of {to_db(goal.limit):.4g} dB; narrow the band"
-        )
-    if reflectance.max() > 1.01:
-        yield (
-            f"a port reflects more than it receives ({to_db(reflectance.max()):+.1f} dB at "
-            f"{format_frequency(axis[reflectance.argmax()])}): unless that is measurement error, "
-            "the matched device may oscillate there"
-        )
-
-
-def _falls(before: ComplexArray, after: ComplexArray) -> Iterator[str]:
-    was, now = to_db(before), to_db(after)
-    levels = {
-        parameter_name(to, source): (was[to - 1, source - 1], now[to - 1, source - 1])
-        for to, source in main_paths(was, now)
-    }
-    fallen = [
-        f"{name} from {old:.1f} to {new:.1f} dB"
-        for name, (old, new) in sorted(levels.items(), key=lambda item: item[1][1] - item[1][0])
-        if new < old - _NOTABLE_FALL_DB
-    ]
-    if fallen:
-        more = ", among others" if fallen[3:] else ""
-        yield f"with these networks transmission falls: {', '.join(fallen[:3])}{more}"
-
-
-def balance_warnings(before: Balance | None, predicted: ComplexArray) -> Iterator[str]:
-    """Warn if the networks spoil a balun's phase, which the choice for bandwidth ignores."""
-    if before is None:
-        return
-    error = float(balance(predicted, before.source, before.pair).phase_deg)
-    if abs(error) > abs(float(before.phase_deg)) + _NOTABLE_PHASE_DEG:
-        first, second = before.pair
-        yield (
-            f"the phase error between ports {first} and {second} goes from "
-            f"{float(before.phase_deg):.1f}° to {error:.1f}°; {abs(error):.0f}° of matched line "
-            f"outside the network of port {first if error > 0 else second} cancels it"
-        )
+    A bridge leads power into other ports' networks, so there all that is burnt counts.
+    """
+    waves = respond(point.device, circuit, z0=point.faced)
+    entering = 1 - np.abs(diagonal(waves.s)[0]) ** 2
+    arriving, leaving = diagonal(waves.inner)[0], diagonal(point.device.s @ waves.inner)[0]
+    passed = np.abs(arriving) ** 2 - np.abs(leaving) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = entering / (entering - waves.burnt[0] if circuit.bridges else passed)
+        return np.nan_to_num(np.maximum(10 * np.log10(np.abs(ratio)), 0), posinf=0)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.core.batched import diagonal
 from scm_lab.core.embedding import embed
+from scm_lab.core.grids import interpolate_s
 from scm_lab.core.networks import SAME_FREQUENCY, describe, interpolate
 from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError
@@ -57,6 +58,20 @@ class Device:
     def index(self, frequency_hz: float) -> int:
         """Return the point that is nearest to a frequency."""
         return int(np.abs(self.frequency_hz - frequency_hz).argmin())
+
+    def at(self, frequency_hz: FloatArray, source: str) -> "Device":
+        """Return the device at other frequencies within its sweep. `source` names it in errors."""
+        s = interpolate_s(self.frequency_hz, self.s, frequency_hz, source)
+        return Device(
+            frequency_hz, s, interpolate(self.frequency_hz, self.z0, frequency_hz, source)
+        )
+
+    def covered(self, circuit: Circuit) -> "Device":
+        """Return the device at those points for which every library part has data."""
+        known = circuit.covers(self.frequency_hz)
+        if not known.any():
+            raise InputError("the library parts have no data at any point of the device's sweep")
+        return self if known.all() else self.take(np.flatnonzero(known))
 
     def including(self, wanted_hz: Sequence[float], source: str) -> "Device":
         """Return the device with interpolated points added at those frequencies that it lacks."""
@@ -149,16 +164,38 @@ def respond(
 
     `z0` (N,) or (F, N) is what the outer ports face; by default the device's own reference.
     """
-    steps = circuit.steps(device.frequency_hz, scales)
-    return carry(device.s, device.z0, steps, _outer(device, z0))
+    outer, size = _outer(device, z0), max(1, _BLOCK // device.ports**2)
+    blocks = []
+    for start in range(0, len(device.frequency_hz), size):
+        rows = slice(start, start + size)
+        steps = circuit.steps(device.frequency_hz[rows], scales)
+        blocks.append(carry(device.s[rows], device.z0[rows], steps, outer[rows]))
+    s, inner = ([getattr(block, name) for block in blocks] for name in ("s", "inner"))
+    return Waves(np.concatenate(s, axis=-3), np.concatenate(inner, axis=-3), device.s)
+
+
+def as_multiport(circuit: Circuit, frequency_hz: FloatArray, ohm: FloatArray) -> ComplexArray:
+    """Return the circuit alone as S (F, 2N, 2N) on `ohm` (N,): outer ports first, then inner."""
+    shape = (len(frequency_hz), 2 * len(ohm))
+    wires = np.roll(np.eye(shape[1], dtype=complex), len(ohm), axis=1)
+    z0 = np.broadcast_to(np.tile(ohm, 2) + 0j, shape)
+    return respond(Device(frequency_hz, np.broadcast_to(wires, (*shape, shape[1])), z0), circuit).s
 
 
 def linearised(
-    device: Device, circuit: Circuit, parameters: Sequence[Parameter], z0: ArrayLike | None = None
+    device: Device,
+    circuit: Circuit,
+    parameters: Sequence[Parameter],
+    z0: ArrayLike | None = None,
+    *,
+    whole: bool = True,
 ) -> tuple[ComplexArray, ComplexArray]:
-    """Return the outer S (F, N, N), and its exact slopes (F, N, N, K) by the parameters."""
+    """Return the outer S (F, N, N), and its exact slopes (F, N, N, K) by the parameters.
+
+    Without `whole`, the slopes are of the reflections only (F, N, K).
+    """
     steps = circuit.steps(device.frequency_hz, slopes=True)
-    return differentiate(device.s, device.z0, steps, _outer(device, z0), parameters)
+    return differentiate(device.s, device.z0, steps, _outer(device, z0), parameters, whole)
 
 
 def _outer(device: Device, z0: ArrayLike | None) -> ComplexArray:

@@ -28,6 +28,11 @@ class Waves:
         leaving = self.device_s @ self.inner
         return np.asarray((np.abs(self.inner) ** 2 - np.abs(leaving) ** 2).sum(axis=-2))
 
+    @property
+    def burnt(self) -> FloatArray:
+        """The share of each outer port's available power that the parts turn into heat."""
+        return np.asarray(1 - (np.abs(self.s) ** 2).sum(axis=-2) - self.accepted)
+
 
 def terminals(s: ComplexArray, z0: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
     """Return V and I at the ports of power-wave `s` (F, N, N) for each unit incident wave."""
@@ -91,21 +96,45 @@ def differentiate(
     steps: Sequence[Step],
     outer_z0: ComplexArray,
     parameters: Sequence[Parameter],
+    whole: bool = True,
 ) -> tuple[ComplexArray, ComplexArray]:
     """Return the outer S (F, N, N), and its exact slopes (F, N, N, K) by the parameters.
 
     A change dZ in series moves Sjk by dZ Ĩj Ik / 2, and dY across by −dY Ṽj Vk / 2, where the
-    tilde marks the same circuit with the device transposed.
+    tilde marks the same circuit with the device transposed. Without `whole`, the slopes are of
+    the reflections only (F, N, K).
     """
     forward: list[ComplexArray] = []
     backward: list[ComplexArray] = []
     waves = carry(s, inner_z0, steps, outer_z0, forward)
     adjoint = carry(s.mT, inner_z0, steps, outer_z0, backward)
     column = {parameter: index for index, parameter in enumerate(parameters)}
-    slopes = np.zeros((len(parameters), *waves.s.shape), complex)
+    slopes = np.zeros((len(parameters), *waves.s.shape[: 2 + whole]), complex)
     for step, there, back in zip(steps, forward, backward, strict=True):
         if wanted := [parameter for parameter in step.slopes if parameter in column]:
-            change = (back.swapaxes(0, 1) @ adjoint.inner).mT @ (there.swapaxes(0, 1) @ waves.inner)
+            left, right = back.swapaxes(0, 1) @ adjoint.inner, there.swapaxes(0, 1) @ waves.inner
+            change = left.mT @ right if whole else (left * right).sum(axis=1)
             for parameter in wanted:
-                slopes[column[parameter]] += change * (step.slopes[parameter] / 2)[:, None, None]
+                slopes[column[parameter]] += (change.T * step.slopes[parameter]).T / 2
     return waves.s, np.moveaxis(slopes, 0, -1)
+
+
+def noise_factor(
+    s: ComplexArray,
+    inner_z0: ComplexArray,
+    steps: Sequence[Step],
+    outer_z0: ComplexArray,
+    noise: ComplexArray,
+) -> FloatArray:
+    """Return the noise factor (..., F) of a two-port with the chain noise matrix `noise` over 4kT₀.
+
+    Drive port 2 of the circuit with the device transposed. What its parts then burn is the noise
+    that they send to port 2 at 290 K, and V and I at the device's input weigh the device's two
+    noise sources. For ladders this is Friis's formula; it holds with a bridge too.
+    """
+    adjoint = carry(s.mT, inner_z0, steps, outer_z0)
+    volts, amps = terminals(s.mT, inner_z0)
+    weights = np.stack([amps[:, 0], -volts[:, 0]], axis=1) @ adjoint.inner[..., 1:]
+    own = (weights.mT @ noise @ weights.conj())[..., 0, 0].real
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(1 + (own + adjoint.burnt[..., 1]) / np.abs(adjoint.s[..., 0, 1]) ** 2)

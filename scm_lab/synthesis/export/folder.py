@@ -1,213 +1,161 @@
 """A design on disk."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import skrf
+from pydantic import ValidationError
 
-from scm_lab.core.arrays import ComplexArray
 from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text, write_network
-from scm_lab.matching import match
-from scm_lab.storage import PathLike, jsonable, write_atomic, write_csv
+from scm_lab.storage import PathLike, jsonable, parse_versioned, while_held, write_atomic, write_csv
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.response import as_multiport
+from scm_lab.synthesis.export.record import FORMAT, FORMAT_VERSION, DesignRecord, record_of
 from scm_lab.synthesis.export.schematic import schematic_svg
 from scm_lab.synthesis.export.spice import netlist
-from scm_lab.synthesis.parts.elements import (
-    MAX_ELEMENTS,
-    TOPOLOGY_NAMES,
-    UNITS,
-    Element,
-    PortNetwork,
-)
-from scm_lab.synthesis.parts.library import LibraryPart
-from scm_lab.synthesis.parts.stock import Stock
-from scm_lab.synthesis.result import PART_COLUMNS, Design, YieldEstimate
+from scm_lab.synthesis.result import PART_COLUMNS, Design
 
-FORMAT_VERSION = 1
-_FORMAT = "scm-lab design"
-_SPARES = 4
-"""Of a library, the parts this near to each one in use are stored too, for `retune` to offer."""
+_RECORD = "design.json"
+_DRAWN = ("parts.csv", "networks.cir", "schematic.svg")
+_RUN_RECORD, _RUN_DESIGN, _RUN_AFTER = "run.json", "design", "after"
 
 
-def design_files(folder: PathLike, ports: int) -> list[Path]:
-    """Return the files that `save_design` writes for a device with this many ports."""
-    names = ["parts.csv", "networks.cir", "schematic.svg", f"predicted.s{ports}p"]
-    names += [f"port{port}.s2p" for port in range(1, ports + 1)]
-    return [Path(folder) / name for name in [*names, "design.json"]]
+def design_files(folder: PathLike, ports: int, bridged: bool | None = None) -> list[Path]:
+    """Return the files of a design with or without a bridge; by default those of either."""
+    names = [*_DRAWN, f"predicted.s{ports}p"]
+    if not bridged:
+        names += [f"port{port}.s2p" for port in range(1, ports + 1)]
+    if bridged is not False and ports > 1:
+        names.append(f"network.s{2 * ports}p")
+    return [Path(folder) / name for name in [*names, _RECORD]]
 
 
 def check_folder(folder: PathLike, ports: int) -> None:
-    """Refuse to replace any files but an earlier design's: `port1.s2p` may be a measurement."""
-    if Path(folder).is_file():
+    """Refuse to replace any files but an earlier design's, and that only if it is not a run's."""
+    path = Path(folder).resolve()
+    if path.is_file():
         raise InputError(f"{folder} is a file; name a folder for the design")
-    *files, record = design_files(folder, ports)
-    if record.exists():
-        files = [path for path in files if path not in _files_on_record(record)]
-    for path in files:
-        if path.exists():
+    # An earlier round of a run keeps its design beside its sweeps too.
+    in_run = (path.parent / _RUN_RECORD).exists() or (path.parent / _RUN_AFTER).is_dir()
+    if in_run and path.name.lower() == _RUN_DESIGN and (path / _RECORD).exists():
+        raise InputError(
+            f"{folder} holds the design of a run, which may have been built and is what its "
+            "measurements are judged against; choose another folder"
+        )
+    earlier = _earlier_files(Path(folder))
+    for file in design_files(folder, ports):
+        if file.exists() and file not in earlier:
             raise InputError(
-                f"{path} exists and is not part of an earlier design; choose another folder"
+                f"{file} exists and is not part of an earlier design; choose another folder"
             )
 
 
-def _files_on_record(record: Path) -> list[Path]:
+def _earlier_files(folder: Path) -> list[Path]:
+    record = folder / _RECORD
+    if not record.exists():
+        return []
     try:
         stored = json.loads(read_text(record))
-        if stored["format"] == _FORMAT:
-            return design_files(record.parent, len(stored["networks"]))
+        if stored["format"] == FORMAT:
+            return design_files(folder, len(stored["networks"]), bool(stored.get("bridges")))
     except (ValueError, KeyError, TypeError, RecursionError):
         pass
     raise InputError(f"{record} exists and is not a readable design; choose another folder")
 
 
 def save_design(design: Design, folder: PathLike) -> Path:
-    """Write the parts list, netlist, schematic, Touchstone files and `design.json` to `folder`.
+    """Write a design's parts list, netlist, schematic, Touchstone files and `design.json`.
 
-    An earlier design in that folder is replaced; any other file of these names is refused.
+    Parameters
+    ----------
+    design
+        What `design`, `predict` or `retune` gave.
+    folder
+        It is made if need be. An earlier design in it is replaced, unless it belongs to a run;
+        any other file of these names is refused.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> from scm_lab.synthesis import predict
+    >>> made = predict(builtin_device("balun"), "1: series 1.5nH, shunt 0.5pF", "5 GHz")
+    >>> (save_design(made, "design") / "parts.csv").exists()
+    True
     """
+    if not isinstance(design, Design):
+        raise InputError(f"save_design needs a Design, not {type(design).__name__}")
     check_folder(folder, len(design.networks))
-    files = design_files(folder, len(design.networks))
-    parts, circuit, drawing, predicted, *two_ports, record = files
-    # The earlier design may have had more ports, whose networks would pass for this one's.
-    for path in _files_on_record(record) if record.exists() else ():
-        if path not in files:
-            path.unlink(missing_ok=True)
+    files = design_files(folder, len(design.networks), bool(design.bridges))
+    parts, circuit, drawing, predicted, *multiports, record = files
+    # The networks of an earlier design with more ports, or a bridge, would pass for this one's.
+    for path in _earlier_files(Path(folder)):
+        if path not in files and path.exists():
+            while_held(path, path.unlink)
     rows = [(*row, design.simulated) for row in design.part_rows()]
     write_csv(parts, (*PART_COLUMNS, "simulated"), rows)
     write_atomic(circuit, netlist(design))
     write_atomic(drawing, schematic_svg(design))
     write_network(design.predicted_network, predicted)
-    for network, path in zip(design.networks, two_ports, strict=True):
-        write_network(_two_port(design, network), path)
+    for network, path in zip(_multiports(design), multiports, strict=True):
+        write_network(network, path)
     # Last, so that a folder with this file in it is complete.
-    write_atomic(record, json.dumps(jsonable(_record(design)), indent=1, allow_nan=False) + "\n")
+    write_atomic(record, json.dumps(jsonable(record_of(design)), indent=1, allow_nan=False) + "\n")
     return Path(folder)
 
 
-def _two_port(design: Design, network: PortNetwork) -> skrf.Network:
-    axis = design.predicted_network.f
-    ohm = float(design.match.z0[network.port - 1].real)
-    comments = f"Matching network of port {network.port}: 1 faces outward, 2 faces the device"
-    s = network.scattering(axis, ohm)
-    return make_network(axis, s, ohm, comments=comments, simulated=design.simulated)
-
-
-def _record(design: Design) -> dict[str, Any]:
-    stock = design.stock
-    used = [element for network in design.networks for element in network.elements if element.part]
-    kept = {e.part for element in used for e in (element, *stock.nearest(element, 1 + _SPARES))}
-    settings = ("q_inductor", "q_capacitor", "inductance_h", "capacitance_f", "series")
-    return {
-        "format": _FORMAT,
-        "version": FORMAT_VERSION,
-        "name": design.name,
-        **design.to_json(alternatives=True),
-        "algorithm": design.match.algorithm,
-        "before": design.match.before,
-        "z0": np.asarray(design.match.z0, complex),
-        "stock": {name: getattr(stock, name) for name in settings},
-        "library": [asdict(part) for part in stock.library if part in kept],
-    }
+def _multiports(design: Design) -> Iterator[skrf.Network]:
+    """Yield each port's network with its board as a two-port or, with a bridge, all as one."""
+    axis, ohm, count = design.predicted_network.f, design.match.z0.real, len(design.networks)
+    if design.bridges:
+        words = f"Matching network: ports 1 to {count} face outward, and the rest face the device"
+        pieces = [(design.circuit, ohm, f"{words}'s ports in their order")]
+    else:
+        words = "Matching network of port {}: 1 faces outward, 2 faces the device"
+        pieces = [
+            (Circuit((network,), (), (design.board[k],)), ohm[k : k + 1], words.format(k + 1))
+            for k, network in enumerate(design.networks)
+        ]
+    for circuit, own, comments in pieces:
+        s = as_multiport(circuit, axis, own)
+        yield make_network(axis, s, [*own, *own], comments=comments, simulated=design.simulated)
 
 
 def read_design(folder: PathLike) -> Design:
-    """Return the design that `save_design` wrote to `folder`."""
-    path = Path(folder) / "design.json"
-    text = read_text(path)
+    """Read the design that `save_design` or `scm-lab design --out` wrote.
+
+    Parameters
+    ----------
+    folder
+        The design's folder, or its `design.json`.
+
+    Examples
+    --------
+    >>> read_design("design").parts()  # doctest: +SKIP
+    """
+    path = Path(folder) if Path(folder).name == _RECORD else Path(folder) / _RECORD
+    stored = parse_versioned(read_text(path), FORMAT_VERSION, path, key="version")
     try:
-        record = json.loads(text)
-        if record["format"] != _FORMAT:
-            raise ValueError("it is another kind of file")
-        if record["version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {record['version']}, and this scm-lab reads up to "
-                f"{FORMAT_VERSION}; update scm-lab"
-            )
-        return _design(record, path.parent)
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"{path} is not a readable design ({cause}); design again") from error
+        record = DesignRecord.model_validate(stored)
+        predicted = path.parent / f"predicted.s{len(record.before)}p"
+        return record.design(read_network(predicted))
+    except (ValueError, KeyError, IndexError) as error:
+        raise InputError(
+            f"{path} is not a readable design ({_cause(error)}); restore it"
+        ) from error
 
 
-def _design(record: dict[str, Any], folder: Path) -> Design:
-    frequency_hz, simulated = float(record["frequency_hz"]), bool(record["simulated"])
-    library = {
-        part["name"]: LibraryPart(
-            part["name"],
-            part["kind"],
-            float(part["value"]),
-            np.array(part["frequency_hz"], float),
-            _complex(part["s"]),
-        )
-        for part in record["library"]
-    }
-
-    def port_network(data: dict[str, Any]) -> PortNetwork:
-        elements = tuple(_element(item, frequency_hz, library) for item in data["elements"])
-        if data["topology"] not in TOPOLOGY_NAMES or len(elements) > MAX_ELEMENTS:
-            raise ValueError(f"port {data['port']} has an unknown topology")
-        extras = (data.get(key) for key in ("paper_form", "bandwidth_hz", "note"))
-        return PortNetwork(int(data["port"]), data["topology"], elements, *extras).named()
-
-    networks = tuple(port_network(data) for data in record["networks"])
-    before, z0 = _complex(record["before"]), _complex(record["z0"])
-    if [network.port for network in networks] != list(range(1, len(before) + 1)):
-        raise ValueError("it does not have one network for each port")
-    device = make_network(
-        [frequency_hz], before[None], z0, name=record["name"], simulated=simulated
-    )
-    settings: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in record["stock"].items()
-    }
-    estimate = {key: value for key, value in record["yield"].items() if key != "sensitive_parts"}
-    return Design(
-        frequency_hz=frequency_hz,
-        networks=networks,
-        predicted=_complex(record["predicted"]),
-        predicted_network=read_network(folder / f"predicted.s{len(networks)}p"),
-        limit_db=float(record["limit_db"]),
-        worst_db=float(record["worst_db"]),
-        band_hz=_pair(record["band_hz"]),
-        band_edges_hz=_pair(record["band_edges_hz"]),
-        loss_db=tuple(record["loss_db"]),
-        alternatives=tuple(tuple(map(port_network, own)) for own in record["alternatives"]),
-        match=match(device, frequency_hz, algorithm=record["algorithm"]),
-        yield_estimate=YieldEstimate(**estimate),
-        stock=Stock(frequency_hz, **settings, library=tuple(library.values())),
-        name=str(record["name"]),
-        simulated=simulated,
-        warnings=tuple(record["warnings"]),
-    )
-
-
-def _element(data: dict[str, Any], frequency_hz: float, library: dict[str, LibraryPart]) -> Element:
-    value = float(data["value" if data["kind"] in ("L", "C") else "degrees"])
-    if data["kind"] not in UNITS or data["place"] not in ("series", "shunt"):
-        raise ValueError(f"{data['name']} is not a known kind of part")
-    if not 0 < value < np.inf:
-        raise ValueError(f"{data['name']} has the value {value}")
-    details: dict[str, Any] = {key: data.get(key) for key in ("q", "impedance_ohm", "permittivity")}
-    if not all(number is None or 0 < number < np.inf for number in details.values()):
-        raise ValueError(f"{data['name']} has a Q, impedance or permittivity that is not positive")
-    if data["kind"] in ("line", "stub") and details["impedance_ohm"] is None:
-        raise ValueError(f"{data['name']} has no impedance")
-    details["end"] = data.get("end")
-    if details["end"] not in (("open", "short") if data["kind"] == "stub" else (None,)):
-        raise ValueError(f"{data['name']} has an unknown end")
-    part = library[data["part"]] if data.get("part") else None
-    return Element(data["kind"], data["place"], value, frequency_hz, part=part, **details)
-
-
-def _complex(pairs: Any) -> ComplexArray:
-    values = np.array(pairs, float)
-    return values[..., 0] + 1j * values[..., 1]
-
-
-def _pair(edges: Any) -> tuple[float, float] | None:
-    return None if edges is None else (float(edges[0]), float(edges[1]))
+def _cause(error: Exception) -> str:
+    if not isinstance(error, ValidationError):
+        return f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+    first = error.errors()[0]
+    key = ".".join(map(str, first["loc"]))
+    cause = first["msg"].removeprefix("Value error, ")
+    return f"it lacks {key!r}" if first["type"] == "missing" else f"{key}: {cause}"

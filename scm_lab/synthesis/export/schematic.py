@@ -1,14 +1,20 @@
-"""Schematics of the networks, as SVG."""
+"""Schematics of the networks, as SVG. schemdraw gives the symbols; the text is ours.
+
+schemdraw reads markup in labels, which names from files must not be able to use.
+"""
 
 import re
+from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
 from scm_lab.core.networks import SIMULATED
 from scm_lab.errors import InputError
-from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES, Element, PortNetwork
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES, Bridge, Element
+from scm_lab.synthesis.parts.lines import Line
 from scm_lab.synthesis.result import Design
-from scm_lab.units import format_frequency
+from scm_lab.units import format_frequency, parse_count
 
 _SVG = "http://www.w3.org/2000/svg"
 _POINTS_PER_UNIT = 36.0
@@ -16,108 +22,222 @@ _FONT = 11
 _LINE = 13
 _CELL = 3.4
 _LEAD = 0.8
+_GAP = 0.7
 _DROP = 1.9
-_WIDTH = 3 * _CELL + 2 * _LEAD
+_FEWEST_CELLS = 3
 _MARGIN = 24.0
 _LONGEST_NAME = 20
+_BOARD_COLOUR = "#707070"
+
+_Cells = dict[int, Element | Bridge | tuple[str, Line]]
+"""What a port's row holds in each column, counted from the device."""
 
 
 def schematic_svg(design: Design, port: int | None = None) -> str:
-    """Return an SVG drawing of one port's network, or of all of them, outer port on the left."""
-    if port is not None and not 1 <= port <= len(design.networks):
-        raise InputError(f"there is no port {port}; the design has 1 to {len(design.networks)}")
-    networks = design.networks if port is None else design.networks[port - 1 : port]
-    root = ElementTree.Element("svg", xmlns=_SVG)
-    ElementTree.SubElement(root, "rect", width="100%", height="100%", fill="white")
+    """Draw the networks, with the outer port on the left.
+
+    Parameters
+    ----------
+    design
+        What `design` or `read_design` returned.
+    port
+        Draw only this port's network, counted from 1.
+
+    Returns
+    -------
+    str
+        The text of an SVG file.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device
+    >>> from scm_lab.synthesis import predict
+    >>> made = predict(builtin_device("balun"), "1: series 1.5nH, shunt 0.5pF", "5 GHz")
+    >>> "1.5 nH" in schematic_svg(made, 1)
+    True
+    """
+    circuit, count = design.circuit, len(design.networks)
+    if port is not None and not 1 <= (port := parse_count(port, "a port")) <= count:
+        raise InputError(f"there is no port {port}; the design has 1 to {count}")
+    cells = _columns(circuit)
+    shown = range(1, count + 1) if port is None else [port]
+    used = max(max(cells[k - 1], default=-1) + 1 for k in shown)
+    sheet = _Sheet(used)
     top = 0.0
     if port is None:
         title = f"{_short(design.name, 40)} at {format_frequency(design.frequency_hz)}"
-        _text(root, _MARGIN, 20, [title], "start", bold=True)
+        sheet.text(_MARGIN, 20, [title], bold=True)
         top = 28.0
-    for network in networks:
-        top += _draw(ElementTree.SubElement(root, "g", transform=f"translate(0 {top:g})"), network)
+    rails = {}
+    for k in shown:
+        rails[k], top = _draw_port(sheet, circuit, k, cells[k - 1], top)
+    for bridge in circuit.bridges:
+        if ends := [k for k in sorted(bridge.ports) if k in rails]:
+            column = next(c for c, item in cells[ends[0] - 1].items() if item is bridge)
+            _draw_bridge(sheet, bridge, sheet.middle(column), {k: rails[k] for k in ends})
     if design.simulated:
-        _text(root, _MARGIN, top + 4, [f"Designed from {SIMULATED}"], "start")
+        sheet.text(_MARGIN, top + 4, [f"Designed from {SIMULATED}"])
         top += 14
-    width = _WIDTH * _POINTS_PER_UNIT + 2 * _MARGIN
-    root.attrib |= {"width": f"{width:g}pt", "height": f"{top:g}pt", "role": "img"}
-    root.attrib |= {"viewBox": f"0 0 {width:g} {top:g}", "font-family": "sans-serif"}
-    return ElementTree.tostring(root, encoding="unicode")
+    return sheet.svg(top)
 
 
-def _draw(group: ElementTree.Element, network: PortNetwork) -> float:
-    """Draw one network and return its height. schemdraw gives the symbols; the text is ours.
+def _columns(circuit: Circuit) -> list[_Cells]:
+    """A bridge has a column of its own in every row that it joins or crosses."""
+    rows: list[_Cells] = [{} for _ in circuit.networks]
+    free, done = [0] * len(rows), [0] * len(rows)
 
-    schemdraw reads markup in labels, which names from files must not be able to use.
-    """
-    import schemdraw
-    from schemdraw import elements as symbols
+    def add(k: int, items: Any) -> None:
+        for item in items:
+            rows[k][free[k]] = item
+            free[k] += 1
 
-    above = max((len(_labels(e)) for e in network.elements if e.place == "series"), default=1)
-    rail = 36.0 + _LINE * above
-    drawing: Any = schemdraw.Drawing(canvas="svg", show=False, lw=1.4)
-    kinds = {"L": symbols.Inductor, "C": symbols.Capacitor}
-    x, wire = (_WIDTH - _CELL * len(network.elements)) / 2, 0.0
-    for element in network.elements:
-        symbol, labels = kinds.get(element.kind, symbols.ResistorIEC)(), _labels(element)
-        if element.place == "series":
-            drawing.add(symbol.endpoints((x + 0.7, 0), (x + _CELL - 0.7, 0)))
-            drawing.add(symbols.Line().endpoints((wire, 0), (x + 0.7, 0)))
-            wire = x + _CELL - 0.7
-            first = rail - 16 - _LINE * (len(labels) - 1)
-            _text(group, _across(x + _CELL / 2), first, labels, "middle")
-        else:
-            tap = x + _CELL / 2
-            drawing.add(symbol.endpoints((tap, 0), (tap, -_DROP)))
-            drawing.add(symbols.Dot().at((tap, 0)))
-            end = symbols.Dot(open=True) if element.end == "open" else symbols.Ground(lead=False)
-            drawing.add(end.at((tap, -_DROP)).theta(0))
-            first = rail + _DROP * _POINTS_PER_UNIT / 2 + 4 - _LINE * (len(labels) - 1) / 2
-            _text(group, _across(tap) + 16, first, labels, "start")
-        x += _CELL
-    drawing.add(symbols.Line().endpoints((wire, 0), (_WIDTH, 0)))
-    for end_x in (0, _WIDTH):
-        drawing.add(symbols.Dot(open=True).at((end_x, 0)))
-    shapes = ElementTree.SubElement(group, "g", transform=f"translate({_MARGIN:g} {rail:g})")
-    for shape in ElementTree.fromstring(drawing.get_imagedata("svg")):
-        for node in shape.iter():
-            node.tag = node.tag.removeprefix(f"{{{_SVG}}}")
-        shapes.append(shape)
-    what = TOPOLOGY_NAMES[network.topology] if network.elements else "no parts"
-    _text(group, _MARGIN, 16, [f"Port {network.port}: {what}"], "start", bold=True)
-    _text(group, _MARGIN, rail + 18, ["outer"], "middle")
-    _text(group, _across(_WIDTH), rail + 18, ["device"], "middle")
-    shunts = any(element.place == "shunt" for element in network.elements)
-    return rail + (_DROP * _POINTS_PER_UNIT + 24 if shunts else 32)
+    def advance(k: int, count: int | None) -> None:
+        parts = circuit.networks[k].elements[::-1][done[k] : count]
+        add(k, parts)
+        done[k] += len(parts)
+
+    for k, board in enumerate(circuit.boards):
+        add(k, [("device line", board.device_line)] if board.device_line else [])
+    for _, bridge in circuit.bridges_outward():
+        for port, count in zip(bridge.ports, bridge.after, strict=True):
+            advance(port - 1, count)
+        crossed = range(min(bridge.ports) - 1, max(bridge.ports))
+        column = max(free[k] for k in crossed)
+        for k in crossed:
+            free[k] = column + 1
+        for port in bridge.ports:
+            rows[port - 1][column] = bridge
+    for k, board in enumerate(circuit.boards):
+        advance(k, None)
+        add(k, [("feed line", board.feed_line)] if board.feed_line else [])
+    return rows
 
 
-def _across(x: float) -> float:
-    return _MARGIN + x * _POINTS_PER_UNIT
+@dataclass
+class _Sheet:
+    """A drawing in points, from the top left, that is wide enough for `columns`."""
+
+    columns: int
+
+    def __post_init__(self) -> None:
+        import schemdraw
+
+        self.drawing: Any = schemdraw.Drawing(canvas="svg", show=False, lw=1.4)
+        self.words = ElementTree.Element("g")
+        self.right = (
+            _MARGIN + (max(self.columns, _FEWEST_CELLS) * _CELL + 2 * _LEAD) * _POINTS_PER_UNIT
+        )
+
+    def middle(self, column: int) -> float:
+        offset = ((self.columns - 1) / 2 - column) * _CELL * _POINTS_PER_UNIT
+        return (_MARGIN + self.right) / 2 + offset
+
+    def symbol(self, name: str, *points: tuple[float, float], **style: Any) -> None:
+        from schemdraw import elements
+
+        at = [(x / _POINTS_PER_UNIT, -y / _POINTS_PER_UNIT) for x, y in points]
+        symbol = getattr(elements, name)(**style)
+        self.drawing.add(symbol.endpoints(*at) if len(at) == 2 else symbol.at(at[0]).theta(0))
+
+    def text(
+        self, x: float, y: float, lines: list[str], anchor: str = "start", bold: bool = False
+    ) -> None:
+        style = {"font-size": str(_FONT), "text-anchor": anchor, "fill": "black", "x": f"{x:g}"}
+        style |= {"font-weight": "bold"} if bold else {}
+        for index, line in enumerate(lines):
+            node = ElementTree.SubElement(self.words, "text", style, y=f"{y + _LINE * index:g}")
+            # XML has no way to write these characters at all.
+            node.text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", line)
+
+    def svg(self, height: float) -> str:
+        width = self.right + _MARGIN
+        root = ElementTree.Element("svg", xmlns=_SVG, width=f"{width:g}pt", height=f"{height:g}pt")
+        root.attrib |= {"role": "img", "viewBox": f"0 0 {width:g} {height:g}"}
+        root.attrib |= {"font-family": "sans-serif"}
+        ElementTree.SubElement(root, "rect", width="100%", height="100%", fill="white")
+        for shape in ElementTree.fromstring(self.drawing.get_imagedata("svg")):
+            for node in shape.iter():
+                node.tag = node.tag.removeprefix(f"{{{_SVG}}}")
+            root.append(shape)
+        root.append(self.words)
+        return ElementTree.tostring(root, encoding="unicode")
 
 
-def _labels(element: Element) -> list[str]:
-    if element.part is not None:
-        return [element.name, element.label, _short(element.part.name.rpartition("/")[2])]
-    value, *rest = element.label.split(", ")
-    return [element.name, value, *([", ".join(rest)] if rest else [])]
+def _draw_port(
+    sheet: _Sheet, circuit: Circuit, port: int, cells: _Cells, top: float
+) -> tuple[float, float]:
+    """Draw one port's row from `top` down. Return where its rail is, and where the row ends."""
+    network, board = circuit.networks[port - 1], circuit.boards[port - 1]
+    what = TOPOLOGY_NAMES[network.topology] if network.topology != "none" else "no parts"
+    sheet.text(_MARGIN, top + 16, [f"Port {port}: {what}"], bold=True)
+    above = max((len(_labels(item)) for item in cells.values() if _in_series(item)), default=1)
+    rail, wire = top + 36 + _LINE * above, _MARGIN
+    half = (_CELL / 2 - _GAP) * _POINTS_PER_UNIT
+    for column, item in sorted(cells.items(), reverse=True):
+        x = sheet.middle(column)
+        if _in_series(item):
+            style = {"color": _BOARD_COLOUR} if isinstance(item, tuple) else {}
+            sheet.symbol("Line", (wire, rail), (x - half, rail))
+            sheet.symbol(_symbol(item), (x - half, rail), (x + half, rail), **style)
+            labels, wire = _labels(item), x + half
+            sheet.text(x, rail - 16 - _LINE * (len(labels) - 1), labels, "middle")
+        elif isinstance(item, Element):
+            _hang(sheet, item, x, rail, _labels(item), grounded=item.end != "open")
+    sheet.symbol("Line", (wire, rail), (sheet.right, rail))
+    for x, word in ((_MARGIN, "outer"), (sheet.right, "device")):
+        sheet.symbol("Dot", (x, rail), open=True)
+        sheet.text(x, rail + 18, [word], "middle")
+    hanging = not all(map(_in_series, cells.values()))
+    bottom = rail + (_DROP * _POINTS_PER_UNIT + 24 if hanging else 32)
+    if parasitics := board.describe(lines=False):
+        sheet.text(sheet.right, top + 16, [f"with {parasitics}"], "end")
+    return rail, bottom
+
+
+def _draw_bridge(sheet: _Sheet, bridge: Bridge, x: float, rails: dict[int, float]) -> None:
+    (port, rail), *rest = rails.items()
+    labels = _labels(bridge.element)
+    if not rest:
+        labels.append(f"to port {sum(bridge.ports) - port}")
+    foot = _hang(sheet, bridge.element, x, rail, labels, grounded=None if rest else False)
+    for _, other in rest:
+        sheet.symbol("Line", (x, foot), (x, other))
+        sheet.symbol("Dot", (x, other))
+
+
+def _hang(
+    sheet: _Sheet, element: Element, x: float, rail: float, labels: list[str], grounded: bool | None
+) -> float:
+    """Draw a part downward from the rail: to ground, to an open end, or (None) to a wire."""
+    foot = rail + _DROP * _POINTS_PER_UNIT
+    sheet.symbol(_symbol(element), (x, rail), (x, foot))
+    sheet.symbol("Dot", (x, rail))
+    if grounded:
+        sheet.symbol("Ground", (x, foot), lead=False)
+    elif grounded is not None:
+        sheet.symbol("Dot", (x, foot), open=True)
+    sheet.text(x + 16, (rail + foot) / 2 + 4 - _LINE * (len(labels) - 1) / 2, labels)
+    return foot
+
+
+def _in_series(item: Any) -> bool:
+    return isinstance(item, tuple) or (isinstance(item, Element) and item.place == "series")
+
+
+def _symbol(item: Any) -> str:
+    known = {"L": "Inductor", "C": "Capacitor", "R": "Resistor", "jumper": "Resistor"}
+    known["none"] = "SparkGap"
+    return known.get(getattr(item, "kind", ""), "ResistorIEC")
+
+
+def _labels(item: Any) -> list[str]:
+    if isinstance(item, tuple):
+        return [item[0], item[1].label]
+    if item.part is not None:
+        return [item.name, _short(item.part.name.rpartition("/")[2]), item.effective_label]
+    value, *rest = item.label.split(", ")
+    return [item.name, value, *([", ".join(rest)] if rest else [])]
 
 
 def _short(name: str, most: int = _LONGEST_NAME) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
-
-
-def _text(
-    parent: ElementTree.Element,
-    x: float,
-    y: float,
-    lines: list[str],
-    anchor: str,
-    bold: bool = False,
-) -> None:
-    style = {"font-size": str(_FONT), "text-anchor": anchor, "fill": "black"}
-    if bold:
-        style["font-weight"] = "bold"
-    for index, line in enumerate(lines):
-        node = ElementTree.SubElement(parent, "text", style, x=f"{x:g}", y=f"{y + _LINE * index:g}")
-        # XML has no way to write these characters at all.
-        node.text = re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", line)

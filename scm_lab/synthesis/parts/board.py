@@ -86,6 +86,21 @@ class Board:
             data |= {f"{name}_ohm": line.impedance_ohm, f"{name}_loss_db": line.loss_db}
         return self.numbers | data
 
+    def describe(self, *, lines: bool = True) -> str:
+        """Return the board in words, with or without its lines; nothing for a bare one."""
+        words = [
+            f"{name.replace('_', ' ')} {line.label}"
+            for name in LINES
+            if lines and (line := getattr(self, name))
+        ]
+        sizes = zip(_PARASITICS.items(), ((1e12, "pF"), (1e9, "nH"), (1e9, "nH")), strict=True)
+        parasitics = [
+            f"{word}s {value * scale:.3g} {unit}"
+            for (word, name), (scale, unit) in sizes
+            if (value := getattr(self, name))
+        ]
+        return "; ".join(filter(None, [*words, ", ".join(parasitics)]))
+
     def to_toml(self) -> str:
         """Return the `[board]` table that describes this board."""
         return board_table([self])

@@ -123,6 +123,16 @@ class Element:
             words.append(format_quantity(self.length_m, "m"))
         return ", ".join(words)
 
+    @property
+    def effective_label(self) -> str:
+        """A library part's value at the design frequency, such as `4.93 nH effective`."""
+        return f"{format_quantity(self.effective_value, UNITS[self.kind], 3)} effective"
+
+    @property
+    def listing(self) -> str:
+        """What to order: the `label`, or the maker's name with the effective value beside it."""
+        return f"{self.part.name} ({self.effective_label})" if self.part else self.label
+
     def branches(self, frequency_hz: FloatArray, scale: Any = 1.0) -> tuple[Any, ComplexArray, Any]:
         """Return a lumped part, its value times `scale`, as pad admittance, impedance, pad."""
         if self.kind == "R":

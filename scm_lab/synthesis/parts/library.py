@@ -1,6 +1,7 @@
 """A parts library: a folder of makers' two-port files, one inductor or capacitor in each."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,7 +11,7 @@ import skrf
 
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.core.networks import SAME_FREQUENCY, describe_sweep, interpolate, is_one_way
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network
 from scm_lab.storage import PathLike
 from scm_lab.units import format_frequency
@@ -24,6 +25,7 @@ _LEAST_NOISE, _NOISE_POINTS = 1e-5, 10
 _SURE_SIGN, _SURE_VALUE = 5.0, 200.0
 """A reactance has to show in S21 by this many times the noise to give its sign, and its value."""
 _MOST_NONRECIPROCAL = 0.05
+_MOST_SAG = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def _branches(s: ComplexArray) -> tuple[ComplexArray, ComplexArray, ComplexArray
 
 def read_library(
     folder: PathLike, needed_hz: FloatArray
-) -> tuple[tuple[LibraryPart, ...], tuple[str, ...]]:
+) -> tuple[tuple[LibraryPart, ...], tuple[Notice, ...]]:
     """Return the parts under `folder` that work at all of `needed_hz`, and warnings on the rest."""
     root = Path(folder)
     if not root.is_dir():
@@ -92,7 +94,7 @@ def read_library(
     if not parts:
         raise InputError(f"the parts library {root} has no usable part: {reasons}")
     warning = f"{len(refused)} of the library's {len(paths)} files are left out: {reasons}"
-    return tuple(parts), (warning,) if refused else ()
+    return tuple(parts), (Notice("parts-left-out", warning),) if refused else ()
 
 
 def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPart:
@@ -116,6 +118,8 @@ def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPar
         part = LibraryPart(name, "L", reactance / omega, frequency_hz, s)
     else:
         part = LibraryPart(name, "C", -1 / (reactance * omega), frequency_hz, s)
+    if part.kind == "C" and _is_choke(part, point, f"{name} {network.comments or ''}"):
+        raise InputError(f"{name} is an inductor whose data starts above its self-resonance")
     if not part.covers(needed_hz).all():
         raise InputError(f"{name} covers only {describe_sweep(frequency_hz)}")
     measured = interpolate(network.f, network.s, needed_hz, name)
@@ -127,6 +131,22 @@ def _part(name: str, network: skrf.Network, needed_hz: FloatArray) -> LibraryPar
     if np.any(np.abs(impedance.imag) < _LEAST_Q * np.abs(impedance.real)):
         raise InputError(f"{name} is more resistive than reactive at {where}")
     return part
+
+
+def _is_choke(part: LibraryPart, first: int, words: str) -> bool:
+    """Tell whether a part that looks like a capacitor is a coil beyond its self-resonance.
+
+    A capacitor's −ωX is 1/C − ω²L, a straight line in ω². A choke's starts high and sags below
+    that line. Far beyond the resonance only the file's own words can tell.
+    """
+    if re.search("inductor|choke|ferrite", words, re.I) and "capacitor" not in words.lower():
+        return True
+    frequency_hz = part.frequency_hz[first:]
+    stiffness = -frequency_hz * _branches(part.s[first:])[1].imag
+    count = int(np.logical_and.accumulate(stiffness > 0).sum())
+    squares, stiffness = frequency_hz[:count] ** 2, stiffness[:count]
+    sag = np.interp(squares, squares[[0, -1]], stiffness[[0, -1]]) - stiffness
+    return bool(np.median(sag[1:-1]) > _MOST_SAG * stiffness[0]) if count > 2 else False
 
 
 def _first_clear_point(s: ComplexArray) -> int:

@@ -60,6 +60,12 @@ class Line:
     def __bool__(self) -> bool:
         return bool(self.delay_s or self.loss_db)
 
+    @property
+    def label(self) -> str:
+        """The line for people, such as `72.7 ps, 45 Ω, 0.1 dB`."""
+        loss = f", {self.loss_db:.2g} dB" if self.loss_db else ""
+        return f"{self.delay_s * 1e12:.4g} ps, {self.impedance_ohm:.3g} Ω{loss}"
+
     def exponent(self, frequency_hz: FloatArray) -> ComplexArray:
         """Return γl (F,). A line that is taken away takes its loss with it."""
         nepers = math.copysign(self.loss_db, self.delay_s) / DB_PER_NEPER

@@ -64,7 +64,9 @@ def test_ngspice_runs_every_shape(ngspice, tmp_path):
     shapes = [*made.alternatives[0], *made.alternatives[1]]
     shapes += [replace(shapes[0], elements=()), replace(shapes[2], elements=shapes[2].elements[:1])]
     networks = [replace(network, port=port).named() for port, network in enumerate(shapes, 1)]
-    (tmp_path / "networks.cir").write_text(netlist(replace(made, networks=networks)), "ascii")
+    (tmp_path / "networks.cir").write_text(
+        netlist(replace(made, networks=networks, board=())), "ascii"
+    )
     expected = np.stack([network.scattering(balun().f, 50) for network in networks], axis=1)
     assert np.abs(simulate(ngspice, tmp_path, len(networks)) - expected).max() < 1e-4
 
@@ -112,7 +114,7 @@ def test_the_first_format_still_reads(samples):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda record: record.update(version=99), "update scm-lab"),
+        (lambda record: record.update(version=99), "upgrade scm-lab"),
         (lambda record: record.pop("networks"), "lacks 'networks'"),
         (lambda record: record["networks"].pop(), "one network for each port"),
         (lambda record: record["networks"][0]["elements"][0].update(value=-1), "has the value"),

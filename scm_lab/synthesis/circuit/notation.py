@@ -1,0 +1,158 @@
+"""Parts as a person writes them: `1: series 4.7pF, shunt 1.8pF; 2: shunt 3.3nH`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from scm_lab.errors import InputError
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.parts.board import Board
+from scm_lab.synthesis.parts.elements import (
+    MAX_ELEMENTS,
+    Bridge,
+    Element,
+    Place,
+    empty_position,
+    ladder,
+)
+from scm_lab.synthesis.parts.lines import parse_resistance
+from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.text import nearest
+from scm_lab.units import parse_capacitance, parse_inductance
+
+PartsLike = str | Sequence[str] | Mapping[int, str]
+
+_EXAMPLE = '"1: series 4.7pF, shunt 1.8pF; 2: shunt 3.3nH"'
+_BRIDGE_EXAMPLE = '"1-2: 1.5pF after 2"'
+_GROUP = re.compile(r"(?:(?:port\s*)?(\d{1,6})\s*(?:-\s*(\d{1,6})\s*)?:)?\s*(.*)", re.I | re.S)
+_BRIDGE = re.compile(r"(?:bridge\s+)?(.+?)\s+after\s+(\d)(?:\s*(?:,|and)\s*(\d))?", re.I)
+_PLACES: dict[str, Place] = {"series": "series", "shunt": "shunt", "parallel": "shunt"}
+_EMPTY = {"series": ("jumper", "short"), "shunt": ("none", "open", "dnp", "nc", "not fitted")}
+
+
+def read_parts(parts: PartsLike, stock: Stock, boards: tuple[Board, ...]) -> Circuit:
+    """Return the circuit of these parts, outer port first, with the stock's Q, on the boards."""
+    if isinstance(parts, Mapping):
+        parts = [f"{port}: {text}" for port, text in parts.items()]
+    texts = parts if isinstance(parts, list | tuple) else [parts]
+    groups = [group.strip() for text in texts for group in re.split(r"[;\n]", str(text))]
+    if not any(groups):
+        raise InputError(f"no parts are given; write them like {_EXAMPLE}")
+    ladders: dict[int, list[Element]] = {}
+    bridges: dict[frozenset[int], Bridge] = {}
+    for group in filter(None, groups):
+        found = _GROUP.fullmatch(group)
+        assert found is not None
+        if not found[1] and len(boards) > 1:
+            raise InputError(f"{group[:60]!r} names no port; write the parts like {_EXAMPLE}")
+        ports = [int(number) for number in (found[1] or "1", found[2]) if number]
+        if not all(1 <= port <= len(boards) for port in ports):
+            raise InputError(f"{group[:60]!r} is for a port that the device does not have")
+        if frozenset(ports) in bridges or (len(ports) == 1 and ports[0] in ladders):
+            raise InputError(f"{group[:60]!r} repeats a port; list each port's parts together")
+        if len(ports) == 2:
+            bridges[frozenset(ports)] = _bridge((ports[0], ports[1]), found[3], stock)
+        else:
+            # A comma between two digits is a decimal comma.
+            items = re.split(r"(?<!\d),|,(?!\d)", found[3])
+            ladders[ports[0]] = [_position(item.strip(), stock) for item in items]
+    networks = [
+        ladder(port, _on_footprint(ladders.get(port, []), board, port, stock.frequency_hz))
+        for port, board in enumerate(boards, 1)
+    ]
+    return Circuit(tuple(networks), tuple(bridges.values()), boards)
+
+
+def write_parts(circuit: Circuit) -> str:
+    """Return a circuit's parts in words; `read_parts` reads those of L, C and R back."""
+
+    def value(element: Element) -> str:
+        if not element.fitted:
+            return element.kind
+        return element.part.name if element.part else element.label
+
+    groups = [
+        f"{network.port}: "
+        + ", ".join(
+            f"{e.kind if e.kind in ('line', 'stub') else e.place} {value(e)}"
+            for e in network.elements
+        )
+        for network in circuit.networks
+        if network.elements
+    ]
+    for bridge in circuit.bridges:
+        after = " and ".join(map(str, dict.fromkeys(bridge.after)))
+        groups.append(f"{bridge.ports[0]}-{bridge.ports[1]}: {value(bridge.element)} after {after}")
+    return "; ".join(groups)
+
+
+def _bridge(ports: tuple[int, int], text: str, stock: Stock) -> Bridge:
+    if not (found := _BRIDGE.fullmatch(text.strip())):
+        raise InputError(
+            f"{text[:60]!r} is no bridge; give its value and the number of parts between it and "
+            f"the device, like {_BRIDGE_EXAMPLE}"
+        )
+    element = _part("series", found[1], stock)
+    if not element.fitted:
+        raise InputError(f"a bridge needs a part with a value, like {_BRIDGE_EXAMPLE}")
+    return Bridge(ports, (int(found[2]), int(found[3] or found[2])), element)
+
+
+def _position(text: str, stock: Stock) -> Element:
+    place, _, value = text.partition(" ")
+    if place.lower() not in _PLACES or not value:
+        raise InputError(f"{text[:60]!r} needs series or shunt, and a value; write {_EXAMPLE}")
+    return _part(_PLACES[place.lower()], value.strip(), stock)
+
+
+def _part(place: Place, text: str, stock: Stock) -> Element:
+    at = stock.frequency_hz
+    if text.lower() in _EMPTY[place]:
+        return empty_position(place, at)
+    by_name = {part.name.rpartition("/")[2]: part for part in stock.library}
+    by_name |= {part.name: part for part in stock.library}
+    if part := by_name.get(text):
+        return Element(part.kind, place, part.value, at, part=part)
+    if re.fullmatch(r"[\d.,e+-]+\s*[munpfµμ]?h", text, re.I):
+        return Element("L", place, parse_inductance(text), at, q=stock.q_inductor)
+    if re.fullmatch(r"[\d.,e+-]+\s*[munpfµμ]?f", text, re.I):
+        return Element("C", place, parse_capacitance(text), at, q=stock.q_capacitor)
+    if re.fullmatch(r"0|[\d.,e+-]+\s*(k|r|k?ohms?|k?ω)", text, re.I):
+        ohm = parse_resistance(text)
+        if ohm < 0 or (ohm == 0 and place == "shunt"):
+            raise InputError(f"a {place} resistor of {text} cannot be; an empty shunt is 'none'")
+        jumper = empty_position(place, at)
+        return replace(jumper, kind="R", value=ohm) if ohm else jumper
+    guess = nearest(text, by_name)
+    raise InputError(
+        f"{text[:60]!r} is no {place} part; "
+        + (
+            f"did you mean {guess}?"
+            if guess
+            else f"write 4.7nH, 1.8pF, 47ohm or {_EMPTY[place][0]}"
+        )
+    )
+
+
+def _on_footprint(parts: list[Element], board: Board, port: int, at: float) -> list[Element]:
+    """Parts go to a footprint's places in order. Where that leaves a choice, the user makes it."""
+    if len(parts) > MAX_ELEMENTS:
+        raise InputError(f"port {port} has {len(parts)} parts; the most is {MAX_ELEMENTS}")
+    if board.footprint is None:
+        return parts
+
+    def fill(places: Sequence[Place], waiting: list[Element]) -> list[Element] | None:
+        filled = [
+            waiting.pop(0) if waiting and waiting[0].place == place else empty_position(place, at)
+            for place in places
+        ]
+        return None if waiting else filled
+
+    outermost, innermost = fill(board.footprint, parts[:]), fill(board.footprint[::-1], parts[::-1])
+    if outermost is None or innermost is None or outermost != innermost[::-1]:
+        cause = "do not fit" if outermost is None else "fit in several ways on"
+        raise InputError(
+            f"the parts of port {port} {cause} its footprint ({', '.join(board.footprint)}); list "
+            "every place from the outer port inward, with 'series jumper' and 'shunt none'"
+        )
+    return outermost

@@ -1,0 +1,155 @@
+"""What the user should know about a design before ordering its parts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import skrf
+
+from scm_lab.core.arrays import FloatArray, to_db
+from scm_lab.core.batched import diagonal
+from scm_lab.core.networks import describe_sweep, same_frequency, sample_at, within
+from scm_lab.errors import Notice, as_notice, without
+from scm_lab.specs.balance import balance
+from scm_lab.specs.bound import BoundSpec
+from scm_lab.specs.paths import fall_notices, main_paths
+from scm_lab.specs.requirement import ROUNDING
+from scm_lab.specs.response import Response
+from scm_lab.stability.verdict import MEASUREMENT_ERROR
+from scm_lab.synthesis.circuit.judging import Judge
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.result import Design
+from scm_lab.text import listed, parameter_name
+from scm_lab.units import format_frequency
+
+_NOTABLE_PHASE_DEG = 5.0
+_FEWEST_POINTS = 3
+_ABOUT_THE_IDEAL_MATCH = ("costs-transmission", "unstable", "undecided")
+"""What `match` says of its lossless networks does not hold for these; they get their own."""
+
+
+def design_notices(
+    design: Design, network: skrf.Network, judge: Judge, response: Response
+) -> Iterator[Notice]:
+    """Yield every notice on a design of `network`, whose `response` is before the `judge`."""
+    bound = judge.bound
+    yield from without(design.match.warnings, "interpolated", *_ABOUT_THE_IDEAL_MATCH)
+    yield from _interpolated(design, bound, network)
+    if missed := [outcome for outcome in design.requirements if not outcome]:
+        yield Notice("spec-missed", f"the design misses its spec: {'; '.join(map(str, missed))}")
+    if len(design.conflicts) > 1:
+        text = f"no design was found that meets {listed(design.conflicts)} together; relax one"
+        yield Notice("conflict", text)
+    yield from _sampling(design, bound, network.f)
+    yield from _stability(judge, design.circuit, response)
+    yield from _falls(design, bound)
+    yield from _phase(design, bound)
+    if len(design.predicted_network.f) < len(network.f):
+        covered = describe_sweep(design.predicted_network.f)
+        text = f"the prediction covers only what the library parts' data does: {covered}"
+        yield Notice("library-range", text)
+
+
+def _interpolated(design: Design, bound: BoundSpec, network: skrf.Network) -> Iterator[Notice]:
+    wanted = sorted({design.frequency_hz, *np.ravel(bound.all_bands)})
+    between = [f for f in wanted if not same_frequency(network.f, f).any()]
+    if len(between) == 1:
+        yield from map(as_notice, sample_at(network, between[0]).warnings)
+    elif between:
+        names = listed(map(format_frequency, between), 5)
+        yield Notice("interpolated", f"{names} are interpolated between the points of the sweep")
+
+
+def _sampling(design: Design, bound: BoundSpec, swept_hz: FloatArray) -> Iterator[Notice]:
+    def sparse(low: float, high: float) -> bool:
+        return low < high and within(swept_hz, low, high).sum() < _FEWEST_POINTS
+
+    if design.band_edges_hz is None:
+        text = "the bandwidth is unknown, since the data has one frequency only"
+        yield Notice("one-frequency", text)
+    elif design.bandwidth_hz and all(low == high for low, high in bound.bands):
+        (low, high), ends = design.band_edges_hz, design.predicted_network.f[[0, -1]]
+        if low <= ends[0] or high >= ends[1]:
+            text = "the band reaches the end of the sweep, so it may be wider than stated"
+            yield Notice("band-at-edge", text)
+        if sparse(low, high):
+            text = "the band holds fewer than three points, so its width is rough"
+            yield Notice("few-points", f"{text}; sweep more finely")
+    if any(sparse(*band) for band in bound.all_bands):
+        yield Notice(
+            "few-points",
+            "the band asked for holds fewer than three points of the sweep, so its worst level "
+            "rests on interpolation; sweep more finely",
+        )
+
+
+def _stability(judge: Judge, circuit: Circuit, response: Response) -> Iterator[Notice]:
+    """Passive parts can only make a device oscillate where it has gain."""
+    s, axis, gain = judge.device.s, judge.device.frequency_hz, 1 + MEASUREMENT_ERROR
+    large = np.flatnonzero(np.linalg.norm(s, axis=(1, 2)) > gain)
+    active = large[np.linalg.svdvals(s[large])[:, 0] > gain]
+
+    def unstable(parts: Circuit) -> str:
+        found = judge.take(active).response(parts, needs=["loop_gain"])
+        assert found.loop_gain is not None
+        risky = ~(np.maximum(found.mu.value, found.loop_gain.max(axis=1)) <= 1 + ROUNDING)
+        return _stretches(axis, active[risky])
+
+    reflectance = np.abs(diagonal(response.s)).max(axis=1)
+    if len(active) and (where := unstable(circuit)):
+        yield Notice(
+            "unstable",
+            f"the result is potentially unstable {where}: it can oscillate with some passive "
+            "loads. Require `stable` and allow resistors",
+        )
+    elif len(active) and (where := unstable(circuit.lossless())):
+        yield Notice(
+            "unstable-if-lossless",
+            f"the result is stable only through the loss of its inductors and capacitors {where}; "
+            "with a higher Q than stated, as real parts have at lower frequencies, it is "
+            "potentially unstable",
+        )
+    elif reflectance.max() > 1.01:
+        yield Notice(
+            "reflection-gain",
+            f"a port reflects more than it receives ({to_db(reflectance.max()):+.1f} dB at "
+            f"{format_frequency(axis[reflectance.argmax()])}): unless that is measurement error, "
+            "the matched device may oscillate there",
+        )
+
+
+def _stretches(axis: FloatArray, points: np.ndarray) -> str:
+    """Return runs of neighbouring points in words, such as `from 1.1 GHz to 1.6 GHz`."""
+    runs = np.split(points, np.flatnonzero(np.diff(points) > 1) + 1) if len(points) else []
+    ends = [[format_frequency(axis[point], 4) for point in run[[0, -1]]] for run in runs]
+    return listed((f"at {a}" if a == b else f"from {a} to {b}" for a, b in ends), 3)
+
+
+def _falls(design: Design, bound: BoundSpec) -> Iterator[Notice]:
+    """Between antennas a fall is welcome, and so is one that the spec asks for."""
+    if bound.kind == "antenna":
+        return
+    asked = {item.quantity.name for item in bound.requirements + bound.goals}
+    if asked & {"coupling"} or any(name.startswith("Sds") for name in asked):
+        return
+    before, after = design.levels_db()
+    paths = [
+        (name, before[to - 1, source - 1], after[to - 1, source - 1])
+        for to, source in main_paths(before, after)
+        if (name := parameter_name(to, source)) not in asked
+    ]
+    yield from fall_notices(paths)
+
+
+def _phase(design: Design, bound: BoundSpec) -> Iterator[Notice]:
+    before = design.match.balance_before
+    if before is None or any(item.quantity.family == "phase_error" for item in bound.requirements):
+        return
+    error = float(balance(design.predicted, before.source, before.pair).phase_deg)
+    if abs(error) > abs(float(before.phase_deg)) + _NOTABLE_PHASE_DEG:
+        first, second = before.pair
+        yield Notice(
+            "phase-error",
+            f"the phase error between ports {first} and {second} goes from "
+            f"{float(before.phase_deg):.1f}° to {error:.1f}°; {abs(error):.0f}° of matched line "
+            f"outside the network of port {first if error > 0 else second} cancels it",
+        )
