@@ -1,4 +1,4 @@
-"""A LibreVNA behind the SCPI server of LibreVNA-GUI 1.6."""
+"""A LibreVNA behind the SCPI server of LibreVNA-GUI 1.6.5."""
 
 import re
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from scm_lab.core.arrays import FloatArray
 from scm_lab.instruments.simulation.bench import Scene
 from scm_lab.instruments.simulation.model.acquisition import Calibration, Parameter
 from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY, Analyser
@@ -28,6 +29,7 @@ _NUMBERS = {
     "VNA:STIMulus:LVL": "power_dbm",
 }
 _COMMAND_ERROR = 32
+_SEGMENT_POINTS = 4501
 
 
 class LibreVna(Analyser, ScpiInstrument):
@@ -35,6 +37,10 @@ class LibreVna(Analyser, ScpiInstrument):
 
     most_ports = 2
     one_client = True
+    version = (1, 6, 5)
+    calibration_type = "SOLT_12"
+    fixture_delay_s = 0.0
+    """What the GUI de-embeds at each port, in the traces that are set to show it."""
     whole_hz = True
     preset_power_dbm = -10.0
     preset_bandwidth_hz = 1000
@@ -52,6 +58,7 @@ class LibreVna(Analyser, ScpiInstrument):
         self._swept_with: Calibration | None = None
         self.averaging, self.single = True, False
         self.traces = {name: _parameter(name) for name in ("S11", "S12", "S21", "S22")}
+        self._deembedded = set(self.traces)
 
     @classmethod
     def handlers(cls) -> Iterator[tuple[str, Handler]]:
@@ -64,6 +71,8 @@ class LibreVna(Analyser, ScpiInstrument):
         return self.rf_on and not self.single
 
     def split_parameters(self, text: str) -> list[str]:
+        if self.version < (1, 6, 5):
+            return text.split()
         words = re.findall(r"\"[^\"]*\"|'[^']*'|\S+", text.replace("\\", ""))
         return [word.strip("'\"") for word in words]
 
@@ -84,7 +93,8 @@ class LibreVna(Analyser, ScpiInstrument):
 
     @command("*IDN?")
     def _identify(self) -> str:
-        return "LibreVNA,LibreVNA-GUI,SIMULATED,1.6.4"
+        serial = "SIMULATED" if self.version > (1, 6, 2) else "dummy_serial"
+        return f"LibreVNA,LibreVNA-GUI,{serial},{'.'.join(map(str, self.version))}"
 
     @command("*RST")
     def _reset(self) -> None:
@@ -182,7 +192,22 @@ class LibreVna(Analyser, ScpiInstrument):
 
     @command("VNA:TRACe:DELete")
     def _delete_trace(self, name: str) -> None:
+        self._deembedded.discard(self._find(name))
         del self.traces[self._find(name)]
+
+    @command("VNA:TRACe:DEEMBedding:AVAILable?")
+    def _can_deembed(self, name: str) -> str:
+        self._find(name)
+        return _flag(bool(self.fixture_delay_s and self.data))
+
+    @command("VNA:TRACe:DEEMBedding:ACTive")
+    def _deembed(self, name: str, word: str) -> None:
+        if as_choice(word, "TRUE|FALSE") == "FALSE":
+            self._deembedded.discard(self._find(name))
+        elif self._can_deembed(name) == "TRUE":
+            self._deembedded.add(self._find(name))
+        else:
+            raise Refusal(-221)
 
     @command("VNA:TRACe:PARAMeter")
     def _define(self, name: str, parameter: str) -> None:
@@ -196,9 +221,20 @@ class LibreVna(Analyser, ScpiInstrument):
         if self.data_is_invented:
             self.report(Refusal(-221))
         # The GUI corrects each point as it arrives, so a later calibration changes no old data.
-        s = self.data.trace(parameter, self._swept_with)
-        table = np.column_stack([self.grid.frequencies(), s.real, s.imag])
+        bare = self.calibration_type.startswith("OSL") and parameter.receiver != parameter.source
+        s, axis = self.data.trace(parameter, None if bare else self._swept_with), self._axis()
+        if self._find(name) in self._deembedded:
+            s = s * np.exp(4j * np.pi * axis * self.fixture_delay_s)
+        table = np.column_stack([axis, s.real, s.imag])
         return Bulk(",".join(["[%.0f,%g,%g]"] * len(s)) % tuple(table.ravel().tolist()), "ascii")
+
+    def _axis(self) -> FloatArray:
+        """Return the frequencies. A long log sweep is cut into segments as if it were linear."""
+        if not self.log or self.points <= _SEGMENT_POINTS:
+            return self.grid.frequencies()
+        linear = np.linspace(self.start_hz, self.stop_hz, self.points)
+        parts = np.array_split(linear, -(-self.points // _SEGMENT_POINTS))
+        return np.concatenate([np.geomspace(part[0], part[-1], len(part)) for part in parts])
 
     def _find(self, name: str) -> str:
         for index, known in enumerate(self.traces):
@@ -215,7 +251,7 @@ class LibreVna(Analyser, ScpiInstrument):
 
     @command("VNA:CALibration:ACTIVE?")
     def _calibration_type(self) -> str:
-        return "SOLT_12" if self.applied else "None"
+        return self.calibration_type if self.applied else "None"
 
     @command("VNA:CALibration:RESET")
     def _erase_calibration(self) -> None:

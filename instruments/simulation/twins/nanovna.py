@@ -12,7 +12,7 @@ from scm_lab.instruments.simulation.server import Bulk
 
 _SLOTS = 7
 _UNDIVIDED_HZ = 4000
-_FREQUENCY, _S11, _S21, _UNCORRECTED = 1, 2, 4, 8
+_FREQUENCY, _S11, _S21, _UNCORRECTED, _NO_DELAY, _NO_OFFSET = 1, 2, 4, 8, 16, 32
 _MULTIPLIERS = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
 _INFO = ["Board: NanoVNA-H 4", "Version: 1.2.27 [p:401, IF:12k, ADC:384k]", "Platform: SIMULATED"]
 
@@ -25,6 +25,11 @@ class NanoVna(Analyser):
     one_client = serial = one_way = whole_hz = True
     preset_bandwidth_hz = 1000
     limits: ClassVar = {"start_hz": (1, 2**32 - 1), "stop_hz": (1, 2**32 - 1), "points": (1, 401)}
+    original_firmware = False
+    """Whether it has ttrftech's, which scans with the slot that was last saved or recalled."""
+    calibration_terms = "load isoln Es Er Et"
+    delay_s, s21_offset_db = 0.0, 0.0
+    saved: Calibration | None = None
 
     def preset(self) -> None:
         super().preset()
@@ -36,7 +41,7 @@ class NanoVna(Analyser):
 
     def activate(self, calibration: Calibration, *, with_sweep: bool) -> None:
         super().activate(calibration, with_sweep=with_sweep)
-        self.log, self._divider = False, 3
+        self.log, self.paused, self._divider, self.saved = False, False, 3, calibration
 
     def can_fail(self, line: str) -> bool:
         return line.startswith("scan ")
@@ -86,9 +91,11 @@ class NanoVna(Analyser):
         # The screen gets its edges back, but keeps the number of points.
         screen = self.start_hz, self.stop_hz
         self.start_hz, self.stop_hz, self.points, self.paused = start, stop, points, True
+        if self.original_firmware and self.applied:
+            self.calibration = self.saved
         self.trigger()
         self.wait()
-        rows = self._rows(mask)
+        rows = self._rows(mask & 7 if self.original_firmware else mask)
         self.start_hz, self.stop_hz = screen
         return rows
 
@@ -97,6 +104,10 @@ class NanoVna(Analyser):
         for receiver, bit in enumerate((_S11, _S21)):
             if mask & bit:
                 s = self.trace(Parameter(receiver, 0), raw=bool(mask & _UNCORRECTED))
+                if not mask & _NO_DELAY:
+                    s = s * np.exp(2j * np.pi * self.grid.frequencies() * self.delay_s)
+                if receiver and not mask & _NO_OFFSET:
+                    s = s * 10 ** (self.s21_offset_db / 20)
                 columns.append(
                     [f"{z.real:.9f} {z.imag:.9f}" for z in s.astype(np.complex64).tolist()]
                 )
@@ -112,6 +123,11 @@ class NanoVna(Analyser):
         return []
 
     def _bandwidth(self, arguments: list[str]) -> list[str]:
+        if self.original_firmware:
+            if arguments not in (["1000"], ["300"], ["100"], ["30"], ["10"]):
+                return ["usage: bandwidth {1000|300|100|30|10}"]
+            self.bandwidth_hz = int(arguments[0])
+            return []
         if len(arguments) == 1:
             self._divider = _whole(arguments[0]) & 0x1FF
             self.bandwidth_hz = _UNDIVIDED_HZ // (self._divider + 1)
@@ -137,8 +153,11 @@ class NanoVna(Analyser):
         return ["Err, default load"]
 
     def _cal(self, arguments: list[str]) -> list[str]:
+        if self.free_running:  # This command waits for the end of the sweep.
+            self.trigger()
+            self.wait()
         if not arguments:
-            terms = "load isoln Es Er Et " if self.calibration else ""
+            terms = f"{self.calibration_terms} " if self.calibration else ""
             return [terms + ("cal'ed " if self.applied else "")]
         if arguments not in (["on"], ["off"]):
             return ["usage: cal [on|off]"]

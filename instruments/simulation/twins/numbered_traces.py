@@ -38,6 +38,7 @@ class NumberedTraceAnalyser(ScpiAnalyser):
     optional_sense = False
     flags: ClassVar = {
         "TRIGger:[SEQuence]:AVERage": "averaging_trigger",
+        "TRIGger:[SEQuence]:POINt": "point_trigger",
         "SOURce#:POWer:PORT:COUPle": "power_coupled",
     }
     choices: ClassVar = {
@@ -51,6 +52,7 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         self.trigger_source, self.trigger_scope = "INT", "ALL"
         self.continuous, self.armed = True, False
         self.averaging_trigger, self.power_coupled = False, True
+        self.point_trigger = False
         self.traces, self.active = [_Trace(Parameter(0, 0))], 1
         self._awaited = False
 
@@ -87,6 +89,8 @@ class NumberedTraceAnalyser(ScpiAnalyser):
         if self.busy or not (self.continuous or self.armed):
             raise Refusal(-211)
         self.armed, self._awaited = False, awaited
+        if self.point_trigger:
+            return  # One point is measured, and the rest of the data stays old.
         whole_average = self.averaging and self.averaging_trigger
         if whole_average:
             self.clear_average()

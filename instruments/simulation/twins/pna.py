@@ -26,6 +26,7 @@ class Pna(NamedTraceAnalyser):
 
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.06"
     quote = '"'
+    has_superseded_commands = True
     preset_power_dbm = -5.0
     preset_bandwidth_hz = 100e3
     limits: ClassVar = {
@@ -209,6 +210,8 @@ class Pna(NamedTraceAnalyser):
 
     @command("CALCulate#:DATA?")
     def _data(self, kind: str) -> bytes:
+        if not self.has_superseded_commands:
+            raise Refusal(-113)
         kind = as_choice(kind, "SDATA|RDATA|FDATA")
         trace = self.trace(self.selected.parameter, raw=kind == "RDATA")
         return self.values(formatted(trace, self.selected.format) if kind == "FDATA" else trace)
@@ -216,6 +219,11 @@ class Pna(NamedTraceAnalyser):
     @command("CALCulate#:MEASure<n>:DATA:SDATA?")
     def _numbered_data(self, number: int) -> bytes:
         return self.values(self.trace(self._numbered(number).parameter))
+
+    @command("CALCulate#:MEASure<n>:DATA:RAW?")
+    def _numbered_raw_data(self, number: int, parameter: str) -> bytes:
+        self._numbered(number)
+        return self.values(self.trace(self.parse_parameter(as_string(parameter)), raw=True))
 
     @command("CALCulate#:X:[VALues]?")
     def _selected_axis(self) -> bytes:

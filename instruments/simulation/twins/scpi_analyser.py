@@ -48,6 +48,7 @@ class ScpiAnalyser(Analyser, ScpiInstrument):
     real_format: ClassVar[str] = "%+.11E"
     block_digits: ClassVar[int] = 0
     """The least width of the length in a block's header."""
+    event_mask = service_mask = 0
 
     def preset(self) -> None:
         super().preset()
@@ -130,7 +131,28 @@ class ScpiAnalyser(Analyser, ScpiInstrument):
 
     @command("*STB?")
     def _status_byte(self) -> str:
-        return self.show(4 if self.errors else 0)
+        status = 4 * bool(self.errors) + 32 * bool(self.event_status & self.event_mask)
+        return self.show(status + 64 * bool(status & self.service_mask))
+
+    @command("*ESE")
+    def _set_event_mask(self, text: str) -> None:
+        self.event_mask = round(as_number(text))
+
+    @command("*ESE?")
+    def _event_mask(self) -> str:
+        return self.show(self.event_mask)
+
+    @command("*SRE")
+    def _set_service_mask(self, text: str) -> None:
+        self.service_mask = round(as_number(text))
+
+    @command("*SRE?")
+    def _service_mask(self) -> str:
+        return self.show(self.service_mask)
+
+    @command("*OPT?")
+    def _options(self) -> str:
+        return "0"
 
     @command("ABORt")
     def _abort(self) -> None:

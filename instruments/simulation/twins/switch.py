@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from scm_lab.errors import InputError
 from scm_lab.instruments.simulation.bench import Bench
 from scm_lab.instruments.simulation.server import Instrument, Server
-from scm_lab.instruments.simulation.twins.scpi import Refusal, ScpiInstrument, command
+from scm_lab.instruments.simulation.twins.scpi import Refusal, ScpiInstrument, as_number, command
 
 Route = tuple[Sequence[int], str]
 Follow = Callable[[str | None], None]
@@ -14,6 +14,9 @@ Follow = Callable[[str | None], None]
 
 class _ScpiSwitch(ScpiInstrument):
     """A path is made when its channels, and no others, are closed."""
+
+    rf_slots: frozenset[int] = frozenset()
+    """Slots of a 34980A with a multiplexer such as the 34941A: each bank has one channel closed."""
 
     def __init__(self, paths: Sequence[str], follow: Follow) -> None:
         super().__init__()
@@ -55,11 +58,20 @@ class _ScpiSwitch(ScpiInstrument):
 
     @command("ROUTe:CLOSe")
     def _close(self, channels: str) -> None:
-        self._move(self._closed.union(self._channels(channels)))
+        for channel in self._channels(channels):
+            bank = channel // 100 if channel // 1000 in self.rf_slots else None
+            self._move(frozenset([channel, *(c for c in self._closed if c // 100 != bank)]))
 
     @command("ROUTe:OPEN")
     def _open(self, channels: str) -> None:
+        if any(channel // 1000 in self.rf_slots for channel in self._channels(channels)):
+            raise Refusal(-221, "the module cannot open a channel")
         self._move(self._closed.difference(self._channels(channels)))
+
+    @command("SYSTem:CTYPe?")
+    def _module(self, slot: str) -> str:
+        model = "34941A" if as_number(slot) in self.rf_slots else "34937A"
+        return f"Agilent Technologies,{model},SIMULATED,1.00"
 
     @command("ROUTe:CLOSe?")
     def _are_closed(self, channels: str) -> str:

@@ -1,11 +1,13 @@
 """A Rohde & Schwarz ZNB."""
 
+import math
 import re
 from pathlib import PureWindowsPath
 from typing import ClassVar
 
 import numpy as np
 
+from scm_lab.core.arrays import ComplexArray
 from scm_lab.instruments.simulation.model.acquisition import Parameter
 from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY
 from scm_lab.instruments.simulation.twins.named_traces import NamedTraceAnalyser, Trace
@@ -14,6 +16,7 @@ from scm_lab.instruments.simulation.twins.scpi_analyser import formatted
 
 _HOME = PureWindowsPath(r"C:\Users\Public\Documents\Rohde-Schwarz\Vna")
 _POOL = _HOME / "Calibration" / "Data"
+_POWER_CORRECTION = 1.1
 
 
 class Znb(NamedTraceAnalyser):
@@ -38,22 +41,33 @@ class Znb(NamedTraceAnalyser):
     flags: ClassVar = {
         "INITiate#:CONTinuous": "continuous",
         "INITiate:CONTinuous:ALL": "continuous",
+        "SENSe#:CORRection:EWAVe:[STATe]": "waves_corrected",
     }
-    choices: ClassVar = {"SENSe#:AVERage:MODE": ("average_mode", "AUTO|FLATten|REDuce|MOVing")}
+    choices: ClassVar = {
+        "SENSe#:AVERage:MODE": ("average_mode", "AUTO|FLATten|REDuce|MOVing"),
+        "TRIGger#:[SEQuence]:SOURce": ("trigger_source", "IMMediate|EXTernal|MANual"),
+        "SYSTem:DISPlay:UPDate": ("display_update", "ON|OFF|ONCE|1|0"),
+        "INSTrument:[SELect]": ("mode", "NWA|SAN"),
+    }
+    calibration_type = "TOSM"
+    """`PTOS` and `PUOS` are SMARTerCals, which correct the power of the waves too."""
 
     def preset(self) -> None:
         super().preset()
         self.byte_order, self.average_mode, self.average_count = "SWAP", "AUTO", 10
-        self.continuous, self.sweep_count = True, 1
+        self.continuous, self.sweep_count, self.trigger_source = True, 1, "IMM"
+        self.display_update, self.mode, self.waves_corrected = "OFF", "NWA", False
         self.selection = self.add("Trc1", "S21")
         self._group: list[Trace] = []
         self._folder = _HOME
 
     @property
     def free_running(self) -> bool:
-        return self.continuous
+        return self.continuous and self.trigger_source == "IMM"
 
     def parse_parameter(self, text: str) -> Parameter:
+        if "ZVL" in self.identity or self.mode != "NWA":  # Which has no ratios of waves.
+            return self.s_parameter(text if self.mode == "NWA" else "")
         if re.fullmatch(r"A(\d+)D(?!\1/)(\d+)/B\1D\2", text):
             return self.s_parameter(text, r"A(\d+)D(\d+)/.*")._replace(kind="a/b")
         if re.fullmatch(r"B\d+D(\d+)/A\1D\1", text):
@@ -71,6 +85,12 @@ class Znb(NamedTraceAnalyser):
         if self.continuous:
             raise Refusal(-213)
         self.trigger(self.sweep_count)
+        if self.trigger_source != "IMM":
+            self._due = math.inf
+
+    @command("SYSTem:ERRor:ALL?")
+    def _all_errors(self) -> str:
+        return ",".join(self._next_error() for _ in range(len(self.errors) or 1))
 
     @command("INSTrument:PORT:COUNt?")
     def _port_count(self) -> str:
@@ -126,11 +146,27 @@ class Znb(NamedTraceAnalyser):
     # Data.
 
     def _read(self, traces: list[Trace], kind: str) -> bytes:
-        kind = as_choice(kind, "SDATa|FDATa|NCData")
-        rows = [self.trace(trace.parameter, raw=kind == "NCD") for trace in traces]
+        newer = "|NCData|UCData" if "ZN" in self.identity else ""
+        kind = as_choice(kind, "SDATa|FDATa" + newer)
+        rows = [self._complex(trace.parameter, kind) for trace in traces]
         if kind == "FDAT":
             rows = [formatted(row, trace.format) for row, trace in zip(rows, traces, strict=True)]
         return self.values(np.concatenate([np.ascontiguousarray(row).view(float) for row in rows]))
+
+    def _complex(self, parameter: Parameter, kind: str) -> ComplexArray:
+        if parameter.kind == "S":
+            if kind == "UCD":
+                raise Refusal(-221, "only waves and ratios have uncorrected data")
+            return self.trace(parameter, raw=kind == "NCD")
+        if kind == "UCD" or not self.applied:
+            return self.trace(parameter)
+        if self.waves_corrected and parameter.kind == "b/a":
+            return self.trace(parameter._replace(kind="S"))
+        return self.trace(parameter) * (_POWER_CORRECTION if self._is_smarter else 1)
+
+    @property
+    def _is_smarter(self) -> bool:
+        return self.calibration_type.startswith("P")
 
     @command("CALCulate#:DATA?")
     def _data(self, kind: str) -> bytes:
@@ -171,7 +207,16 @@ class Znb(NamedTraceAnalyser):
             return "''"
         if self.selected.parameter.kind != "S" or not self.applied:
             return "'Cal Off'"
-        return "'Cal'" if self.applied.grid.equals(self.grid) else "'Cai'"
+        exact, interpolated = ("SCal", "SCal int") if self._is_smarter else ("Cal", "Cai")
+        return self.quoted(exact if self.applied.grid.equals(self.grid) else interpolated)
+
+    @command("SENSe#:CORRection:DATA:PARameter?")
+    def _calibration_setting(self, word: str) -> str:
+        if self.calibration is None:
+            raise Refusal(-221, "no calibration")
+        if as_choice(word, "TYPE|PORTs") == "TYPE":
+            return self.calibration_type
+        return ",".join(str(port + 1) for port in range(self.ports))
 
     @command("MMEMory:CDIRectory")
     def _change_folder(self, path: str) -> None:
