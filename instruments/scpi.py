@@ -38,6 +38,7 @@ class ScpiVna(Vna):
     impedance_query: ClassVar[str | None] = None
     kept_settings: ClassVar[tuple[str, ...]] = ("OUTP",)
     """What the driver changes besides the sweep. Each is read with `?`, and put back in order."""
+    _suspended: str | None = None
 
     # What a driver supplies.
 
@@ -76,6 +77,10 @@ class ScpiVna(Vna):
     def parameter_name(self, receiver: int, source: int, raw: bool) -> str:
         """Return the name of what to measure for one S-parameter."""
         return f"S{receiver}{source}"
+
+    def setting_against_raw_data(self) -> str | None:
+        """Return the header of a setting that must be off for the length of a raw sweep."""
+        return None
 
     def write_power(self, power_dbm: float) -> None:
         """Set the power of every port."""
@@ -137,6 +142,12 @@ class ScpiVna(Vna):
         # A query that the instrument refuses meets silence; its reason is only in the queue.
         if errors := complaints(self.scpi.take_errors()):
             self.link.clue = f"the instrument reported {list_errors(errors)}"
+
+    def tidy_up(self) -> None:
+        if self._suspended:
+            self.link.write(f"{self._suspended} ON")
+            self.scpi.check("switching its correction on again")
+            self._suspended = None
 
     def provoke_error(self) -> bool:
         self.scpi.check("being set up")
@@ -263,16 +274,21 @@ class ScpiVna(Vna):
     def _sweep_traces(
         self, parameters: Sequence[str], raw: bool, settings: SweepSettings, ports: tuple[int, ...]
     ) -> tuple[FloatArray, ComplexArray]:
+        self.tidy_up()
+        header = self.setting_against_raw_data() if raw else None
+        if header and self.if_recorded(lambda: parse_flag(self.link.query(f"{header}?"))):
+            self._suspended = header
+            self.link.write(f"{header} OFF")
         self.link.write(*self.hold_commands)
         self.define_traces(parameters)
         self.choose_format()
         self.scpi.check("its traces were set up")
         told_s = self.sweep_time_query and self.scpi.try_number(self.sweep_time_query)
+        # A full calibration drives each of its ports, whichever traces there are.
+        busy_s = self.expect_sweep(settings, max(len(ports), self._source_count), told_s or 0.0)
         self.link.write(*self.rf_on_commands)
         if settings.averages > 1:
             self.link.write(f"SENS{self.channel}:AVER:CLE")
-        # A full calibration drives each of its ports, whichever traces there are.
-        busy_s = self.expect_sweep(settings, max(len(ports), 2), told_s or 0.0)
         self.trigger_sweep(settings.averages, busy_s)
         self.scpi.check("sweeping")
         traces = np.empty((len(parameters), settings.points), complex)
@@ -284,7 +300,12 @@ class ScpiVna(Vna):
         self.scpi.check("its data was read")
         self.judge_coverage(coverage, ports)
         self._check_impedance()
+        self.tidy_up()
         return axis, traces
+
+    @cached_property
+    def _source_count(self) -> int:
+        return self.if_recorded(self.count_ports) or 2
 
     def _check_impedance(self) -> None:
         ohms = self.impedance_query and self.scpi.try_number(self.impedance_query)

@@ -35,7 +35,7 @@ class Steps(UnderscoreNames, ABC):
     family: ClassVar[str]
     one_way: ClassVar[bool] = False
     """Whether only S11 and S21 are measured."""
-    revision: ClassVar[int] = 1
+    revision: ClassVar[int] = 2
     """Raised whenever this class says more to the instrument. Those of its bases are added."""
     least_firmware: ClassVar[str | None] = None
     """The oldest firmware that has every command which the driver needs, such as `"1.6.1"`."""

@@ -7,14 +7,16 @@ from typing import Self
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.faults import Silence
-from scm_lab.instruments.transport.dialogue import wait_until_done
+from scm_lab.instruments.transport.dialogue import list_errors, take_errors, wait_until_done
 from scm_lab.instruments.transport.link import Link, make_link
-from scm_lab.instruments.transport.playback import Player
+from scm_lab.instruments.transport.playback import Player, if_recorded, note_driver
 from scm_lab.instruments.transport.replies import parse_flag
 from scm_lab.instruments.transport.transcript import Recorder
 
 Relays = dict[str, int]
 _SETTLE_S = 0.5
+_REVISION = 1
+_RF_MODULE = re.compile("3494[1267]A")
 
 
 class Switch(ABC):
@@ -65,7 +67,11 @@ class Switch(ABC):
 class ScpiSwitch(Switch):
     """`101,203` closes those channels, after opening the others of every known path."""
 
-    _reports_completion = True
+    _reports_completion = _reports_errors = True
+
+    def __init__(self, link: Link, known_paths: Iterable[str] = ()) -> None:
+        super().__init__(link, known_paths)
+        self._unopenable: set[str] = set()
 
     def _parse(self, path: str) -> Relays:
         channels = [word.strip() for word in path.split(",")]
@@ -80,6 +86,7 @@ class ScpiSwitch(Switch):
             self.link.skip_to(lambda reply: "," in reply and reply[:1].isalpha())
         if self._known:
             self._read_states(sorted(self._known))
+        self._errors()  # Those of before are not ours.
 
     def _read_states(self, channels: list[str]) -> dict[str, bool]:
         reply = self.link.query(f"ROUT:CLOS? (@{','.join(channels)})")
@@ -100,18 +107,47 @@ class ScpiSwitch(Switch):
             self._reports_completion = False
             raise
 
+    def _errors(self) -> str:
+        """Empty the error queue, if the switch has one, and return it in words."""
+        if not self._reports_errors:
+            return ""
+        try:
+            return list_errors(if_recorded(self.link, lambda: take_errors(self.link)) or [])
+        except Silence:
+            self._reports_errors = False
+            raise
+
+    def _open(self, channels: list[str]) -> None:
+        """Open those that can be. A 34980A's RF modules keep one channel of each bank closed."""
+        if channels := [channel for channel in channels if channel not in self._unopenable]:
+            self.link.write(f"ROUT:OPEN (@{','.join(channels)})")
+            if not self._errors():
+                return
+            if len(channels) == 1:
+                self._unopenable.add(channels[0])
+            for channel in channels:
+                self._open([channel])
+
+    def _may_stay_closed(self, channel: str, wanted: Relays) -> bool:
+        if channel not in self._unopenable or len(channel) != 4:
+            return False
+        in_use = any(other[:-2] == channel[:-2] for other in wanted)
+        return not in_use and bool(_RF_MODULE.search(self.link.query(f"SYST:CTYP? {channel[0]}")))
+
     def _set(self, wanted: Relays) -> str:
         # Break before make, so that two paths are never joined.
         others = sorted(self._known - wanted.keys())
-        if others:
-            self.link.write(f"ROUT:OPEN (@{','.join(others)})")
+        self._open(others)
         self.link.write(f"ROUT:CLOS (@{','.join(wanted)})")
         self._settle()
-        return ", ".join(
+        errors = self._errors()
+        wrong = [
             f"{channel} is {'closed' if closed else 'open'}"
             for channel, closed in self._read_states([*wanted, *others]).items()
             if closed != (channel in wanted)
-        )
+            and not (closed and self._may_stay_closed(channel, wanted))
+        ]
+        return ", ".join([*wrong, f"it reported {errors}"] if errors else wrong)
 
 
 class MiniCircuitsSwitch(Switch):
@@ -164,8 +200,24 @@ def connect_switch(
 ) -> Switch:
     """Return the switch at a VISA address, for use in a `with` statement.
 
-    `known_paths` are all the paths in use. They are checked at once, and tell a SCPI switch
-    which channels to open when it leaves one.
+    Parameters
+    ----------
+    address
+        Such as `TCPIP::192.168.0.7::5025::SOCKET`.
+    style
+        `"scpi"` or `"mini-circuits"`.
+    known_paths
+        All the paths in use. They are checked at once, and tell a SCPI switch which channels to
+        open when it leaves one.
+    timeout_s, visa_library, retries
+        As for `connect`.
+    transcript
+        The `Recorder` or `Player` that the VNA has.
+
+    Examples
+    --------
+    >>> with connect_switch(address, known_paths=["101,202", "102,203"]) as box:  # doctest: +SKIP
+    ...     box.select("101,202")
     """
     if style not in _STYLES:
         raise InputError(f"there is no switch style {style!r}; choose from {', '.join(_STYLES)}")
@@ -178,8 +230,13 @@ def connect_switch(
         transcript=transcript,
     )
     switch = _STYLES[style](link, known_paths)
+
+    def start() -> None:
+        note_driver(link, style, _REVISION)
+        switch._begin()
+
     try:
-        link.attempt(switch._begin)
+        link.attempt(start)
     except BaseException:
         switch.close()
         raise

@@ -83,6 +83,11 @@ class Vna(Steps):
         """The number of test ports; 2 if the VNA does not tell."""
         return self._run(self.count_ports)
 
+    @property
+    def has_switch_terms(self) -> bool:
+        """Whether `switch_terms` measures them."""
+        return type(self).switch_terms is not Vna.switch_terms
+
     def limits(self) -> Limits:
         """Return what the VNA can sweep."""
         return self._run(self.read_limits)
@@ -228,6 +233,8 @@ class Vna(Steps):
 
         network = self.acquire(measure, f"VNA ports {', '.join(map(str, chosen))}")
         network.comments += f", {_CORRECTED[self._corrected]}"
+        if self._corrected:
+            self.differs_from_recalled_sweep()  # Which warns of a sweep beyond it.
         if self._corrected is False and not raw:
             text = (
                 "the VNA's correction is off, so the sweep is uncorrected; "

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import FloatArray
 from scm_lab.instruments.scpi import ScpiVna, ports_in
 from scm_lab.instruments.settings import (
     Correction,
@@ -11,7 +11,6 @@ from scm_lab.instruments.settings import (
     Identity,
     Limits,
     Panel,
-    SweepSettings,
 )
 from scm_lab.instruments.transport.replies import parse_flag
 
@@ -30,10 +29,9 @@ class Ena(ScpiVna):
     power_coupling = "SOUR1:POW:PORT:COUP"
     impedance_query = "SENS:CORR:IMP?"
     kept_settings = (
-        *("FORM:DATA", "FORM:BORD", "SENS1:AVER:COUN", "TRIG:AVER", "OUTP"),
+        *("FORM:DATA", "FORM:BORD", "SENS1:AVER:COUN", "TRIG:AVER", "TRIG:POIN", "OUTP"),
         *("INIT1:CONT", "TRIG:SOUR"),
     )
-    _correction_suspended = False
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -64,7 +62,7 @@ class Ena(ScpiVna):
 
     def load_calibration(self, name: str) -> None:
         self._load_state(name)
-        self._correction_suspended = False
+        self._suspended = None
         self.note_recalled_sweep(self.read_settings)
 
     def _load_state(self, name: str) -> None:
@@ -72,8 +70,11 @@ class Ena(ScpiVna):
 
     def read_correction(self) -> Correction:
         self.tidy_up()
-        on = parse_flag(self.link.query("SENS1:CORR:STAT?"))
+        on = self._correction_is_on()
         return Correction(on, on and self.differs_from_recalled_sweep(), self.recalled)
+
+    def _correction_is_on(self) -> bool:
+        return parse_flag(self.link.query("SENS1:CORR:STAT?"))
 
     def choose_format(self) -> None:
         self.link.write(f"FORM:DATA {'ASC' if self.text_data else 'REAL'}", "FORM:BORD SWAP")
@@ -82,6 +83,8 @@ class Ena(ScpiVna):
         self.link.write(*_definitions(parameters))
 
     def trigger_sweep(self, averages: int, busy_s: float) -> None:
+        if parse_flag(self.scpi.try_text("TRIG:POIN?") or "0"):  # The E506x have no such mode.
+            self.link.write("TRIG:POIN OFF")
         triggers = averages
         if averages > 1 and not _WITHOUT_AVERAGING_TRIGGER.match(self.identity.model):
             self.link.write("TRIG:AVER ON")
@@ -94,27 +97,13 @@ class Ena(ScpiVna):
     def _has_raw_data(self) -> bool:
         return self.identity.model == "E5071C"
 
-    def measure_ports(
-        self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
-    ) -> tuple[FloatArray, ComplexArray]:
-        self.tidy_up()
-        if raw and not self._has_raw_data and parse_flag(self.link.query("SENS1:CORR:STAT?")):
-            self._correction_suspended = True
-            self.link.write("SENS1:CORR:STAT OFF")
-        measured = super().measure_ports(ports, raw, settings)
-        self.tidy_up()
-        return measured
-
-    def tidy_up(self) -> None:
-        if self._correction_suspended:
-            self.link.write("SENS1:CORR:STAT ON")
-            self.scpi.check("switching its correction on again")
-            self._correction_suspended = False
+    def setting_against_raw_data(self) -> str | None:
+        return None if self._has_raw_data else "SENS1:CORR:STAT"
 
     def read_coverage(self, number: int) -> Coverage:
         reply = self.scpi.try_text(f"SENS1:CORR:TYPE{number}?")
         if reply is None:
-            return Coverage()
+            return Coverage(self.if_recorded(self._correction_is_on))
         if not (found := re.fullmatch(r"([A-Z1][A-Z\d]+)(,[+\d, ]*)?", reply)):
             raise self.link.garbled(reply)
         ports = frozenset(map(int, re.findall(r"\d+", found[2] or "")))

@@ -1,21 +1,36 @@
-"""LibreVNA, through the SCPI server of LibreVNA-GUI 1.6 or later."""
+"""LibreVNA, through the SCPI server of LibreVNA-GUI 1.6.1 or later."""
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.errors import InputError, InstrumentError
+from scm_lab.errors import InputError, InstrumentError, Notice
 from scm_lab.instruments.faults import LinkFault, Rejected
 from scm_lab.instruments.scpi import UNKNOWN_COMMAND, spellings, trace_name
-from scm_lab.instruments.settings import Correction, Identity, Limits, Panel, SweepSettings
+from scm_lab.instruments.settings import (
+    Correction,
+    Coverage,
+    Identity,
+    Limits,
+    Panel,
+    SweepSettings,
+)
 from scm_lab.instruments.transport.dialogue import wait_until_done
+from scm_lab.instruments.transport.playback import is_older_recording
 from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_number, parse_values
 from scm_lab.instruments.vna import Vna
 
 _ERROR_BITS = 0b0011_1100  # Query, device, execution and command error, in *ESR?.
 _POLL_S = 0.02
+_WITH_QUOTES = "1.6.5"
+_SEGMENT_POINTS = 4501
+_ONLY_A_THRU = Notice(
+    "calibration-partial",
+    "the LibreVNA's calibration only normalises a thru: it corrects no reflection",
+)
 _POINTS = re.compile(rb"\[[^\[\],]+,[^\[\],]+,[^\[\],]+\]")
 
 
@@ -23,6 +38,7 @@ class LibreVna(Vna):
     """Its own command tree, text data, and a status bit in place of an error queue."""
 
     family = "librevna"
+    least_firmware = "1.6.1"
     _calibration_dropped = False
 
     @classmethod
@@ -42,17 +58,29 @@ class LibreVna(Vna):
             )
 
     def begin_session(self) -> None:
-        version = re.search(r"(\d+)\.(\d+)", self.identity.firmware)
-        if version and (int(version[1]), int(version[2])) < (1, 6):
-            raise InstrumentError(f"LibreVNA-GUI is {self.identity.firmware}; install 1.6 or later")
         self._failed()
-        if self.identity.serial.lower() == "not connected":
+        if not self._is_connected():
             self.link.write("DEV:CONN")
             self.identity = self.read_identity(self.link)
-            if self.identity.serial.lower() == "not connected":
+            if not self._is_connected():
                 raise InstrumentError("LibreVNA-GUI finds no device; check its USB cable")
+        if self.firmware_is_before(_WITH_QUOTES) and not is_older_recording(self.link):
+            self.warn(self._lacks_quotes())
         self.link.write("DEV:MODE VNA")
         self._check("entering VNA mode")
+
+    def _is_connected(self) -> bool:
+        if "dummy_serial" in self.identity.text:  # Up to 1.6.2, with or without a device.
+            serial = self.if_recorded(lambda: self.link.query("DEV:CONN?"))
+            self.identity = replace(self.identity, serial=serial or self.identity.serial)
+        return self.identity.serial.lower() != "not connected"
+
+    def _lacks_quotes(self) -> Notice:
+        return Notice(
+            "old-firmware",
+            f"LibreVNA-GUI {self.identity.firmware} cannot load a calibration with a space in its "
+            f"path; {_WITH_QUOTES} can",
+        )
 
     def provoke_error(self) -> bool:
         self._check("being set up")
@@ -67,6 +95,8 @@ class LibreVna(Vna):
         self._calibration_dropped = False
 
     def _load(self, name: str) -> None:
+        if " " in name and self.firmware_is_before(_WITH_QUOTES):
+            self.refuse(self._lacks_quotes())
         # The GUI drops backslashes, and Windows takes slashes as well.
         for path in spellings(name.replace("\\", "/"), ".cal"):
             quoted = f'"{path}"' if " " in path else path
@@ -77,6 +107,7 @@ class LibreVna(Vna):
         raise self.unknown_calibration(name, None, "give its path on the PC that runs the GUI")
 
     def write_settings(self, settings: SweepSettings) -> None:
+        self._require_one_segment(settings)
         self.link.write("VNA:ACQ:STOP")
         self._check("stopping")
         if settings.power_dbm is not None:
@@ -98,6 +129,14 @@ class LibreVna(Vna):
             self.link.write(f"VNA:ACQ:IFBW {max(settings.if_bandwidth_hz, 1):.0f}")
         self.link.write("VNA:ACQ:STOP")
         self._check("its sweep was set")
+
+    def _require_one_segment(self, settings: SweepSettings) -> None:
+        if settings.spacing == "log" and settings.points > _SEGMENT_POINTS:
+            text = (
+                f"a LibreVNA spaces a log sweep wrongly above {_SEGMENT_POINTS} points; "
+                "use fewer, or a linear sweep"
+            )
+            self.refuse(Notice("log-sweep-too-long", text))
 
     def read_settings(self) -> SweepSettings:
         kind = self.link.query("VNA:SWEEPTYPE?")
@@ -136,10 +175,8 @@ class LibreVna(Vna):
         self.tidy_up()
         if (kind := self._active_calibration()) is None:
             return Correction(False, False)
-        if kind.lower().startswith("through"):
-            self.warn(
-                "the LibreVNA's calibration only normalises a thru: it corrects no reflection"
-            )
+        if kind.upper().startswith("THROUGH"):
+            self.warn(_ONLY_A_THRU)
         return Correction(True, None, self.recalled)
 
     def limit_power(self, most_dbm: float) -> None:
@@ -155,6 +192,7 @@ class LibreVna(Vna):
     def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
+        self._require_one_segment(settings)
         self.tidy_up()
         self._prepare_calibration(ports, raw)
         parameters = [f"S{receiver}{source}" for receiver in ports for source in ports]
@@ -163,6 +201,7 @@ class LibreVna(Vna):
         self.link.write("VNA:ACQ:STOP", "VNA:ACQ:SINGLE TRUE")
         self._wait_for_sweep(self.expect_sweep(settings, 2))
         self._check("sweeping")
+        self.if_recorded(lambda: self._deembed(parameters, not raw))
         axes, traces = zip(*(self._read_trace(p, settings.points) for p in parameters), strict=True)
         if any(not np.array_equal(axis, axes[0]) for axis in axes):
             raise LinkFault("the traces of one sweep have different frequencies")
@@ -173,13 +212,9 @@ class LibreVna(Vna):
     def _prepare_calibration(self, ports: tuple[int, ...], raw: bool) -> None:
         kind = self._active_calibration()
         if kind is None:
-            return
-        if not raw:
-            if not all(str(port) in kind.rpartition("_")[2] for port in ports):
-                raise InputError(
-                    f"the LibreVNA's calibration {kind} does not cover all of ports {ports}; "
-                    "use a full calibration of the ports that are measured"
-                )
+            self.judge_coverage({} if raw else {"any parameter": Coverage(False)}, ports)
+        elif not raw:
+            self.judge_coverage({"any parameter": self._coverage_of(kind, ports)}, ports)
         elif self.recalled is None:
             raise InputError(
                 "raw data needs the LibreVNA's calibration off, and switching it off remotely "
@@ -188,6 +223,29 @@ class LibreVna(Vna):
         else:
             self._calibration_dropped = True
             self.link.write("VNA:CAL:RESET")
+
+    def _coverage_of(self, kind: str, ports: tuple[int, ...]) -> Coverage:
+        method, _, digits = kind.upper().partition("_")
+        covered = frozenset(map(int, digits))
+        advice = "use a full calibration of the ports that are measured"
+        if not covered >= set(ports):
+            raise InputError(
+                f"the LibreVNA's calibration {kind} does not cover all of ports {ports}; {advice}"
+            )
+        if method == "OSL" and len(ports) > 1:
+            text = f"the LibreVNA's calibration {kind} does not correct transmission; {advice}"
+            self.refuse(Notice("calibration-partial", text))
+        elif method.startswith("THROUGH"):
+            self.warn(_ONLY_A_THRU)
+        elif method not in ("SOLT", "TRL", "OSL"):
+            return Coverage(True, frozenset() if method == "SOLTWITHOUTRXMATCH" else None)
+        return Coverage(True, covered)
+
+    def _deembed(self, parameters: list[str], wanted: bool) -> None:
+        """Follow the GUI's de-embedding, which a trace has only after a sweep, and then off."""
+        for name in (trace_name(parameter).upper() for parameter in parameters):
+            if parse_flag(self.link.query(f"VNA:TRAC:DEEMB:AVAIL? {name}")):
+                self.link.write(f"VNA:TRAC:DEEMB:ACT {name} {str(wanted).upper()}")
 
     def tidy_up(self) -> None:
         if self._calibration_dropped and self.recalled is not None:

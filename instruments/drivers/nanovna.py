@@ -8,16 +8,17 @@ from itertools import pairwise
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.instruments.faults import LinkFault, Rejected
-from scm_lab.instruments.settings import Correction, Identity, Panel, SweepSettings
+from scm_lab.instruments.settings import Correction, Coverage, Identity, Panel, SweepSettings
 from scm_lab.instruments.transport.link import Link
 from scm_lab.instruments.transport.replies import as_trace, parse_values
 from scm_lab.instruments.vna import Vna
 
 PROMPT = "ch>"
 _FREQUENCY_S11_S21 = 7
-_UNCORRECTED = 8
+_UNCORRECTED = 8 | 16 | 32  # No calibration, no electrical delay and no offset of S21.
+_RATED_HZ, _FIRMWARE_END_HZ = 1.5e9, 2.7e9
 _ORIGINAL_BANDWIDTHS_HZ = (1000, 300, 100, 30, 10)
 _MAX_DIVIDER = 511
 _MAX_FREQUENCY_HZ = 2**32 - 1  # A larger number would wrap around in the firmware.
@@ -35,7 +36,7 @@ class NanoVna(Vna):
     one_way = True
     _plan: SweepSettings | None = None
     _original_bandwidth_hz: float | None = None
-    _correction_suspended = False
+    _correction_suspended = _is_paused = _is_original = False
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -53,6 +54,7 @@ class NanoVna(Vna):
         return Identity("NanoVNA", model, serial, firmware, f"NanoVNA,{model},{serial},{firmware}")
 
     def begin_session(self) -> None:
+        self._is_paused = False
         self.keep_max_power()
 
     def limit_power(self, most_dbm: float) -> None:
@@ -64,6 +66,12 @@ class NanoVna(Vna):
     def _command(self, command: str) -> None:
         if lines := _ask(self.link, command):
             raise self._complaint(command, lines)
+
+    def _pause(self) -> None:
+        """Stop the screen's sweep, whose end some commands would wait for: 27 s at 30 Hz."""
+        if not self._is_paused:
+            self.if_recorded(lambda: self._command("pause"))
+            self._is_paused = True
 
     def _complaint(self, command: str, lines: list[str]) -> Exception:
         if not re.fullmatch(r"[A-Za-z][ -~]*", lines[0]):
@@ -77,11 +85,13 @@ class NanoVna(Vna):
     def load_calibration(self, name: str) -> None:
         if name not in (slots := self.list_calibrations()):
             raise self.unknown_calibration(name, None, f"name a slot from 0 to {slots[-1]}")
-        if lines := _ask(self.link, f"recall {name}"):
+        lines, self._is_paused = _ask(self.link, f"recall {name}"), False
+        if lines:
             if "default load" in lines[0]:
                 raise self.unknown_calibration(name, None, "that slot is empty")
             raise self._complaint(f"recall {name}", lines)
         self._correction_suspended = False
+        self._pause()
         self._recalled_sweep = self._screen_sweep()
 
     def _screen_sweep(self) -> SweepSettings | None:
@@ -102,6 +112,7 @@ class NanoVna(Vna):
             return int(found[1]), float(found[2])
         if not re.match(r"usage|bandwidth\?", reply):
             raise self.link.garbled(reply)
+        self._is_original = True
         return None
 
     def write_settings(self, settings: SweepSettings) -> None:
@@ -114,7 +125,10 @@ class NanoVna(Vna):
         if settings.points < 2:
             raise InputError("a NanoVNA needs a sweep of two points or more")
         if settings.power_dbm is not None:
-            self.warn("a NanoVNA has no power setting in dBm; its level was left as it is")
+            text = "a NanoVNA has no power setting in dBm; its level was left as it is"
+            self.warn(Notice("power-not-set", text))
+        self._warn_beyond_range(plan)
+        self._pause()
         if (wanted_hz := settings.if_bandwidth_hz) is not None:
             if divider := self._divider():
                 # The hertz are rounded down; the undivided bandwidth is whole kilohertz.
@@ -126,6 +140,13 @@ class NanoVna(Vna):
                 self._command(f"bandwidth {nearest}")
                 self._original_bandwidth_hz = float(nearest)
         self._plan = plan
+
+    def _warn_beyond_range(self, settings: SweepSettings) -> None:
+        if settings.stop_hz > _RATED_HZ:
+            beyond = settings.stop_hz > _FIRMWARE_END_HZ
+            edge = "2.7 GHz, where its firmware ends" if beyond else "1.5 GHz, its rated range"
+            text = f"the NanoVNA sweeps beyond {edge}; its data there may be noise"
+            self.warn(Notice("beyond-range", text))
 
     def read_settings(self) -> SweepSettings:
         plan = self._plan or self._screen_sweep()
@@ -145,10 +166,12 @@ class NanoVna(Vna):
         return _ask(self.link, "scmlab") == ["scmlab?"]
 
     def write_panel(self, panel: Panel) -> None:
+        self._is_paused = False
         for command in panel.commands:
             self._command(command)
 
     def _calibration_flags(self) -> list[str]:
+        self._pause()
         lines = _ask(self.link, "cal")
         flags = " ".join(lines).split()
         if flags and _CALIBRATION_FLAGS.isdisjoint(flags):
@@ -158,24 +181,44 @@ class NanoVna(Vna):
     def _correction_is_on(self) -> bool:
         return "cal'ed" in self._calibration_flags()
 
-    def _require_terms(self, ports: tuple[int, ...]) -> None:
-        """Refuse a calibration that is on, but has ideal terms in place of a missing standard."""
+    def _check_calibration(self, ports: tuple[int, ...]) -> None:
+        """Refuse a calibration that is on, but would give wrong data."""
         flags = self._calibration_flags()
-        needed = {"Es": "open and short", "Er": "open and short"}
+        if "cal'ed" not in flags:
+            self.judge_coverage({"S11": Coverage(False)}, ports)
+            return
+        # A missing standard gets ideal terms.
+        needed = {"Es": "open and short", "Er": "open and short", "load": "load"}
         if len(ports) > 1:
             needed["Et"] = "thru"
-        missing = dict.fromkeys(standard for term, standard in needed.items() if term not in flags)
-        if "cal'ed" in flags and missing:
-            raise InputError(
+        if missing := dict.fromkeys(name for term, name in needed.items() if term not in flags):
+            text = (
                 f"the NanoVNA's calibration was made without {' or '.join(missing)}; "
                 "calibrate it with open, short, load and thru"
             )
+            self.refuse(Notice("calibration-partial", text))
+        if self._is_original and self.recalled is None:
+            text = (
+                "this NanoVNA's firmware scans with the slot that was last saved, in place of the "
+                "calibration on its screen; save the calibration to a slot, and recall that"
+            )
+            self.refuse(Notice("calibration-unknown", text))
+        self.judge_coverage({"S11": Coverage(True, frozenset(ports))}, ports)
 
     def read_correction(self) -> Correction:
         self.tidy_up()
         if not self._correction_is_on():
             return Correction(False, False)
-        return Correction(True, self.differs_from_recalled_sweep(), self.recalled)
+        # Only in the original firmware is a slot's sweep the one that was calibrated.
+        differs = self.differs_from_recalled_sweep()
+        if self.recalled is not None and not self._is_original:
+            text = (
+                f"a NanoVNA does not tell over which range slot {self.recalled} was calibrated, "
+                "and beyond it gives wrong data without notice; make sure that it covers the sweep"
+            )
+            self.warn(Notice("calibrated-range-unknown", text))
+            differs = differs or None
+        return Correction(True, differs, self.recalled)
 
     def switch_rf_off(self) -> None:
         """Do nothing: the shell has no such command, and a scan leaves the sweep paused."""
@@ -189,9 +232,10 @@ class NanoVna(Vna):
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
         self.tidy_up()
+        self._warn_beyond_range(settings)
         mask = _FREQUENCY_S11_S21
         if not raw:
-            self._require_terms(ports)
+            self._check_calibration(ports)
         elif self._divider():
             mask |= _UNCORRECTED
         elif self._correction_is_on():  # The original firmware ignores that bit.

@@ -1,4 +1,4 @@
-"""Keysight PNA, E5080 and Streamline."""
+"""Keysight PNA, NA520xA, E5080 and Streamline."""
 
 import re
 from collections.abc import Mapping
@@ -6,13 +6,16 @@ from functools import partial
 
 import skrf
 
-from scm_lab.core.arrays import FloatArray
+from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.instruments.drivers.named_traces import NamedTraceVna
 from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
-from scm_lab.instruments.transport.replies import parse_flag, parse_list, parse_values
+from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_list, parse_values
 
 _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
-_MODELS = re.compile(r"N52\d\d|E83[56]\d|E880\d|N338\d|E508\d|[MP]9[348]\d\d|P50\d\d")
+# Other M93xx and M94xx modules are signal generators and spectrum analysers.
+_MODELS = re.compile(
+    r"NA?52\d\d|E83[56]\d|E880\d|N338\d|E508\d|M937\d|M9485|M98[03]\d|P93[78]\d|P50\d\d"
+)
 _INDICATORS = ("NONE", "MAST", "INT", "DELT", "INV")
 
 
@@ -29,6 +32,7 @@ class Pna(NamedTraceVna):
     )
     catalogue_query = "CALC1:PAR:CAT:EXT?"
     define_command = "CALC1:PAR:EXT"
+    _has_data_query = False
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -102,6 +106,17 @@ class Pna(NamedTraceVna):
     def request_trace(self, number: int, parameter: str, raw: bool) -> str:
         self.select_trace(parameter)
         return f"CALC1:DATA? {'RDATA' if raw else 'SDATA'}"
+
+    def read_trace(self, number: int, parameter: str, raw: bool, points: int) -> ComplexArray:
+        query = self.request_trace(number, parameter, raw)
+        # It is superseded, and listed for some models only.
+        if not self._has_data_query and (reply := self.scpi.try_query(query)) is not None:
+            self._has_data_query = True
+            return as_trace(parse_values(reply, 2 * points))
+        if self.scpi.lacks(query):
+            data = f"CALC1:MEAS{self.scpi.number('CALC1:PAR:MNUM?'):.0f}:DATA"
+            query = f'{data}:RAW? "{parameter}"' if raw else f"{data}:SDATA?"
+        return as_trace(self.scpi.values(query, 2 * points))
 
     def read_axis(self, points: int) -> FloatArray:
         # No one axis query is documented for every model and firmware.

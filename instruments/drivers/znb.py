@@ -1,4 +1,4 @@
-"""Rohde & Schwarz ZNB, ZNA, ZNL and ZVA."""
+"""Rohde & Schwarz ZNB, ZNA, ZNL, ZVA and ZVL."""
 
 import re
 from collections.abc import Mapping
@@ -7,31 +7,59 @@ from functools import partial
 import skrf
 
 from scm_lab.core.arrays import FloatArray
+from scm_lab.errors import Notice
 from scm_lab.instruments.drivers.named_traces import NamedTraceVna
+from scm_lab.instruments.scpi import ports_in
 from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
 from scm_lab.instruments.transport.replies import parse_flag, parse_string
+
+# With P, the same as a SMARTerCal; ART and ARPT are adapter removal.
+_FULL = re.compile("TOSM|UOSM|PTOS|PUOS|P?(TRL|TOM|TSM|TRM|TNA)|ARP?T")
+_PARTIAL = ("REFL", "RSH", "FTR", "RTR", "FRTR", "OPTP")
 
 
 class RohdeSchwarz(NamedTraceVna):
     """Named traces, selected one at a time; calibrations are files in the pool."""
 
     family = "znb"
-    hold_commands = ("INIT1:CONT OFF",)
-    kept_settings = ("FORM", "SENS1:AVER:COUN", "SENS1:SWE:COUN", "OUTP", "INIT1:CONT")
+    hold_commands = ("INIT1:CONT OFF", "TRIG1:SEQ:SOUR IMM")
+    kept_settings = (
+        *("FORM", "SENS1:AVER:COUN", "SENS1:SWE:COUN", "OUTP"),
+        *("TRIG1:SEQ:SOUR", "INIT1:CONT"),
+    )
     catalogue_query = "CALC1:PAR:CAT?"
     define_command = "CALC1:PAR:SDEF"
+    _kind: tuple[str, frozenset[int]] = ("", frozenset())
+    _reflection_port: int | None = None
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
         known = identity.vendor.lower().startswith("rohde")
-        return known and bool(re.match("ZN[ABCDL]|ZV[ABT]", identity.model))
+        return known and bool(re.match("ZN[ABCDL]|ZV[ABTL]", identity.model))
 
-    def switch_terms(self) -> skrf.Network:
+    @property
+    def _is_zvl(self) -> bool:
+        return self.identity.model.startswith("ZVL")
+
+    @property
+    def has_switch_terms(self) -> bool:
+        return not self._is_zvl
+
+    def begin_session(self) -> None:
+        super().begin_session()
+        if self._is_zvl and self.if_recorded(lambda: self.link.query("INST?") != "NWA"):
+            self.link.write("INST NWA")  # It is a spectrum analyser too.
+            self.scpi.wait(self.recall_time_s)
+            self.scpi.check("entering its network analyser mode")
+
+    def switch_terms(self) -> skrf.Network | None:
+        if not self.has_switch_terms:
+            return None
         measure = partial(self.measure_switch_terms, "A2D1/B2D1", "A1D2/B1D2")
         return self.acquire(measure, "switch terms")
 
     def is_continuous(self, kept: Mapping[str, str]) -> bool:
-        return parse_flag(kept.get("INIT1:CONT", "0"))
+        return parse_flag(kept.get("INIT1:CONT", "0")) and kept.get("TRIG1:SEQ:SOUR") == "IMM"
 
     def count_ports(self) -> int:
         found = re.search(r"(\d+)Port", self.identity.model, re.IGNORECASE)
@@ -63,8 +91,6 @@ class RohdeSchwarz(NamedTraceVna):
         label = self._label()
         name = parse_string(self.link.query("MMEM:LOAD:CORR? 1"))
         self.scpi.check("its correction was read")
-        if "?" in label:
-            self.warn('the VNA doubts its calibration ("Ca?"): a setting has changed since')
         interpolated = label.startswith("cai") or "int" in label
         return Correction(_is_on(label), interpolated, re.sub(r"(?i)\.cal$", "", name) or None)
 
@@ -74,15 +100,38 @@ class RohdeSchwarz(NamedTraceVna):
         label = reply.strip("'\" ").lower()
         if not re.fullmatch(r"([a-z][a-z?!() ]*)?", label):
             raise self.link.garbled(reply)
-        return label
+        if "?" in label:
+            text = 'the VNA doubts its calibration ("Ca?"): a setting has changed since'
+            self.warn(Notice("calibration-doubted", text))
+        return label.removeprefix("s")  # Which marks a SMARTerCal.
 
     def read_coverage(self, number: int) -> Coverage:
-        return Coverage(_is_on(self._label()), frozenset(range(1, 65)))
+        if not _is_on(self._label()):
+            return Coverage(False)
+        if number == 1:
+            self._kind = self._read_kind()
+        kind, ports = self._kind
+        if kind == "FOP":  # A full one-port calibration of each of its ports.
+            return Coverage(True, ports & {self._reflection_port})
+        if ports and _FULL.fullmatch(kind):
+            return Coverage(True, ports)
+        return Coverage(True, frozenset() if kind in _PARTIAL else None)
+
+    def _read_kind(self) -> tuple[str, frozenset[int]]:
+        kind, ports = (self.scpi.try_text(f"SENS1:CORR:DATA:PAR? {w}") for w in ("TYPE", "PORT"))
+        return (kind or "").strip("'\"").upper(), frozenset(
+            map(int, re.findall(r"\d+", ports or ""))
+        )
+
+    def setting_against_raw_data(self) -> str | None:
+        if self._is_zvl:
+            return "SENS1:CORR"
+        return "SENS1:CORR:EWAV" if self.identity.model.startswith("ZV") else None
 
     def parameter_name(self, receiver: int, source: int, raw: bool) -> str:
-        if raw:
+        if raw and self.has_switch_terms:
             # S-parameters keep the factory calibration, with which the switch terms would not
-            # agree. Ratios of waves are never corrected.
+            # agree.
             return f"B{receiver}D{source}/A{source}D{source}"
         width = 2 if max(receiver, source) > 9 else 1
         return f"S{receiver:0{width}}{source:0{width}}"
@@ -98,7 +147,10 @@ class RohdeSchwarz(NamedTraceVna):
 
     def request_trace(self, number: int, parameter: str, raw: bool) -> str:
         self.select_trace(parameter)
-        return "CALC1:DATA? SDAT"
+        ports = ports_in([parameter]) or ()
+        self._reflection_port = ports[0] if len(ports) == 1 else None
+        # Otherwise a ratio of waves carries the power correction.
+        return f"CALC1:DATA? {'UCD' if raw and self.identity.model.startswith('ZN') else 'SDAT'}"
 
     def read_axis(self, points: int) -> FloatArray:
         return self.scpi.values("CALC1:DATA:STIM?", points)

@@ -37,15 +37,7 @@ class Dialogue:
 
     def take_errors(self) -> list[tuple[int, str]]:
         """Empty the error queue, and return each code and its text."""
-        errors: list[tuple[int, str]] = []
-        while len(errors) < _ERROR_QUEUE_LENGTH:
-            reply = self._link.query("SYST:ERR?")
-            if not (found := _ERROR.fullmatch(reply)) or (found[2] is None and int(found[1])):
-                raise self._link.garbled(reply)
-            if int(found[1]) == 0:
-                break
-            errors.append((int(found[1]), found[2].strip("\"' ")))
-        return errors
+        return take_errors(self._link)
 
     def check(self, doing: str, *, but: int = 0) -> None:
         """Raise what the instrument has in its error queue, `but` for errors of that code."""
@@ -85,6 +77,10 @@ class Dialogue:
         self._unanswered.add(query)
         return None
 
+    def lacks(self, query: str) -> bool:
+        """Tell whether `try_query` has found that the instrument does not know this query."""
+        return query in self._unanswered
+
     def try_text(self, query: str) -> str | None:
         """Return the text of an optional reply."""
         reply = self.try_query(query)
@@ -101,6 +97,19 @@ def wait_until_done(link: Link, busy_s: float = 0.0, query: str = "*OPC?") -> No
     reply = link.query(query, busy_s=busy_s)
     if reply.removeprefix("+") != "1":
         raise link.garbled(reply)
+
+
+def take_errors(link: Link) -> list[tuple[int, str]]:
+    """Empty a SCPI error queue, and return each code and its text."""
+    errors: list[tuple[int, str]] = []
+    while len(errors) < _ERROR_QUEUE_LENGTH:
+        reply = link.query("SYST:ERR?")
+        if not (found := _ERROR.fullmatch(reply)) or (found[2] is None and int(found[1])):
+            raise link.garbled(reply)
+        if int(found[1]) == 0:
+            break
+        errors.append((int(found[1]), found[2].strip("\"' ")))
+    return errors
 
 
 def complaints(errors: Sequence[tuple[int, str]]) -> list[tuple[int, str]]:

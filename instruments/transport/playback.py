@@ -23,6 +23,11 @@ if TYPE_CHECKING:
 _KINDS = ("mark", "open", "send", "reply", "block", "silence", "fault", "driver")
 # A command with no number and no name in it, so that nothing of the user's can be passed over.
 _PLAIN_COMMAND = re.compile(r"[\w:*]+( [A-Za-z]\w*)*")
+# Commands that have taken the place of others, each with the form in older recordings.
+_REWORDED = (
+    (re.compile(r"(scan \d+ \d+ \d+) 63"), r"\1 15"),
+    (re.compile(r"(CALC1:DATA\?) UCD"), r"\1 SDAT"),
+)
 
 T = TypeVar("T")
 
@@ -95,6 +100,7 @@ class ReplayWire:
         self.player, self._device = player, device
         self.is_older = player.version == 1
         self._passed_over: Entry | None = None
+        self._echo = b"", b""  # A shell repeats the last command: as recorded, and as sent.
 
     def note_driver(self, name: str, revision: int) -> None:
         """Compare the driver's revision with the one that was recorded."""
@@ -108,8 +114,11 @@ class ReplayWire:
         self.player._repeat_fault(self._device)
 
     def send(self, message: str) -> None:
-        sent = {"device": self._device, "send": message}
-        if self.player._take(sent):
+        sent, older = {"device": self._device, "send": message}, message
+        for pattern, old_form in _REWORDED if self.is_older else ():
+            older = pattern.sub(old_form, older)
+        self._echo = older.strip().encode("latin-1"), message.strip().encode("latin-1")
+        if self.player._take(sent) or self.player._take(sent | {"send": older}):
             self._passed_over = None
             if "silence" not in self.player._next:
                 self.player._repeat_fault(self._device)
@@ -121,7 +130,8 @@ class ReplayWire:
     def receive(self, ending: bytes, wait_s: float) -> bytes:
         if self._passed_over:
             raise self.player._mismatch(_describe(self._passed_over))
-        return self.player._reply(self._device)
+        reply, (recorded, expected) = self.player._reply(self._device), self._echo
+        return reply if recorded == expected else reply.replace(recorded, expected, 1)
 
     def pause(self, duration_s: float) -> None:
         pass

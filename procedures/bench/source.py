@@ -41,7 +41,7 @@ class VnaInfo(BaseModel):
             simulated=identity.simulated,
             one_way=vna.one_way,
             port_count=vna.port_count,
-            has_switch_terms=type(vna).switch_terms is not Vna.switch_terms,
+            has_switch_terms=vna.has_switch_terms,
         )
 
 

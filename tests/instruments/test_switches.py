@@ -78,7 +78,7 @@ def test_scpi_breaks_before_it_makes_and_reports_a_stuck_relay():
         pytest.raises(InstrumentError, match='path "101": 102 is closed'),
     ):
         switch.select("101")
-    assert box.commands[1:3] == ["ROUT:OPEN (@102)", "ROUT:CLOS (@101)"]
+    assert box.commands.index("ROUT:OPEN (@102)") < box.commands.index("ROUT:CLOS (@101)")
 
 
 def test_a_scpi_switch_that_does_not_report_completion_is_given_time():

@@ -84,9 +84,10 @@ class Znb(NamedTraceAnalyser):
     def _initiate(self) -> None:
         if self.continuous:
             raise Refusal(-213)
-        self.trigger(self.sweep_count)
-        if self.trigger_source != "IMM":
-            self._due = math.inf
+        if self.trigger_source == "IMM":
+            self.trigger(self.sweep_count)
+        else:  # It waits for a trigger that never comes.
+            self._pending, self._due = (self.sweep_count, *self.bench._observe()), math.inf
 
     @command("SYSTem:ERRor:ALL?")
     def _all_errors(self) -> str:

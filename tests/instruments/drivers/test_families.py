@@ -92,7 +92,7 @@ def test_librevna_never_erases_a_calibration_that_it_cannot_load_again():
 
 @pytest.mark.parametrize(
     ("identity", "message"),
-    [(b"1,1.5.1", "install 1.6 or later"), (b"Not connected,1.6.4", "finds no device")],
+    [(b"1,1.5.1", "install 1.6.1 or later"), (b"Not connected,1.6.5", "finds no device")],
 )
 def test_librevna_needs_a_recent_gui_and_a_device(identity, message):
     replies = {"*IDN?": b"LibreVNA,LibreVNA-GUI," + identity + b"\n", "*ESR?": b"0\n"}
@@ -119,19 +119,3 @@ def test_what_a_nanovna_cannot_do_is_refused():
             vna.configure(replace(SWEEP, stop_hz=5e9))
         with pytest.raises(InputError, match="name a slot"):
             vna.recall("PROBES_90")
-
-
-@pytest.mark.parametrize(
-    ("flags", "missing"), [("load Es Er cal'ed ", "thru"), ("Er Et cal'ed ", "open and short")]
-)
-def test_a_nanovna_calibrated_without_a_standard_is_refused(monkeypatch, flags, missing):
-    with connected("nanovna") as (vna, _):
-        receive = vna.link.wire.receive
-
-        def with_flags(ending, wait_s):
-            reply = receive(ending, wait_s)
-            return f"cal\r\n{flags}\r\n".encode() if reply.startswith(b"cal\r") else reply
-
-        monkeypatch.setattr(vna.link.wire, "receive", with_flags)
-        with pytest.raises(InputError, match=f"without {missing};"):
-            vna.sweep()

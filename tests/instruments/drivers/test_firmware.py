@@ -175,10 +175,10 @@ def test_a_smartercal_is_on_and_may_be_interpolated():
 
 @pytest.mark.parametrize("family", ["pna", "ena", "znb", "cmt"])
 def test_time_is_allowed_for_all_four_ports_of_a_calibration(family):
-    with twin(family, Bench(device(4), vna_ports=4, time_scale=1), timeout_s=1) as (vna, _):
-        vna.configure(replace(SWEEP, if_bandwidth_hz=5e3))
+    with twin(family, Bench(device(4), vna_ports=4)) as (vna, _):
+        vna.configure(replace(SWEEP, if_bandwidth_hz=10))
         vna.sweep()
-        assert vna._busy_s > 4 * SWEEP.points / 5e3
+        assert vna._busy_s > 4 * SWEEP.points / 10
 
 
 @pytest.mark.parametrize(
@@ -186,7 +186,7 @@ def test_time_is_allowed_for_all_four_ports_of_a_calibration(family):
     [("znb", {"trigger_source": "EXT"}), *((f, {"point_trigger": True}) for f in ("ena", "cmt"))],
 )
 def test_a_trigger_that_was_left_otherwise_is_set_and_put_back(family, settings):
-    with twin(family, **settings) as (vna, simulator):
+    with twin(family, continuous=False, **settings) as (vna, simulator):
         with vna.as_found():
             simulator.bench.connect((2, 1))
             assert error(vna, vna.sweep(), device().s[:, ::-1, ::-1]) < 1e-12
