@@ -1,6 +1,6 @@
 """A script that uses a VNA in many ways. The sample transcripts are recordings of it.
 
-    python recorded_uses.py FOLDER      records it, with whichever scm-lab is installed
+python recorded_uses.py FOLDER      records it, with whichever scm-lab is installed
 """
 
 import sys
