@@ -4,16 +4,39 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 
+from scm_lab.errors import Notice
 from scm_lab.instruments.drivers.cmt import CopperMountain
 from scm_lab.instruments.drivers.ena import Ena
+from scm_lab.instruments.drivers.fieldfox import FieldFox
+from scm_lab.instruments.drivers.hp8753 import Hp8753
 from scm_lab.instruments.drivers.librevna import LibreVna
 from scm_lab.instruments.drivers.nanovna import NanoVna
+from scm_lab.instruments.drivers.nanovna2 import NanoVnaV2
 from scm_lab.instruments.drivers.pna import Pna
+from scm_lab.instruments.drivers.shockline import ShockLine
+from scm_lab.instruments.drivers.sna import Sna
 from scm_lab.instruments.drivers.znb import RohdeSchwarz
 from scm_lab.instruments.vna import Vna
 
+__all__ = [
+    "CopperMountain",
+    "Ena",
+    "FieldFox",
+    "Hp8753",
+    "LibreVna",
+    "NanoVna",
+    "NanoVnaV2",
+    "Pna",
+    "RohdeSchwarz",
+    "ShockLine",
+    "Sna",
+]
+
 ENTRY_POINT_GROUP = "scm_lab.drivers"
-BUILT_IN: tuple[type[Vna], ...] = (Pna, Ena, RohdeSchwarz, CopperMountain, LibreVna, NanoVna)
+BUILT_IN: tuple[type[Vna], ...] = (
+    *(Pna, Ena, RohdeSchwarz, CopperMountain, LibreVna, NanoVna),
+    *(NanoVnaV2, FieldFox, Hp8753, ShockLine, Sna),
+)
 
 
 @cache
@@ -31,7 +54,8 @@ def available_drivers(warn: Callable[[str], None]) -> dict[str, type[Vna]]:
             if not issubclass(driver, Vna):
                 raise TypeError("it is not a subclass of scm_lab.instruments.Vna")
         except Exception as error:  # A broken plug-in must not take the other drivers with it.
-            warn(f'the driver "{entry.name}" ({entry.value}) was left out: {error}')
+            text = f'the driver "{entry.name}" ({entry.value}) was left out: {error}'
+            warn(Notice("driver-left-out", text))
         else:
             drivers[entry.name] = driver
     for driver in BUILT_IN:
