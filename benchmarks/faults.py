@@ -1,5 +1,6 @@
-"""Seeded measurements, each with one fault or kill at a random point: `faults.py [RUNS]`."""
+"""Seeded measurements, each struck by one fault or kill: `faults.py [RUNS] [FIRST_SEED]`."""
 
+import faulthandler
 import sys
 import warnings
 from collections import Counter
@@ -10,34 +11,36 @@ from harness import Scoreboard
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "support"))
 
-from fault_campaign import KINDS, faulty_run
+from fault_campaign import CASES, faulty_run
 
 from scm_lab import ScmLabWarning
 
+HANG_S = 300
 
-def main(runs: int) -> int:
+
+def main(runs: int = 2000, first: int = 0) -> int:
     warnings.simplefilter("ignore", ScmLabWarning)
-    endings: Counter[tuple[str, str]] = Counter()
-    for seed in range(runs):
+    endings: dict[str, Counter[str]] = {}
+    for seed in range(first, first + runs):
+        case = CASES[seed % len(CASES)]
+        faulthandler.dump_traceback_later(HANG_S, exit=True)
         with TemporaryDirectory() as folder:
             try:
                 ending = faulty_run(seed, Path(folder))[2]
             except Exception as error:
-                print(f"seed {seed}: {type(error).__name__}: {error}", flush=True)
+                print(f"seed {seed} {case}: {type(error).__name__}: {error}", flush=True)
                 ending = "FAILED"
-        endings[KINDS[seed % len(KINDS)], ending] += 1
-    for kind in KINDS:
-        counts = [
-            f"{n} {ending}" for (fault, ending), n in sorted(endings.items()) if fault == kind
-        ]
-        print(f"{kind:<8}{', '.join(counts)}")
-    board = Scoreboard()
-    struck = sum(n for (_, ending), n in endings.items() if ending not in ("missed", "finished"))
-    board.at_least("runs in which the fault struck", struck, 300)
-    failed = sum(n for (_, ending), n in endings.items() if ending == "FAILED")
-    board.at_most("runs with wrong data, a lost sweep, a hang or no way on", failed, 0)
+        for name in ("all", *case):
+            endings.setdefault(name, Counter())[ending] += 1
+    faulthandler.cancel_dump_traceback_later()
+    for name in ("all", *dict(CASES), *dict.fromkeys(kind for _, kind in CASES)):
+        counts = (f"{n} {ending}" for ending, n in sorted(endings.get(name, {}).items()))
+        print(f"{name:<11}{', '.join(counts)}")
+    board, failed = Scoreboard(), endings["all"]["FAILED"]
+    board.at_least("runs in which the fault struck", runs - failed, runs)
+    board.at_most("runs with wrong data, a lost sweep or no way on", failed, 0)
     return board.exit_code
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 336))
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -21,7 +21,7 @@ from scm_lab.units import parse_duration, parse_power
 _PATIENCE_S = 0.5
 # Empty lines to all but a NanoVNA V2, which answers a carriage return with "2" once the bytes
 # before it have ended whatever command it thought had begun.
-_V2_PROBE, _V2_PROBE_AFTER_IDN = bytes(8) + b"\r", b"\r\r\r\n"
+_V2_PROBE, _V2_PROBE_AFTER_IDN = bytes(8) + b"\r\n", b"\r\r\r\n"
 
 
 def connect(

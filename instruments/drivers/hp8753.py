@@ -7,6 +7,7 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError, Notice
 from scm_lab.instruments.faults import Rejected
+from scm_lab.instruments.scpi import ports_in
 from scm_lab.instruments.settings import (
     Correction,
     Coverage,
@@ -152,8 +153,9 @@ class Hp8753(Vna):
         continuous = self.flag("CONT")
         commands = [f"{shown};"] * bool(shown) + [f"AVERFACT {self.number('AVERFACT'):.0f};"]
         commands += [f"SOUP{int(self.flag('SOUP'))};"] if self.is_late_model else []
-        ports = tuple(sorted(set(map(int, shown[1:])))) if shown else None
-        return Panel(continuous, ports, (*commands, "CONT;" if continuous else "HOLD;"))
+        commands += ["CORR1;"] * self.flag("CORR")  # Another sweep may switch it off.
+        commands += ["CONT;" if continuous else "HOLD;"]
+        return Panel(continuous, ports_in([shown or ""]), tuple(commands))
 
     def write_panel(self, panel: Panel) -> None:
         super().write_panel(panel)
@@ -203,9 +205,8 @@ class Hp8753(Vna):
         self.tidy_up()
         self.link.write(self.rf_commands("ON"))
         busy_s = self.expect_sweep(settings, 2, self.number("SWET"))
-        trigger = (
-            f"AVERREST;OPC?;NUMG{settings.averages};" if settings.averages > 1 else "OPC?;SING;"
-        )
+        count = settings.averages
+        trigger = f"AVERREST;OPC?;NUMG{count};" if count > 1 else "OPC?;SING;"
         traces, coverage = [], {}
         for parameter in (f"S{receiver}{source}" for receiver in ports for source in ports):
             # Each parameter can have a correction of its own.

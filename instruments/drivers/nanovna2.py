@@ -17,20 +17,13 @@ from scm_lab.units import format_frequency
 
 _RESET = bytes(8)  # Ends a command that was sent only in part.
 _INDICATE, _INDICATION = b"\r", b"2"
-_READ, _READ_FOUR, _READ_FIFO, _WRITE, _WRITE_FOUR, _WRITE_EIGHT = (
-    0x10,
-    0x12,
-    0x18,
-    0x20,
-    0x22,
-    0x23,
-)
+_READ, _READ_FOUR, _READ_FIFO, _WRITE, _WRITE_TWO, _WRITE_EIGHT = 0x10, 0x12, 0x18, 0x20, 0x21, 0x23
 _START, _STEP, _POINTS, _REPEATS, _MODE, _FIFO, _VERSION = 0x00, 0x10, 0x20, 0x22, 0x26, 0x30, 0xF0
-_WRITE_TWO, _GIVE_BACK_THE_SCREEN, _BOOT_LOADER = 0x21, 2, 0xFF
+_GIVE_BACK_THE_SCREEN, _BOOT_LOADER, _SIMULATED_BOARD = 2, 0xFF, 0xFE
 _RECORD = np.dtype([("waves", "<i4", 6), ("index", "<u2"), ("spare", "u1", 5), ("check", "u1")])
 _LOWEST_HZ, _SCAN_POINTS, _MOST_RECORDS, _POINT_S = 50e3, 1023, 255, 0.05
 _LITE = "LiteVNA"
-_BOARDS = {2: "NanoVNA V2", 3: "NanoVNA V2 Plus", 4: "NanoVNA V2 Plus4", 0xFE: "NanoVNA V2 twin"}
+_BOARDS = {2: "NanoVNA V2.2", 3: "NanoVNA V2 Plus", 4: "NanoVNA V2 Plus4"}
 _HIGHEST_HZ = {_BOARDS[2]: 3e9, _BOARDS[3]: 3e9, _BOARDS[4]: 4.4e9, _LITE: 6.3e9}
 
 
@@ -62,9 +55,9 @@ class NanoVnaV2(Vna):
             raise link.garbled(reply)
         if major == _BOOT_LOADER:
             raise InstrumentError("the NanoVNA is in its boot loader; switch it off and on again")
-        model = _BOARDS.get(board, f"NanoVNA V2 board {board}")
-        model = _LITE if (board, major) == (2, 2) else model
-        fields = ("NanoRFE", model, "SIMULATED" if board == 0xFE else "", f"{major}.{minor}")
+        model = _LITE if (board, major) == (2, 2) else _BOARDS.get(board, "NanoVNA V2")
+        serial = "SIMULATED" if board == _SIMULATED_BOARD else ""
+        fields = ("NanoRFE", model, serial, f"{major}.{minor}")
         return Identity(*fields, ",".join(fields))
 
     def begin_session(self) -> None:
@@ -106,11 +99,8 @@ class NanoVnaV2(Vna):
         self.tidy_up()
 
     def write_settings(self, settings: SweepSettings) -> None:
-        start_hz, stop_hz, gaps = (
-            round(settings.start_hz),
-            round(settings.stop_hz),
-            settings.points - 1,
-        )
+        start_hz, stop_hz = round(settings.start_hz), round(settings.stop_hz)
+        gaps = settings.points - 1
         if not gaps or np.any(np.diff(np.rint(settings.frequencies())) < 1) or start_hz < 1:
             raise InputError("a NanoVNA needs a sweep of two points or more, at least 1 Hz apart")
         if settings.spacing == "linear":
@@ -137,7 +127,7 @@ class NanoVnaV2(Vna):
             return self.plan
         start_hz, step_hz, points = self.read_registers()
         if start_hz and step_hz and points > 1:
-            return self.as_settings(start_hz, start_hz + (points - 1) * step_hz, points)
+            return self.as_settings(float(start_hz), start_hz + (points - 1.0) * step_hz, points)
         return SweepSettings(10e6, 3e9, 101)  # It does not tell the sweep on its screen.
 
     def read_registers(self) -> tuple[int, int, int]:
@@ -204,10 +194,8 @@ class NanoVnaV2(Vna):
         parts = np.ascontiguousarray(records["waves"], float)
         waves = parts.view(complex)
         if not waves[:, 0].all():
-            reason = (
-                "the sweep leaves the simulated device's data" if self.identity.simulated else ""
-            )
-            raise InstrumentError(reason or "the NanoVNA reports no reference signal")
+            hint = "; keep the sweep within the simulated device's data" * self.identity.simulated
+            raise InstrumentError(f"the NanoVNA reports no reference signal{hint}")
         if np.abs(parts).max() >= 2**31 - 1:
             raise InputError(
                 f"the device has more gain than a {self.identity.model} can report (about 6 dB); "

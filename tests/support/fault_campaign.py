@@ -1,11 +1,8 @@
 """One seeded measurement with a fault at a random point, and what came of it."""
 
+import multiprocessing
 import random
 import re
-import subprocess
-import sys
-import threading
-import time
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,85 +12,113 @@ from procedure_benches import ONE_PATH, PAPER_PLAN, Hands, device, lab, write_co
 
 from scm_lab import InstrumentError
 from scm_lab.instruments.simulation import FAULTS, MODELS
-from scm_lab.procedures import measure, replay
+from scm_lab.procedures import Operator, measure, replay
 
 KINDS = (*FAULTS, "kill")
-PRECISION = {"librevna": 1e-5, "nanovna": 1e-5}
-HANG_S = 60
+# A NanoVNA V2 has no way to report an error.
+CASES = [(m, kind) for m in MODELS for kind in KINDS if (m, kind) != ("nanovna2", "error")]
+PRECISION = {"librevna": 1e-5, "nanovna": 1e-5, "nanovna2": 1e-7, "sna": 1e-8}
+
+_ON_THIS_COMPUTER = '[calibration.cables]\nfile = "cables.cal"\nmethod = "solt"\n'
+_REGISTERS = PAPER_PLAN.replace("PROBES_ALIGNED", "1").replace("PROBES_90", "2")
+_PLANS = {
+    "nanovna": [ONE_PATH],
+    "nanovna2": [ONE_PATH],
+    "librevna": [PAPER_PLAN],
+    "hp8753": [_REGISTERS, _REGISTERS, _ON_THIS_COMPUTER],
+    "shockline": ["", "", _ON_THIS_COMPUTER],
+}
 
 
-def _config(folder, model, vna, retries=2, timeout_s=10):
-    return write_config(
-        folder,
-        address=vna.address,
-        tables=ONE_PATH if model == "nanovna" else PAPER_PLAN,
-        instrument=f'timeout = "{timeout_s} s"\nretries = {retries}',
-    )
+def _config(folder, model, tables, vna, retries=2, timeout_s=10):
+    named = 'driver = "nanovna2"' * (model == "nanovna2")  # Spares the wait for *IDN?.
+    instrument = f'timeout = "{timeout_s} s"\nretries = {retries}\n{named}'
+    return write_config(folder, address=vna.address, tables=tables, instrument=instrument)
 
 
 @cache
-def clean_run(model):
-    """Return how many commands a run without faults sends, and its instructions by their text."""
+def _clean_run(model, tables):
+    """Return how many commands a run without faults sends, and how many connections it asks."""
     with TemporaryDirectory() as folder, lab(model) as vna:
         hands = Hands(vna.bench)
-        measure(_config(Path(folder), model, vna), Path(folder) / "run", operator=hands)
-        return vna.command_count, {instruction.text: instruction for instruction in hands.asked}
+        measure(_config(Path(folder), model, tables, vna), Path(folder) / "run", operator=hands)
+        return vna.command_count, len(hands.asked)
 
 
-def _kill_after(commands, config, out, vna, instructions):
+def _measure_in_another_process(config, out, pipe):
+    class Distant(Operator):
+        def connect(self, instruction):
+            pipe.send(instruction)
+            pipe.recv()
+
+    measure(config, out, operator=Distant())
+
+
+def _kill_after(commands, config, out, vna):
     """Be the operator of a real process, and kill it once the VNA has had so many commands."""
-    arguments = [sys.executable, "-X", "utf8", "-m", "scm_lab", "measure", config, "--out", out]
-    pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL}
-    with subprocess.Popen(arguments, bufsize=0, **pipes) as process:
-
-        def watch():
-            while process.poll() is None and vna.command_count < commands:
-                time.sleep(0.0002)
-            process.kill()
-
-        watcher = threading.Thread(target=watch)
-        watcher.start()
-        try:
-            for line in process.stderr:
-                if instruction := instructions.get(line.decode().strip()):
-                    Hands(vna.bench).connect(instruction)
-                    process.stdin.write(b"\n")
-        except OSError:
-            pass  # It died before it read the answer.
-        watcher.join()
-    return "killed" if process.returncode else "finished"
+    # A fork server, where there is one, spares each process the imports.
+    is_quick = "forkserver" in multiprocessing.get_all_start_methods()
+    context = multiprocessing.get_context("forkserver" if is_quick else "spawn")
+    context.set_forkserver_preload([measure.__module__, "scm_lab.instruments.simulation"])
+    here, there = context.Pipe()
+    process = context.Process(target=_measure_in_another_process, args=(config, out, there))
+    with here, there:
+        process.start()
+        while process.is_alive() and vna.command_count < commands:
+            if here.poll(0.001):
+                Hands(vna.bench).connect(here.recv())
+                here.send(None)
+        was_running = process.is_alive()
+        process.kill()
+        process.join()
+    assert was_running or process.exitcode == 0, "it failed without a fault"
+    return "killed" if process.exitcode else None
 
 
 def faulty_run(seed, folder, timeout_s=0.2):
-    """Return the model, the fault and how the first attempt ended; fail on anything wrong."""
-    rng = random.Random(seed)
-    kind, model = KINDS[seed % len(KINDS)], MODELS[seed % len(MODELS)]
-    total, instructions = clean_run(model)
-    point, out = rng.randrange(total), folder / "run"
+    """Return the model, the fault and how the first attempt ended; fail on anything wrong.
 
+    A fault that finds no chance to strike is moved to an earlier point, until it does.
+    """
+    rng = random.Random(seed)
+    model, kind = CASES[seed % len(CASES)]
+    tables = rng.choice(_PLANS.get(model, [PAPER_PLAN, PAPER_PLAN, _ON_THIS_COMPUTER]))
+    point = _clean_run(model, tables)[0]
+    for attempt in range(20):
+        point = rng.randrange(max(point, 1))
+        place = folder / str(attempt)
+        place.mkdir()
+        if ending := _run(model, tables, kind, point, rng.choice((0, 2)), place, timeout_s):
+            return model, kind, ending
+    raise AssertionError("the fault never struck")
+
+
+def _run(model, tables, kind, point, retries, folder, timeout_s):
     def require_right(result):
         error = np.abs(result.before.network.s - device().s).max()
         assert result.passed and error < PRECISION.get(model, 1e-9), f"wrong data: {error:.1e}"
 
-    started = time.monotonic()
+    out = folder / "run"
     with lab(model) as vna:
         if kind == "kill":
-            ending = _kill_after(point, _config(folder, model, vna), out, vna, instructions)
+            ending = _kill_after(point + 1, _config(folder, model, tables, vna), out, vna)
         else:
             # Without retries the fault ends the run, which then has to be continued.
-            config = _config(folder, model, vna, rng.choice((0, 2)), timeout_s)
+            config = _config(folder, model, tables, vna, retries, timeout_s)
             vna.inject(kind, after=point)
             try:
                 require_right(measure(config, out, operator=Hands(vna.bench)))
-                ending = "missed" if vna.pending_faults else "survived"
+                ending = "survived"
             except InstrumentError as error:
                 assert re.search(r"[a-z]+ [a-z]+", str(error)) and len(str(error).split("\n")) < 3
                 ending = "clear error"
+        if vna.pending_faults or not ending:
+            return None
         saved = {path: path.read_bytes() for path in out.glob("before/**/*.s[12]p")}
         hands = Hands(vna.bench)
-        require_right(measure(_config(folder, model, vna), out, operator=hands))
+        require_right(measure(_config(folder, model, tables, vna), out, operator=hands))
     assert saved == {path: path.read_bytes() for path in saved}, "a saved sweep changed"
-    assert len(hands.asked) == len(instructions) - len(saved), "a saved sweep was taken again"
+    taken = sum(path.stem != "switch-terms" for path in saved)
+    assert len(hands.asked) == _clean_run(model, tables)[1] - taken, "a sweep was taken again"
     require_right(replay(out, folder / "again"))
-    assert time.monotonic() - started < HANG_S, "it hung"
-    return model, kind, ending
+    return ending

@@ -1,9 +1,14 @@
-"""A short form of benchmarks/faults.py: each kind of fault twice, and each VNA at least twice."""
+"""A slice of benchmarks/faults.py: every family, and every kind of fault."""
 
 import pytest
-from fault_campaign import KINDS, faulty_run
+from fault_campaign import CASES, KINDS, faulty_run
+
+from scm_lab.instruments.simulation import MODELS
+
+SLICE = [(model, KINDS[(number + 1) % len(KINDS)]) for number, model in enumerate(MODELS)]
 
 
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
-def test_a_fault_costs_no_sweep_and_gives_no_wrong_data(tmp_path, seed):
-    assert faulty_run(seed, tmp_path)[2] in ("survived", "clear error", "killed", "missed")
+@pytest.mark.parametrize(("model", "kind"), SLICE)
+def test_a_fault_costs_no_sweep_and_gives_no_wrong_data(tmp_path, model, kind):
+    ending = faulty_run(CASES.index((model, kind)), tmp_path)[2]
+    assert ending in ("survived", "clear error", "killed")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from known_networks import lopsided
 
 from scm_lab.instruments.simulation import Bench
-from scm_lab.instruments.simulation.simulator import _FAMILIES
+from scm_lab.instruments.simulation.simulator import TWINS
 from scm_lab.instruments.simulation.twins.scpi import _table
 
 S = lopsided(2).s
@@ -213,7 +213,7 @@ WORDS += ["''", "'", "(", "'Trc1'", "'PROBES_90'", "REAL", "SING", "LOG", "BUS",
 @settings(max_examples=15)
 @given(st.randoms(use_true_random=True))
 def test_no_mistyped_command_breaks_an_instrument(model, random):
-    instrument = _FAMILIES[model](bench(noise_db=-60))
+    instrument = TWINS[model](bench(noise_db=-60))
     headers = list({entry.handler: key for key, entry in _table(type(instrument)).items()}.values())
     for header in random.choices(headers, k=100):
         words = random.choices(WORDS, k=random.choice([0, 1, 1, 2]))
