@@ -1,8 +1,7 @@
 """`design`: from a measured device to networks that can be built."""
 
 import itertools
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,219 +9,348 @@ import skrf
 
 from scm_lab.core.arrays import to_db
 from scm_lab.core.batched import diagonal
-from scm_lab.core.networks import describe, is_simulated, sample_at
-from scm_lab.errors import InputError, NoMatchError
-from scm_lab.matching import Match, match
+from scm_lab.core.networks import describe, interpolate
+from scm_lab.core.references import in_power_waves
+from scm_lab.errors import InputError, NoMatchError, Notice
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.matching.algorithms.registry import ALGORITHMS
+from scm_lab.specs.bands import merge_points
+from scm_lab.specs.shorthand import Bands, read_band_option, with_shorthand
+from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, as_spec
 from scm_lab.storage import PathLike
-from scm_lab.synthesis.circuit.prediction import balance_warnings, predict
-from scm_lab.synthesis.circuit.response import Device, Networks
-from scm_lab.synthesis.circuit.topologies import TOPOLOGIES, Termination, paper_forms
-from scm_lab.synthesis.optimise.objective import Goal, wanted_depth
-from scm_lab.synthesis.optimise.strategy import Brief, choose, list_alternatives
-from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.prediction import finish
+from scm_lab.synthesis.circuit.response import Device
+from scm_lab.synthesis.optimise.ideal import list_alternatives
+from scm_lab.synthesis.optimise.job import Job
+from scm_lab.synthesis.optimise.options import Options
+from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.library import read_library
 from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design
-from scm_lab.synthesis.tolerance import check_tolerance, estimate_yield
-from scm_lab.units import format_frequency, parse_band, parse_frequency
+from scm_lab.synthesis.tolerance import check_tolerance
+from scm_lab.text import parameter_name
+from scm_lab.units import (
+    format_frequency,
+    parse_capacitance,
+    parse_db,
+    parse_frequency,
+    parse_inductance,
+    parse_number,
+    parse_range,
+)
 
 MAX_DESIGN_PORTS = 128
-_MATCHED = 0.01
-"""A port that needs a smaller reflectance than this (−40 dB) is already matched."""
-_STEPS = 6
+KEPT_PHASE = "phase_error <= 3 deg"
+_EXACT_DB = -60.0
+_STEPS = 100
+
+Range = str | Sequence[float | str]
+Ports = str | int | Sequence[int]
 
 
 def design(
-    network: skrf.Network,
-    at: float | str,
+    network: NetworkLike,
+    at: float | str | None = None,
     *,
+    spec: Spec | None = None,
+    board: BoardLike = None,
     topology: str | None = None,
-    limit_db: float = -15.0,
-    band_hz: tuple[float, float] | str | None = None,
-    q_inductor: float | None = None,
-    q_capacitor: float | None = None,
+    limit_db: float | str | None = None,
+    band_hz: Bands | None = None,
+    max_parts: int | None = None,
+    resistors: bool = False,
+    bridges: Sequence[Ports] = (),
+    ports: Ports | None = None,
+    dc_block: Ports = (),
+    dc_path: Ports = (),
+    q_inductor: float | str | None = None,
+    q_capacitor: float | str | None = None,
     series: str | None = None,
-    inductance_h: tuple[float, float] | None = None,
-    capacitance_f: tuple[float, float] | None = None,
+    inductance_h: Range | None = None,
+    capacitance_f: Range | None = None,
     library: PathLike | None = None,
-    permittivity: float | None = None,
+    permittivity: float | str | None = None,
     algorithm: str = "g",
-    tolerance: float = 0.02,
+    tolerance: ToleranceLike = 0.02,
     trials: int = 200,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
 ) -> Design:
-    """Return networks that match all ports of `network` at the frequency `at`.
+    """Search for networks that meet a spec's requirements, and then do best at its goal.
 
-    The choice is the one with the widest band in which every port is under `limit_db` or, given
-    `band_hz`, the one with the least worst reflectance over that band. `topology` restricts it to
-    `t`, `pi`, `l` or `stub`. Parts have a Q, a range (`inductance_h`, `capacitance_f`) and values
-    from a `series` such as `E24`, or come from `library`, a folder of two-port files.
-    `permittivity` is the effective one, and gives lines a physical length. The yield is taken
-    from `trials` builds with errors within `tolerance`.
+    Without a goal, the aim at one frequency is an exact match of all ports with the widest band,
+    and over bands it is the widest margin. A balun keeps its phase within 3°, unless the spec
+    limits its balance or says `kind="other"`.
 
-    Raises `NoMatchError` if the device cannot be matched, or not with these parts.
+    Parameters
+    ----------
+    network
+        The bare device, or the path of its file.
+    at
+        The design frequency, in hertz or as text. With bands it only fixes the parts' Q, and is
+        their middle by default.
+    spec
+        Bands, requirements, goal and terminations.
+    board
+        A `Board`, one for each port, or the `[board]` table as a mapping.
+    topology
+        Only `"t"`, `"pi"`, `"l"` or `"stub"` at every port.
+    limit_db, band_hz
+        Shorthand for a limit on the reflectance, in dB, and for bands, in hertz. Where the spec
+        has no requirement and no goal, the limit is −15 dB.
+    max_parts
+        At each port, from 1 to 6. By default 3, or as many as its footprint holds.
+    resistors
+        Whether resistors may be used.
+    bridges
+        Pairs of ports, such as `[(1, 2)]`, whose networks one part may join.
+    ports
+        The ports that get a network; by default all.
+    dc_block, dc_path
+        Ports that must have a capacitor in series, and ports that must not.
+    q_inductor, q_capacitor
+        The parts' Q at the design frequency. By default they are lossless.
+    series
+        Standard values, such as `"E24"`.
+    inductance_h, capacitance_f
+        The range of values: a pair in henries or farads, or text such as `"0.2:20 nH"`.
+    library
+        A folder of makers' two-port files, in place of Q and `series`.
+    permittivity
+        The effective one, which gives lines and stubs a physical length.
+    algorithm
+        That of `match`, whose result is among the starts.
+    tolerance, trials
+        For the yield: `0.02`, `"2%"` or `"L 5%, C 0.1 pF"`, and the number of builds.
+    seed
+        Of the search and of the builds. The same seed gives the same design.
+    progress
+        Called now and then with the steps done and their total.
+
+    Returns
+    -------
+    Design
+        If the spec cannot be met it is the closest one, which is false and names its `conflicts`.
+
+    Raises
+    ------
+    NoMatchError
+        If only a match at one frequency is asked for, and the device or the parts allow none.
+
+    Examples
+    --------
+    >>> from scm_lab import Spec, builtin_device
+    >>> made = design(builtin_device("balun"), "5 GHz", topology="l")  # doctest: +SKIP
+    >>> spec = Spec("2400:2483 MHz", "reflectance <= -10 dB", maximise="efficiency")
+    >>> made = design("antenna.s1p", spec=spec, q_inductor=50, series="E24")  # doctest: +SKIP
     """
-    frequency_hz, source = parse_frequency(at), describe(network)
-    band = _band(band_hz, frequency_hz)
-    _check(network, limit_db, permittivity)
+    device, asked = in_power_waves(as_network(network)), as_spec(spec)
+    if device.nports > MAX_DESIGN_PORTS:
+        raise InputError(
+            f"{describe(device)} has {device.nports} ports; networks are designed for at most "
+            f"{MAX_DESIGN_PORTS}. `match` gives the terminations of larger devices"
+        )
+    options = Options.read(locals(), device.nports)
+    limit = None if limit_db is None else parse_db(limit_db)
+    if limit is not None and not -200 <= limit < 0:
+        raise InputError(f"the limit is {limit:g} dB; give a reflectance below 0, like -15dB")
     check_tolerance(tolerance, seed, trials)
+    spec, frequency_hz = _placed(device, asked, at, band_hz)
+    spec = _completed(device, spec, limit, options)
     if library is not None and (series or q_inductor or q_capacitor):
         raise InputError("library parts have their own values and Q; leave out series and Q")
     stock = Stock(
         frequency_hz,
-        q_inductor,
-        q_capacitor,
-        inductance_h,
-        capacitance_f,
-        series.strip().upper() if series else None,
+        _number(q_inductor),
+        _number(q_capacitor),
+        _range(inductance_h, parse_inductance, "0.2:20nH"),
+        _range(capacitance_f, parse_capacitance, "0.1:10pF"),
+        str(series).strip().upper() if series else None,
     )
-    lumped = stock.lossy or bool(series or library or inductance_h or capacitance_f)
-    topologies = _topologies(topology, lumped)
-    notes: tuple[str, ...] = ()
-    if topologies == ("stub",) and lumped:
-        notes = ("lines and stubs are taken as lossless; the options for lumped parts are unused",)
-        stock = Stock(frequency_hz)
+    notices: Sequence[str] = ()
+    if options.topology == "stub" and (stock.described or library):
+        text = "lines and stubs are taken as lossless; the options for lumped parts are unused"
+        stock, notices = Stock(frequency_hz), [Notice("options-unused", text)]
     elif library is not None:
-        parts, notes = read_library(library, np.array([frequency_hz, *(band or ())]))
+        parts, notices = read_library(library, np.append(spec.bind(device).all_bands, frequency_hz))
         stock = replace(stock, library=parts)
     if stock.discrete and not stock.shelf:
         raise NoMatchError("no part on offer lies within the limits on values; widen them")
 
-    steps = itertools.count(1)
+    boards, stated = as_boards(board, device.nports, frequency_hz), not asked.is_default
+    job = Job(device, spec, stated, stock, boards, options, as_tolerance(tolerance), algorithm)
+    found = job.run(seed, _ticker(progress))
+    own_match = job.needs and _is_bare(job)
+    made = finish(
+        device,
+        found.circuit,
+        spec,
+        stock=stock,
+        limit_db=DEFAULT_LIMIT_DB if limit is None else limit,
+        tolerance=tolerance,
+        trials=trials,
+        seed=seed,
+        matched=job.matched if own_match else None,
+        choices=found.choices,
+        conflicts=found.conflicts,
+        notices=notices,
+        options=options.to_json() | {"stated": stated},
+    )
+    if not stated:
+        _require_buildable(job, made)
+    if own_match:
+        axis = merge_points(device.f, job.point.f)
+        made = replace(
+            made,
+            alternatives=list_alternatives(
+                Device.of(device).at(axis, describe(device)),
+                10 ** (made.limit_db / 20),
+                job.space,
+                job.needs,
+                job.ideal,
+                made.networks,
+                job.matched.algorithm == "g",
+            ),
+        )
+    if progress is not None:
+        progress(_STEPS, _STEPS)
+    return replace(made, warnings=(*made.warnings, *_notices(job, made)))
+
+
+def redesign(
+    network: skrf.Network,
+    made: Design,
+    *,
+    boards: BoardLike = None,
+    start: Circuit | None = None,
+    keep_topology: bool = False,
+    seed: int = 0,
+) -> Circuit:
+    """Search again for a design's spec, parts and options, on another device or board.
+
+    `start`, by default the design's circuit, is among the starts. With `keep_topology` only its
+    values change.
+    """
+    device, start = in_power_waves(network), start or made.circuit
+    spec = with_shorthand(made.spec, device.nports, at=made.frequency_hz)
+    known = start.boards if boards is None else as_boards(boards, device.nports, made.frequency_hz)
+    options = Options.read(made.options, device.nports)
+    plain = all(item.quantity.family == "reflectance" for item in spec.requirements)
+    stated = bool(made.options.get("stated", not plain))
+    tolerance = as_tolerance(made.yield_estimate.tolerance)
+    job = Job(device, spec, stated, made.stock, known, options, tolerance)
+    return job.retuned(start, seed) if keep_topology else job.run(seed, lambda: None, start).circuit
+
+
+def _placed(
+    device: skrf.Network, spec: Spec, at: float | str | None, band_hz: Bands | None
+) -> tuple[Spec, float]:
+    """Return the spec with its bands, and the design frequency."""
+    bands = read_band_option(band_hz)
+    spec = spec.adding(bands)
+    edges = np.ravel(spec.bands or [b for i in spec.requirements + spec.goals for b in i.bands])
+    if at is None and not len(edges) and len(device.f) > 1:
+        raise InputError("give the design frequency or a band, like --at 5GHz or --band 4.9:5.1GHz")
+    edges = edges if len(edges) else device.f
+    frequency_hz = float(edges.min() + edges.max()) / 2 if at is None else parse_frequency(at)
+    interpolate(device.f, device.f, np.append(edges, frequency_hz), describe(device))
+    if len(bands) == len(spec.bands) == 1 and not bands[0][0] <= frequency_hz <= bands[0][1]:
+        raise InputError(
+            f"the band from {format_frequency(edges[0])} to {format_frequency(edges[1])} does not "
+            f"hold {format_frequency(frequency_hz)}; design at a frequency within it"
+        )
+    return spec if spec.bands else spec.adding([(frequency_hz, frequency_hz)]), frequency_hz
+
+
+def _completed(device: skrf.Network, spec: Spec, limit_db: float | None, options: Options) -> Spec:
+    """Return the spec with the limit on the ports that get networks, and a balun's phase."""
+    bound, designed = spec.bind(device), set(options.ports or range(1, device.nports + 1))
+    if limit_db is not None or spec.uses_default_limit:
+        # As in `match`, naming a pair and nothing else makes it one differential port.
+        pairs = spec.balanced if spec.kind is None and spec.uses_default_limit else ()
+        singles = sorted(designed.difference(*pairs))
+        numbers = [bound.layout.mixed_number(pair) for pair in pairs if designed & set(pair)]
+        some = f"({','.join(map(str, singles))})" * (len(singles) < device.nports)
+        names = [f"reflectance{some}"] * bool(singles)
+        names += [f"Sdd{parameter_name(k, k)[1:]}" for k in numbers]
+        limit = DEFAULT_LIMIT_DB if limit_db is None else limit_db
+        spec = spec.adding(require=[f"{name} <= {limit:.15g} dB" for name in names])
+    named = {item.quantity.family for item in spec.requirements + spec.goals}
+    # An amplifier with a goal of its own is a balun only if the user says so.
+    is_balun = bound.kind == "balun" or (bound.kind == "amplifier" and not spec.goals)
+    if is_balun and bound.balun and designed & set(bound.balun[1]):
+        return spec if named & {"phase_error", "cmrr"} else spec.adding(require=KEPT_PHASE)
+    return spec
+
+
+def _number(given: float | str | None) -> float | None:
+    return given if given is None or isinstance(given, float) else parse_number(given)
+
+
+def _range(
+    given: Range | None, parse: Callable[[str | float], float], example: str
+) -> tuple[float, float] | None:
+    if isinstance(given, tuple | list) and len(given) == 2:
+        return parse(given[0]), parse(given[1])
+    return None if given is None else parse_range(given, parse, "a range of values", example)
+
+
+def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:
+    """A search ends when it stops gaining, so the count nears its total without reaching it."""
+    calls = itertools.count(1)
 
     def tick() -> None:
         if progress is not None:
-            progress(min(next(steps), _STEPS - 1), _STEPS)
+            progress(int((_STEPS - 1) * (1 - 0.93 ** next(calls))), _STEPS)
 
-    matched = _match(network, frequency_hz, algorithm)
-    if matched.algorithm != algorithm:
-        used, failed = ALGORITHMS[matched.algorithm], ALGORITHMS[algorithm]
-        notes += (f"{failed} found no match, so the design starts from that of {used}",)
-    tick()
-    sweep = Device.of(network)
-    device = sweep.including([frequency_hz, *(band or ())], source)
-    needs = [
-        Termination(index + 1, frequency_hz, s, complex(z0))
-        for index, (s, z0) in enumerate(zip(matched.networks, matched.z0, strict=True))
-    ]
-    limit = 10 ** (limit_db / 20)
-    bare = min(_MATCHED, limit / 3)
-    left = max((abs(need.gamma) for need in needs if abs(need.gamma) <= bare), default=0)
-    depth = wanted_depth(limit, stock.discrete)
-    goal = Goal(device, frequency_hz, limit, max(depth, 1.5 * left), band)
-    brief = Brief(goal, needs, stock, topologies, permittivity, bare)
-    options = brief.options()
-    networks = tuple(own.named() for own in choose(brief, options, tick))
-    _require_buildable(brief, networks)
-    forms = [_forms(brief, need, matched.algorithm == "g") for need in needs]
-    alternatives = list_alternatives(brief, options, forms, networks)
-    tick()
-    name, simulated = network.name or "device", is_simulated(network)
-    fields = predict(goal, sweep, networks, name, simulated)
-    if band is None and not stock.discrete and goal.worst(networks) > goal.depth:
-        notes += (
-            f"these parts give no exact match, and the worst port stays at "
-            f"{fields['worst_db']:.1f} dB; another topology or wider limits may do better",
+    return tick
+
+
+def _is_bare(job: Job) -> bool:
+    """Tell whether the start is the match of the device itself, port by port."""
+    same = not job.spec.z0 and job.point.f[0] == job.stock.frequency_hz
+    return same and len(job.matched.labels) == len(job.boards) and all(b.bare for b in job.boards)
+
+
+def _notices(job: Job, made: Design) -> Iterator[Notice]:
+    if job.needs and job.matched.algorithm != job.algorithm:
+        used, failed = ALGORITHMS[job.matched.algorithm], ALGORITHMS[job.algorithm]
+        text = f"{failed} found no match, so the design starts from that of {used}"
+        yield Notice("other-algorithm", text)
+    if job.aim == "widest band" and not job.stock.discrete:
+        left = [
+            abs(need.gamma) for need, n in zip(job.needs, job.space.most, strict=False) if not n
+        ]
+        worst = max(
+            o.worst or 0
+            for o, i in zip(made.requirements, job.bound.requirements, strict=True)
+            if i.quantity.is_reflection
         )
-    unbalanced = balance_warnings(matched.balance_before, fields["predicted"])
-    # What the ideal match costs is not what these networks do; `predict` names that.
-    inherited = [text for text in matched.warnings if "costs transmission" not in text]
-    inherited += [text for edge in band or () for text in sample_at(network, edge).warnings]
-    warnings = (*inherited, *notes, *fields["warnings"], *unbalanced)
-    fields["warnings"] = tuple(dict.fromkeys(warnings))
-    estimate = estimate_yield(goal, networks, tolerance, trials, seed)
-    if progress is not None:
-        progress(_STEPS, _STEPS)
-    return Design(
-        frequency_hz=frequency_hz,
-        networks=networks,
-        limit_db=float(limit_db),
-        band_hz=band,
-        alternatives=alternatives,
-        match=matched,
-        yield_estimate=estimate,
-        stock=stock,
-        name=name,
-        simulated=simulated,
-        **fields,
-    )
+        if made.passed and worst < 0 and worst > max(_EXACT_DB, to_db(1.5 * max(left, default=0))):
+            yield Notice(
+                "no-exact-match",
+                f"these parts give no exact match, and the worst port stays at {worst:.1f} dB; "
+                "another topology or wider limits may do better",
+            )
 
 
-def _match(network: skrf.Network, frequency_hz: float, algorithm: str) -> Match:
-    """Any match will do as a start, so others are tried where the chosen algorithm finds none."""
-    reasons = []
-    for name in dict.fromkeys([algorithm, "newton", "two-port" if network.nports == 2 else "g"]):
-        found = match(network, frequency_hz, algorithm=name)
-        if found.converged:
-            return found
-        reasons.append(str(found.reason))
-    # What follows the cause is advice on the options of `match`.
-    cause, _, advice = reasons[0].partition("; ")
-    remedy = "; add loss to the device, or see what `scm-lab match --ports` finds for fewer ports"
-    raise NoMatchError(
-        f"nothing can be designed for {describe(network)}: {cause}"
-        + (remedy if advice and network.nports > 1 else "")
-    )
-
-
-def _check(network: skrf.Network, limit_db: float, permittivity: float | None) -> None:
-    if network.nports > MAX_DESIGN_PORTS:
-        raise InputError(
-            f"{describe(network)} has {network.nports} ports; networks are designed for at most "
-            f"{MAX_DESIGN_PORTS}. `match` gives the terminations of larger devices"
-        )
-    if not -200 <= limit_db < 0:
-        raise InputError(f"the limit is {limit_db:g} dB; give a reflectance below 0, like -15dB")
-    if permittivity is not None and not 1 <= permittivity < math.inf:
-        raise InputError(f"the effective permittivity is {permittivity:g}; it must be 1 or more")
-
-
-def _band(band: tuple[float, float] | str | None, at_hz: float) -> tuple[float, float] | None:
-    if band is None:
-        return None
-    low, high = parse_band(band) if isinstance(band, str) else map(parse_frequency, band)
-    if not (low <= at_hz <= high and low < high):
-        raise InputError(
-            f"the band from {format_frequency(low)} to {format_frequency(high)} does not hold "
-            f"{format_frequency(at_hz)}; design at a frequency within it"
-        )
-    return low, high
-
-
-def _topologies(topology: str | None, lumped: bool) -> tuple[str, ...]:
-    if topology is None:
-        # Ideal lines would always beat the real parts that the user has just described.
-        return tuple(name for name in TOPOLOGIES if not (lumped and name == "stub"))
-    name = topology.strip().lower().replace("π", "pi")
-    if name not in TOPOLOGIES:
-        raise InputError(f"there is no topology {topology!r}; use one of {', '.join(TOPOLOGIES)}")
-    return (name,)
-
-
-def _forms(brief: Brief, need: Termination, from_alg_g: bool) -> list[PortNetwork]:
-    """The phase at the outer port depends on the algorithm, so only AlgG's are the paper's."""
-    if abs(need.gamma) <= brief.bare:
-        return []
-    forms = [form for form in paper_forms(need) if form.topology in brief.topologies]
-    return forms if from_alg_g else [replace(form, paper_form=None) for form in forms]
-
-
-def _require_buildable(brief: Brief, networks: Networks) -> None:
-    goal, stock = brief.goal, brief.stock
-    reflectance = np.abs(diagonal(goal.point.behind(networks)))[0]
-    if reflectance.max() <= goal.limit:
+def _require_buildable(job: Job, made: Design) -> None:
+    """Refuse a plain match whose parts cannot reach the limit at the design frequency."""
+    stock, reflectance = job.stock, np.abs(diagonal(made.predicted))
+    plain = job.options == Options(job.options.topology, permittivity=job.options.permittivity)
+    if not (plain and job.needs and _is_bare(job)) or to_db(reflectance.max()) <= made.limit_db:
         return
-    found = {need.port: stock.objection(brief.ideal_networks(need)[0]) for need in brief.needs}
+    found = {own[0].port: stock.objection(own[0]) for own in job.ideal}
     objections = {port: objection for port, objection in found.items() if objection}
     # Over a band, missing the limit is the device's doing unless the parts are to blame.
-    if goal.band_hz is not None and not objections:
+    if job.aim != "widest band" and not objections:
         return
     port = int(reflectance.argmax()) + 1
     shortfall = (
         f"the best design reaches only {to_db(reflectance.max()):.1f} dB at port {port}, where "
-        f"the limit is {to_db(goal.limit):.4g} dB"
+        f"the limit is {made.limit_db:.4g} dB"
     )
     if objections:
         port = port if port in objections else min(objections)

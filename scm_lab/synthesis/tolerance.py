@@ -16,11 +16,11 @@ from scm_lab.specs.spec import Spec
 from scm_lab.synthesis.circuit.judging import Judge
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, linearised, respond, spread_points
-from scm_lab.synthesis.optimise import goal_prediction
-from scm_lab.synthesis.optimise.goal_prediction import covered  # noqa: F401
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design, YieldEstimate
+from scm_lab.synthesis.retuning.former import goal_prediction
+from scm_lab.synthesis.retuning.former.goal_prediction import covered  # noqa: F401
 from scm_lab.units import parse_count
 
 MAX_TRIALS = 1_000_000

@@ -8,9 +8,11 @@ from skrf.media import DefinedGammaZ0
 
 from scm_lab.core.networks import make_network
 from scm_lab.devices import builtin_device
+from scm_lab.specs import Spec
 from scm_lab.synthesis import design
 
 SWEEP_HZ = np.linspace(3e9, 7e9, 401)
+ANY_PHASE = Spec(kind="other")
 ON_CHIP = {"q_inductor": 20, "q_capacitor": 100}
 
 

@@ -1,145 +1,121 @@
-"""Picking values from a series or a library, for all ports together."""
+"""Picking values from a series or a library, for all ports together.
 
-import itertools
-from collections.abc import Iterator
-from dataclasses import replace
+Rounding each value is not enough: a step of E24 detunes a sharp match to about −15 dB. So one
+part after another is given a few nearby values, and the rest are tuned again to make up for it.
+"""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
-from scm_lab.synthesis.circuit.response import Device, Networks, dissipation_db, spread_points
-from scm_lab.synthesis.circuit.topologies import PLACES, port_impedance
-from scm_lab.synthesis.optimise.beam import Option, Search
-from scm_lab.synthesis.optimise.continuous import port_loads
-from scm_lab.synthesis.optimise.objective import Goal
-from scm_lab.synthesis.optimise.pruning import bare
-from scm_lab.synthesis.parts.elements import Place, PortNetwork
-from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.core.arrays import BoolArray, FloatArray, IntArray
+from scm_lab.synthesis.optimise.objective import Objective
+from scm_lab.synthesis.optimise.space import (
+    FIRST_LIBRARY_KIND,
+    JUMPER,
+    LINE,
+    SERIES_L,
+    Batch,
+    Candidate,
+    Space,
+)
+from scm_lab.synthesis.optimise.tuning import tune
 
-_LADDERS: dict[str, list[tuple[Place, ...]]] = {
-    "l": [("series",), ("shunt",), ("series", "shunt"), ("shunt", "series")],
-    **{topology: [places] for topology, places in PLACES.items()},
-}
-_USEFUL_RATIO = 300.0
-"""A part whose reactance is further than this from the reference does nothing, or blocks all."""
-_MOST_PAIRS = 60_000
-_KEPT = {1: 2, 2: 8, 3: 40}
-_ROUNDS = 2
+_MOST_ROUNDS = 12
+_PER_COUNT = 3
+_STRIDE = 1000.0
 
 
-def neighbours(network: PortNetwork, stock: Stock, count: int) -> list[PortNetwork]:
-    """Return the same circuit with each of the `count` nearest values for every part."""
-    choices = [stock.nearest(e, count) if e.lumped else [e] for e in network.elements]
-    return [replace(network, elements=elements) for elements in itertools.product(*choices)]
+class Shelf:
+    """Every part on offer, in order of kind and size, so that neighbours are alike."""
+
+    def __init__(self, space: Space) -> None:
+        kinds = range(FIRST_LIBRARY_KIND, len(space.elements))
+        parts = [(space.free_kind(kind), space.limits[0, kind], kind) for kind in kinds]
+        for kind in range(SERIES_L, LINE):
+            element = space.elements[kind]
+            if element.kind == "R" or not space.stock.library:
+                values = np.divide(space.stock.values(element.kind), element.value)
+                parts += [(kind, size, kind) for size in values ** space.powers[kind]]
+        family, self.sizes, kind_of = np.array(sorted(parts)).T
+        self.family, self.kinds = family.astype(int), kind_of.astype(int)
+        self._free = np.array([space.free_kind(kind) for kind in range(len(space.elements))])
+        self._keys = self.family * _STRIDE + np.log(self.sizes)
+
+    def put(self, batch: Batch, where: BoolArray, offsets: IntArray) -> None:
+        """Give the parts `where` (P, K) the nearest values, moved on by `offsets` places."""
+        family, sizes = self._free[batch.kinds[where]], batch.sizes[: len(where)]
+        middles = (self._keys[1:] + self._keys[:-1]) / 2
+        nearest = np.searchsorted(middles, family * _STRIDE + np.log(sizes[where]))
+        first, end = (np.searchsorted(self.family, family, side) for side in ("left", "right"))  # type: ignore[call-overload]
+        chosen = np.clip(nearest + offsets[where], first, end - 1)
+        batch.kinds[where], sizes[where] = self.kinds[chosen], self.sizes[chosen]
 
 
 def pick_values(
-    goal: Goal,
-    tuned: Networks,
-    stock: Stock,
-    topologies: tuple[str, ...],
-    allowed_db: FloatArray,
-    width: int,
-) -> list[tuple[PortNetwork, ...]]:
-    """Return good sets of networks made of stock parts, starting from freely `tuned` ones.
-
-    Rounding each value is not enough: a step of E24 detunes a sharp match to about −15 dB. So
-    each port is offered every ladder of stock parts that comes close to matching what it sees.
-    """
-    point = goal.point
-    found: list[tuple[PortNetwork, ...]] = []
-    for _ in range(_ROUNDS):
-        current = found[0] if found else tuned
-        options = []
-        for index, load in enumerate(port_loads(point, current)):
-            z0, allowed = complex(point.z0[0, index]), float(allowed_db[index])
-            networks = neighbours(tuned[index], stock, 3)
-            if tuned[index].elements:
-                # Over a band the best networks leave some reflection at the design frequency.
-                aim = load if goal.band_hz is None else _matched_load(tuned[index], point, z0)
-                device_ohm = port_impedance(complex(aim), z0)
-                networks += _close_ladders(index + 1, device_ohm, z0, stock, topologies, allowed)
-            networks += [bare(tuned[index]), *(own[index] for own in found[:1])]
-            networks = list(dict.fromkeys(networks))
-            s = np.array([network.scattering(point.frequency_hz, z0)[0] for network in networks])
-            options.append(list(map(Option, networks, dissipation_db(s, load).tolist())))
-        search = Search(goal, options)
-        start = found[0] if found else [_closest(own, tuned, point) for own in options]
-        found = [search.networks(choice) for choice in search.best(width, search.nearest(start))]
-    return found
+    objective: Objective, candidates: Sequence[Candidate], width: int, seed: int
+) -> list[Candidate]:
+    """Return good circuits of parts on offer, starting from freely tuned ones."""
+    space, rng = objective.space, np.random.default_rng(seed)
+    shelf, batch = Shelf(space), space.pack(candidates)
+    parts = len(batch.kinds)
+    fixed = np.zeros(batch.sizes.shape, bool)
+    fixed[:parts] = batch.kinds <= JUMPER
+    at_once = math.ceil((~fixed[:parts]).sum(axis=0).max() / _MOST_ROUNDS)
+    while not fixed[:parts].all():
+        # Large parts matter most, so they go first and the small ones trim.
+        order = np.argsort(np.where(fixed[:parts], 0, -batch.sizes[:parts]), axis=0, kind="stable")
+        chosen = np.zeros_like(fixed)
+        np.put_along_axis(chosen, order[:at_once], True, axis=0)
+        chosen &= ~fixed
+        offsets = np.array([0, 1, -1, 2, -2][: 3 if 5 * len(batch) > 3 * width else 5])
+        copies = np.repeat(np.arange(len(batch)), len(offsets))
+        batch, chosen, fixed = batch.take(copies), chosen[:, copies], (fixed | chosen)[:, copies]
+        steps = np.broadcast_to(np.resize(offsets, len(batch)), batch.kinds.shape)
+        shelf.put(batch, chosen[:parts], steps * (np.cumsum(chosen[:parts], axis=0) == 1))
+        batch, scores = tune(objective, batch, 4, fixed=fixed, radius=0.15, halve_at=(2,))
+        kept = _best(batch, scores, width, fixed)
+        batch, fixed = batch.take(kept), fixed[:, kept]
+    for _ in range(3):
+        batch = _nudged(objective, shelf, batch, width, rng)
+        if not objective.watch(batch.take(slice(6))):
+            break
+    return space.unpack(batch)
 
 
-def _matched_load(network: PortNetwork, point: Device, z0: complex) -> complex:
-    """Return the reflectance that a network matches exactly."""
-    s = network.scattering(point.frequency_hz, z0)[0]
-    return complex(s[0, 0] / np.linalg.det(s))
+def _nudged(
+    objective: Objective, shelf: Shelf, batch: Batch, width: int, rng: np.random.Generator
+) -> Batch:
+    """Move a few values at a time by a step or two, for as long as that gains."""
+    parts, reached, idle = len(batch.kinds), np.inf, 0
+    while idle < 3:
+        parents = (len(batch) * rng.random(12 * width) ** 2).astype(int)
+        trial = batch.take(np.concatenate([np.arange(len(batch)), parents]))
+        fitted = trial.kinds > JUMPER
+        where = fitted & (rng.random(fitted.shape) * fitted.sum(axis=0) < 2.5)
+        where[:, : len(batch)] = False
+        shelf.put(trial, where, rng.choice([-3, -2, -1, -1, -1, 1, 1, 1, 2, 3], fitted.shape))
+        trial.sizes[parts:, len(batch) :] *= rng.uniform(
+            0.97, 1.02, (len(trial.sizes) - parts, len(parents))
+        )
+        scores = objective.scores(trial)
+        batch = trial.take(_best(trial, scores, width, np.ones(trial.kinds.shape, bool)))
+        gained = scores.min() < reached - objective.tie
+        reached, idle = (scores.min(), 0) if gained else (reached, idle + 1)
+    return batch
 
 
-def _closest(options: list[Option], tuned: Networks, point: Device) -> PortNetwork:
-    index = options[0].network.port - 1
-    s = np.array([o.network.scattering(point.frequency_hz, point.z0[:, index]) for o in options])
-    return options[
-        point.swapped(point.two_ports(tuned), index, s).max(axis=(1, 2)).argmin()
-    ].network
-
-
-def _close_ladders(
-    port: int,
-    device_ohm: complex,
-    z0: complex,
-    stock: Stock,
-    topologies: tuple[str, ...],
-    allowed_db: float,
-) -> Iterator[PortNetwork]:
-    size = np.abs(stock.branches[1]) / abs(z0)
-    useful = np.flatnonzero((size < _USEFUL_RATIO) & (size > 1 / _USEFUL_RATIO))
-    if len(useful) == 0 or device_ohm.real <= 0:
-        return
-    useful = useful[np.argsort(stock.branches[1, useful].imag)]
-    for topology in topologies:
-        for places in _LADDERS.get(topology, ()):
-            parts, reflectance, loss_db = _ladders(places, stock.branches, useful, device_ohm, z0)
-            frugal = np.flatnonzero(loss_db <= allowed_db)
-            for row in frugal[np.argsort(reflectance[frugal])[: _KEPT[len(places)]]]:
-                chosen = zip(parts[row], places, strict=True)
-                elements = tuple(replace(stock.shelf[i], place=place) for i, place in chosen)
-                yield PortNetwork(port, topology, elements)
-
-
-def _ladders(
-    places: tuple[Place, ...], branches: ComplexArray, useful: IntArray, load: complex, z0: complex
-) -> tuple[IntArray, FloatArray, FloatArray]:
-    """Try all parts in the inner places; the outer one then just cancels what reactance is left.
-
-    Return the parts (K, places), the reflectance (K,) and the loss in dB (K,).
-    """
-    inner = [useful] * (len(places) - 1)
-    if len(inner) == 2:
-        inner[1] = spread_points(useful, _MOST_PAIRS // len(useful))
-    columns = [column.ravel() for column in np.meshgrid(*inner)]
-    volts, amps = np.array([load]), np.array([1 + 0j])
-    for place, column in zip(places[:0:-1], columns[::-1], strict=True):
-        volts, amps = _outward(place, branches[:, column], volts, amps)
-    pad, impedance, _ = branches[:, useful]
-    if places[0] == "series":
-        offered, wanted = impedance.imag, (z0.conjugate() - volts / amps).imag
-    else:
-        offered, wanted = (pad + 1 / impedance).imag, (1 / z0.conjugate() - amps / volts).imag
-    order = np.argsort(offered)
-    midpoints = (offered[order][1:] + offered[order][:-1]) / 2
-    outer = useful[order[np.searchsorted(midpoints, wanted)]]
-    volts, amps = _outward(places[0], branches[:, outer], volts, amps)
-    reflectance = np.abs((volts - z0.conjugate() * amps) / (volts + z0 * amps))
-    loss_db = 10 * np.log10(np.maximum((volts * amps.conj()).real / load.real, 1))
-    return np.stack([outer, *columns], axis=1), reflectance, loss_db
-
-
-def _outward(
-    place: Place, branches: ComplexArray, volts: ComplexArray, amps: ComplexArray
-) -> tuple[ComplexArray, ComplexArray]:
-    first, impedance, second = branches
-    if place == "shunt":
-        return volts, amps + volts * (first + 1 / impedance)
-    amps = amps + volts * second
-    volts = volts + amps * impedance
-    return volts, amps + volts * first
+def _best(batch: Batch, scores: FloatArray, width: int, fixed: BoolArray) -> IntArray:
+    """Return the best different circuits, and a few with each number of parts."""
+    parts = len(batch.kinds)
+    keys = np.vstack([batch.kinds, (batch.sizes[:parts] * fixed[:parts]), *batch.after]).T.copy()
+    counts, seen, kept = (batch.kinds > JUMPER).sum(axis=0).tolist(), set(), []
+    room = dict.fromkeys(counts, _PER_COUNT)
+    for k in np.argsort(scores, kind="stable").tolist():
+        key = keys[k].tobytes()
+        if key not in seen and (len(kept) < width or room[counts[k]] > 0):
+            seen.add(key)
+            kept.append(k)
+            room[counts[k]] -= 1
+    return np.array(kept)

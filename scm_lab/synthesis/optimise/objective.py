@@ -1,119 +1,203 @@
-"""What makes one design better than another."""
+"""What makes one circuit better than another: rows in groups, judged on few frequencies."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from scm_lab.core.arrays import FloatArray, IntArray
-from scm_lab.core.batched import diagonal
-from scm_lab.core.networks import SAME_FREQUENCY
-from scm_lab.synthesis.circuit.response import Device, Networks, spread_points
+from scm_lab.core.arrays import BoolArray, FloatArray, IntArray
+from scm_lab.synthesis.optimise.space import Batch
+from scm_lab.synthesis.optimise.terms import Rows, Sloped
+from scm_lab.synthesis.optimise.waves import Sweep, Waves
 
-TIE = 0.01
-"""Merits this close are equal: 1% of the bandwidth, or 0.09 dB over a given band."""
-
-_SIDE_POINTS = 48
-_BAND_POINTS = 31
-_SHALLOW_COST = 10.0
-_EXACT = 1e-3
-_STOCK_MARGIN_DB = 15.0
-"""Stock values are to get this far under the limit; beyond it, bandwidth counts for more."""
-
-
-def wanted_depth(limit: float, discrete: bool) -> float:
-    """Return the reflectance that is low enough at the design frequency."""
-    return limit * 10 ** (-_STOCK_MARGIN_DB / 20) if discrete else min(_EXACT, limit / 3)
+MARGIN = 1e-3
+"""Limits are tightened by this, so that a circuit that ends nearly on them is within them."""
+_BLOCK = 400_000
+"""Matrix entries worked on at once, which bounds the memory of a long sweep."""
+_MOST_ADDED = 12
+_WORST = 1e3
+"""A circuit that cannot be computed gets this in every row."""
+ROUGH, FINE = (0.3, 0.55, 0.77, 0.94, 1.0), tuple(np.linspace(0, 1, 17)[1:])
+"""Where a band that moves is sampled on each side, as shares of its reach."""
 
 
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """The widest band under `limit` around a frequency, or the least reflectance in `band_hz`.
+class Group(NamedTuple):
+    """Rows of which only the worst counts: `weight` times it, and no further down than `floor`.
 
-    `limit` and `depth` are magnitudes. Without a band, the reflectance at the design frequency
-    has to get down to `depth` before bandwidth counts.
+    A circuit that misses a `firm` group is worse than any that does not.
     """
 
-    device: Device
-    frequency_hz: float
-    limit: float
-    depth: float
-    band_hz: tuple[float, float] | None = None
+    name: str
+    weight: float
+    floor: float = 0.0
+    firm: bool = False
 
-    @cached_property
-    def centre(self) -> int:
-        """The point of the design frequency."""
-        return self.device.index(self.frequency_hz)
 
-    @cached_property
-    def point(self) -> Device:
-        """The device at the design frequency only."""
-        return self.device.take([self.centre])
+@dataclass(eq=False)
+class Points:
+    """Some points of the sweep, of which the search looks at `first` and those `added`."""
 
-    @cached_property
-    def judged(self) -> IntArray:
-        """The points at which the limit is to be met."""
-        if self.band_hz is None:
-            return np.array([self.centre])
-        low, high = self.band_hz
-        axis = self.device.frequency_hz
-        inside = (axis >= low * (1 - SAME_FREQUENCY)) & (axis <= high * (1 + SAME_FREQUENCY))
-        return np.flatnonzero(inside)
+    every: IntArray
+    first: IntArray
+    added: tuple[int, ...] = ()
 
-    def thinned(self) -> "Goal":
-        """Return the goal on few enough points for a search, closest near the design frequency."""
-        if self.band_hz is not None:
-            points = spread_points(self.judged, _BAND_POINTS)
-        else:
-            last = len(self.device.frequency_hz) - 1
-            offsets = np.geomspace(1, max(self.centre, last - self.centre, 1), _SIDE_POINTS)
-            points = np.clip(self.centre + np.append(-offsets, offsets).round(), 0, last)
-        device = self.device.take(np.union1d(points.astype(int), [self.centre]))
-        return Goal(device, self.frequency_hz, self.limit, self.depth, self.band_hz)
+    @property
+    def watched(self) -> IntArray:
+        """The points that the search looks at."""
+        return np.union1d(self.first, self.added).astype(int)
 
-    def at_worst_points(self, networks: Networks, runs: int = _BAND_POINTS) -> "Goal":
-        """Return the thinned goal, with the worst point behind `networks` in each run of the band.
+
+class Term(NamedTuple):
+    """Rows at some points, or with None over the band that each circuit reaches."""
+
+    rows: Rows
+    group: Group
+    points: Points | None
+    needs_slopes: bool = False
+
+
+class Objective:
+    """The sum over the groups, to be made small. The first group is the goal."""
+
+    def __init__(self, sweep: Sweep, terms: Sequence[Term], tie: float) -> None:
+        self.sweep, self.space, self.terms, self.tie = sweep, sweep.space, tuple(terms), tie
+        self.groups = tuple(dict.fromkeys(term.group for term in terms))
+        self.weights = np.array([group.weight for group in self.groups], float)
+        self.floors = np.array([group.floor for group in self.groups], float)
+        self.shares: tuple[float, ...] = ROUGH
+        self._sets = tuple(dict.fromkeys(term.points for term in terms))
+        self._sweeps: dict[bytes, Sweep] = {}
+
+    @property
+    def moves(self) -> bool:
+        """Whether the band's reach is among the variables."""
+        return None in self._sets
+
+    def rows(self, batch: Batch, slopes: bool = True) -> tuple[FloatArray, FloatArray, IntArray]:
+        """Return the rows (K, M), their slopes (K, P, M) and their groups (M,), which rise."""
+        found: dict[int, Sloped] = {}
+        for points in self._sets:
+            found |= self._at(points, self._watched(points, batch), batch, slopes)
+        order = sorted(found, key=lambda index: self.groups.index(self.terms[index].group))
+        counts = [found[index][0][..., 0].size for index in order]
+        values = np.concatenate([found[index][0].reshape(-1, len(batch)) for index in order]).T
+        changes = np.zeros((len(batch), len(batch.sizes) * slopes, sum(counts)))
+        for index, end, count in zip(order, np.cumsum(counts), counts, strict=True):
+            if slopes:
+                own = found[index][1].transpose(3, 1, 0, 2)
+                changes[:, : own.shape[1], end - count : end] = own.reshape(len(batch), -1, count)
+        broken = ~np.isfinite(values.sum(axis=1) + changes.sum(axis=(1, 2)))
+        values[broken], changes[broken] = _WORST, 0
+        groups = np.repeat([self.groups.index(self.terms[i].group) for i in order], counts)
+        return np.ascontiguousarray(values), changes, groups
+
+    def levels(self, values: FloatArray, groups: IntArray) -> FloatArray:
+        """Return each group's worst row (K, G), or its floor."""
+        firsts = np.searchsorted(groups, np.arange(len(self.groups)))
+        return np.maximum(np.maximum.reduceat(values, firsts, axis=1), self.floors)
+
+    def scores(self, batch: Batch) -> FloatArray:
+        """Return the objective (K,)."""
+        return self.judge(batch) @ self.weights
+
+    def judge(self, batch: Batch) -> FloatArray:
+        """Return the groups' levels (K, G)."""
+        step = max(1, _BLOCK // (40 * self.space.ports**2))
+        blocks = (
+            self.rows(batch.take(slice(i, i + step)), False) for i in range(0, len(batch), step)
+        )
+        return np.concatenate([self.levels(values, groups) for values, _, groups in blocks])
+
+    def judge_everywhere(self, batch: Batch) -> FloatArray:
+        """Return the groups' levels (K, G) over all their points, but for a band that moves."""
+        levels = np.tile(self.floors, (len(batch), 1))
+        for points in self._sets:
+            for index, rows in self.everywhere(points, batch).items() if points else ():
+                own = levels[:, self.groups.index(self.terms[index].group)]
+                np.maximum(own, np.nan_to_num(rows.max(axis=(0, 1)), nan=_WORST), out=own)
+        return levels
+
+    def misses(self, levels: FloatArray) -> BoolArray:
+        """Tell which circuits, by their levels (K, G), miss a firm group."""
+        return np.asarray((levels[:, [group.firm for group in self.groups]] > MARGIN).any(axis=1))
+
+    def watch(self, batch: Batch) -> bool:
+        """Also look at the points where these circuits are worst. Tell whether any was new.
 
         Evenly spread points alone step over a narrow resonance, or the peaks of a ripple.
         """
-        if self.band_hz is None:
-            return self.thinned()
-        reflectance = replace(self, device=self.device.take(self.judged)).reflectance(networks)
-        pieces = np.array_split(np.arange(len(reflectance)), min(runs, len(reflectance)))
-        worst = self.judged[[piece[reflectance[piece].argmax()] for piece in pieces]]
-        points = np.union1d(spread_points(self.judged, _BAND_POINTS), [self.centre, *worst])
-        return replace(self, device=self.device.take(points))
+        changed = False
+        for points in self._sets:
+            if points is None or len(points.every) == len(points.first):
+                continue
+            values, watched = self.everywhere(points, batch), np.isin(points.every, points.watched)
+            worst: list[int] = []
+            for index, rows in values.items():
+                group, own = self.terms[index].group, rows.max(axis=0)
+                seen = np.maximum(own[watched].max(axis=0), group.floor)
+                overlooked = own.max(axis=0) - seen > (MARGIN / 4 if group.firm else self.tie / 4)
+                worst += points.every[own.argmax(axis=0)[overlooked]].tolist()
+            new = list(dict.fromkeys(worst))[: _MOST_ADDED // 2]
+            points.added = (*new, *points.added)[:_MOST_ADDED]
+            changed |= bool(new)
+        return changed
 
-    def edges(self, reflectance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return where `reflectance` (..., F) first passes the limit on each side, in hertz."""
-        axis, centre = self.device.frequency_hz, self.centre
-        low = _crossing(axis[centre::-1], reflectance[..., centre::-1], self.limit)
-        return low, _crossing(axis[centre:], reflectance[..., centre:], self.limit)
+    def everywhere(self, points: Points, batch: Batch) -> dict[int, FloatArray]:
+        """Return the rows (R, F, K) of each term that has these points, at all of them."""
+        step = max(1, _BLOCK // (len(batch) * self.space.ports**2))
+        blocks = [
+            self._at(points, self.sweep.take(points.every[i : i + step]), batch, False)
+            for i in range(0, len(points.every), step)
+        ]
+        return {key: np.concatenate([b[key][0] for b in blocks], axis=1) for key in blocks[0]}
 
-    def merit(self, reflectance: FloatArray) -> FloatArray:
-        """Return a logarithmic merit (...) of `reflectance` (..., F); more is better."""
-        worst = np.maximum(reflectance[..., self.judged].max(axis=-1), 1e-12)
-        if self.band_hz is not None:
-            return -np.log(worst)
-        low, high = self.edges(reflectance)
-        width = np.log((high - low) / self.frequency_hz + 1e-9)
-        return width - _SHALLOW_COST * np.maximum(np.log(worst / self.depth), 0)
+    def _watched(self, points: Points | None, batch: Batch) -> Sweep:
+        if points is None:
+            below, above = batch.sizes[-2:]
+            shares = np.array(self.shares)[:, None]
+            return self.sweep.between(1 + np.concatenate([-shares * below, shares * above]))
+        key = points.first.tobytes() + np.array(points.added).tobytes()
+        if key not in self._sweeps:
+            self._sweeps[key] = self.sweep.take(points.watched)
+        return self._sweeps[key]
 
-    def reflectance(self, networks: Networks) -> FloatArray:
-        """Return the worst port's reflectance (F,) behind these networks."""
-        return np.abs(diagonal(self.device.behind(networks))).max(axis=-1)
+    def _at(
+        self, points: Points | None, sweep: Sweep, batch: Batch, slopes: bool
+    ) -> dict[int, Sloped]:
+        own = {index: term for index, term in enumerate(self.terms) if term.points is points}
+        with np.errstate(all="ignore"):
+            waves = Waves(sweep, batch, slopes or any(term.needs_slopes for term in own.values()))
+            return {index: term.rows(waves) for index, term in own.items()}
 
-    def worst(self, networks: Networks) -> float:
-        """Return the largest reflectance where the limit is to be met."""
-        return float(np.abs(diagonal(self.device.take(self.judged).behind(networks))).max())
+
+def with_reach(read: Rows) -> Rows:
+    """Add to a reading over a moving band its slopes by the reach, from neighbouring samples."""
+
+    def sloped(waves: Waves) -> Sloped:
+        z, slopes = read(waves)
+        if not waves.wants_slopes:
+            return z, slopes
+        half, more = z.shape[1] // 2, np.zeros((len(z), 2, *z.shape[1:]), complex)
+        stretch = _stretch(ROUGH if half == len(ROUGH) else FINE)
+        for side, own in enumerate((slice(half), slice(half, None))):
+            more[:, side, own] = stretch @ z[:, own] / waves.batch.sizes[side - 2]
+        return z, np.concatenate([slopes, more], axis=1)
+
+    return sloped
 
 
-def _crossing(axis: FloatArray, reflectance: FloatArray, limit: float) -> FloatArray:
-    over = ~(reflectance <= limit)
-    after = over.argmax(axis=-1)
-    before = np.maximum(after - 1, 0)
-    good, bad = (np.take_along_axis(reflectance, i[..., None], -1)[..., 0] for i in (before, after))
-    share = (limit - good) / np.where(bad > good, bad - good, np.inf)
-    return np.where(
-        over.any(axis=-1), axis[before] + share * (axis[after] - axis[before]), axis[-1]
-    )
+@cache
+def _stretch(shares: tuple[float, ...]) -> FloatArray:
+    """Return the matrix that gives t dz/dt from z at these t."""
+    slopes = np.gradient(np.eye(len(shares)), shares, axis=0, edge_order=2)
+    return np.asarray(np.array(shares)[:, None] * slopes)
+
+
+def narrowness(waves: Waves) -> Sloped:
+    """Read the width of the moving band, in dB with the sign turned."""
+    sizes = waves.batch.sizes
+    width, slopes = sizes[-2:].sum(axis=0), np.zeros((1, len(sizes), 1, sizes.shape[1]))
+    slopes[0, -2:, 0] = -20 / np.log(10) / width
+    return -20 * np.log10(width)[None, None], slopes

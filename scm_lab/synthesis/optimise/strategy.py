@@ -1,279 +1,235 @@
-"""From the terminations of a match to the networks that are to be built."""
+"""The steps of one search: ration the loss, evolve, polish, pick values and choose."""
 
+import copy
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from scm_lab.core.arrays import FloatArray
-from scm_lab.core.batched import diagonal
-from scm_lab.core.embedding import lossless_networks
-from scm_lab.synthesis.circuit.response import (
-    Networks,
-    count_parts,
-    dissipation_db,
-    rescale,
-    spread_points,
-)
-from scm_lab.synthesis.circuit.topologies import (
-    PLACES,
-    Termination,
-    l_sections,
-    stub_networks,
-    three_element_forms,
-)
-from scm_lab.synthesis.optimise.beam import Option, Search
-from scm_lab.synthesis.optimise.continuous import (
-    flatten_band,
-    log_bounds,
-    loss_budget,
-    matched_exactly,
-    port_loads,
-    port_losses_db,
-)
+from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.optimise.discrete import pick_values
-from scm_lab.synthesis.optimise.objective import TIE, Goal
-from scm_lab.synthesis.optimise.pruning import bare, without_idle_parts
-from scm_lab.synthesis.parts.elements import PortNetwork
-from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.optimise.evolution import Effort, Pool, evolve, screened
+from scm_lab.synthesis.optimise.goals import Brief
+from scm_lab.synthesis.optimise.moves import Moves
+from scm_lab.synthesis.optimise.objective import FINE, ROUGH, Objective
+from scm_lab.synthesis.optimise.space import LINE, SHORT, Candidate, Ladder
+from scm_lab.synthesis.optimise.tuning import tune
+from scm_lab.synthesis.optimise.waves import Waves
 
-_PHASES = np.radians(np.arange(0.5, 360, 1.0))
-_MOST_PHASES = 60
-_MOST_RESTARTS = 12
-_MOST_RESHAPED = 4
-_ROUGH_STEPS, _FINE_STEPS, _POLISHED = 15, 60, 2
-_LEAST_EFFECT = 0.03
-"""A T or Π with a part that does less than this is an L-section with an absurd value added."""
+_log = logging.getLogger(__name__)
+
 _SPARE_DB, _SPARE_SHARE = 0.1, 0.1
-"""A network may burn this much more than the most frugal one at its port: dB, plus a share."""
-_ORDINARY_Q = (50.0, 200.0)
+"""A network may burn this much more than in the most frugal match: dB, plus a share."""
+_ORDINARY_Q = {"q_inductor": 50.0, "q_capacitor": 200.0}
 """Ideal networks that tie are told apart by what they would burn with these parts."""
+_ALIKE = 0.25
+"""Ports whose reflections differ by less than this are tried with the same ladder."""
+_QUICK = Effort(32, 4, 2)
 
 
-@dataclass(frozen=True, eq=False)
-class Brief:
-    """All that the choice depends on. A port whose `need` is below `bare` gets no parts."""
+class Ranked(NamedTuple):
+    """A finished circuit: whether it misses a requirement, and its score."""
 
-    goal: Goal
-    needs: Sequence[Termination]
-    stock: Stock
-    topologies: tuple[str, ...]
-    permittivity: float | None
-    bare: float
-
-    def ideal_networks(self, need: Termination) -> list[PortNetwork]:
-        """Return a port's exact, lossless networks: those within range, or else the nearest."""
-        if abs(need.gamma) <= self.bare:
-            return [PortNetwork(need.port, "none", ())]
-        families = []
-        for topology in self.topologies:
-            if topology in PLACES:
-                families.append(three_element_forms(need, topology, _PHASES, _LEAST_EFFECT))
-            else:
-                stubs = topology == "stub"
-                families.append(
-                    stub_networks(need, self.permittivity) if stubs else l_sections(need)
-                )
-        found = []
-        for family in families:
-            within = [network for network in family if self._excess(network) == 0]
-            found += [within[i] for i in spread_points(np.arange(len(within)), _MOST_PHASES)]
-        if found:
-            return found
-        nearest: dict[object, PortNetwork] = {}
-        for network in sorted((n for family in families for n in family), key=self._excess):
-            nearest.setdefault(network.shape, network)
-        return list(nearest.values())[:4]
-
-    def _excess(self, network: PortNetwork) -> float:
-        return sum(self.stock.excess(element) for element in network.elements)
-
-    def options(self) -> list[list[Option]]:
-        """Return each port's ideal networks, with the loss that real parts would give them."""
-        gauge = self.stock if self.stock.lossy else Stock(self.goal.frequency_hz, *_ORDINARY_Q)
-        options = []
-        for need in self.needs:
-            networks, at = self.ideal_networks(need), np.array([need.frequency_hz])
-            s = np.array(
-                [gauge.realise(network).scattering(at, need.z0)[0] for network in networks]
-            )
-            losses = dissipation_db(s, need.gamma.conjugate())
-            for index, network in enumerate(networks):
-                if network.topology == "stub":
-                    losses[index] = 1e-4 * sum(element.value for element in network.elements)
-            options.append(list(map(Option, networks, losses.tolist())))
-        return options
+    missed: bool
+    score: float
+    candidate: Candidate
 
 
-def choose(
-    brief: Brief, options: list[list[Option]], tick: Callable[[], None]
-) -> tuple[PortNetwork, ...]:
-    """Return the best networks, letting them burn more only if the limit is not met otherwise."""
-    goal, found = brief.goal, []
-    for spare in (1.0, 4.0, np.inf) if brief.stock.lossy else (np.inf,):
-        networks = _attempt(brief, options, spare, tick)
-        worst = goal.worst(networks)
-        if goal.band_hz is not None or worst <= goal.limit:
-            return networks
-        found.append((worst, networks))
-    return min(found, key=lambda item: item[0])[1]
+class Found(NamedTuple):
+    """The chosen circuit, the best one for each number of parts, and what cannot be met."""
+
+    circuit: Circuit
+    choices: tuple[Circuit, ...]
+    missed: bool
+    conflicts: tuple[str, ...]
 
 
-def beam_width(ports: int) -> int:
-    """Return how many choices the search keeps: fewer where each takes long."""
-    return max(2, min(8, 48 // ports))
+@dataclass(eq=False)
+class Search:
+    """One search. `ideal` holds each port's ladders for the lossless match, if there is one.
 
-
-def _allowed(least_db: FloatArray, spare: float) -> FloatArray:
-    return least_db + spare * (_SPARE_DB + _SPARE_SHARE * least_db)
-
-
-def _attempt(
-    brief: Brief, options: list[list[Option]], spare: float, tick: Callable[[], None]
-) -> tuple[PortNetwork, ...]:
-    goal, stock, width = brief.goal, brief.stock, beam_width(len(options))
-    least = [min(own, key=lambda option: option.loss_db) for own in options]
-    allowed = _allowed(np.array([option.loss_db for option in least]), spare)
-    frugal = [[o for o in own if o.loss_db <= a] for own, a in zip(options, allowed, strict=True)]
-    search, restarts = Search(goal, frugal), min(_MOST_RESTARTS, 64 // len(options))
-    starts = [search.networks(choice) for choice in search.best(width, restarts=restarts)]
-    starts += [search.networks((0,) * len(options)), tuple(option.network for option in least)]
-    if not stock.discrete and any(stock.objection(network) for network in starts[0]):
-        # Parts that are forced into their range can do more harm than none.
-        starts.append(tuple(bare(n) if stock.objection(n) else n for n in starts[0]))
-    tick()
-    tuned = [
-        matched_exactly(goal.point, [stock.realise(network) for network in start], stock)
-        for start in dict.fromkeys(starts)
-    ]
-    if stock.lossy:
-        tuned += _reshaped(brief, tuned)
-        # Tuning changes the losses, so the budget is drawn up again from exact matches.
-        exact = [n for n in tuned if np.abs(goal.reflectance(n)[goal.centre]) <= goal.depth]
-        losses = [port_losses_db(goal.point, n) for n in exact or tuned]
-        allowed = _allowed(np.min(losses, axis=0), spare)
-    if goal.band_hz is not None:
-        tuned = _over_band(brief, tuned, allowed)
-    elif stock.lossy:
-        tuned += _with_fewer_parts(brief, tuned, frugal)
-    best = _best(goal, tuned)
-    tick()
-    if stock.discrete:
-        best = _best(goal, pick_values(goal, best, stock, brief.topologies, allowed, width))
-    return _best(goal, [without_idle_parts(goal, best, brief.topologies), tuple(map(bare, best))])
-
-
-def _reshaped(brief: Brief, tuned: list[tuple[PortNetwork, ...]]) -> list[tuple[PortNetwork, ...]]:
-    """If none of `tuned` is a match, return better ones with new circuits at the worst ports.
-
-    On a nearly lossless device, loss at one port changes the load at another so much that the
-    circuits of the lossless match cannot reach it with any values.
+    `rationed` says that nothing in the spec guards against matching by burning power.
     """
-    goal, stock = brief.goal, brief.stock
 
-    def left(networks: Networks) -> FloatArray:
-        return np.abs(diagonal(goal.point.behind(networks)))[0]
+    brief: Brief
+    ideal: Sequence[Sequence[Ladder]]
+    rationed: bool
+    seed: int
+    tick: Callable[[], None]
 
-    best, found = min(tuned, key=lambda networks: left(networks).max()), []
-    for _ in range(_MOST_RESHAPED):
-        reflectance = left(best)
-        index = int(reflectance.argmax())
-        load = port_loads(goal.point, best)[index]
-        if reflectance[index] <= goal.depth or abs(load) >= 1 or not best[index].elements:
-            break
-        need = replace(brief.needs[index], s=lossless_networks(load.conj(), np.zeros(())))
-        own = sorted(replace(brief, needs=[need]).options()[0], key=lambda option: option.loss_db)
-        shapes: dict[object, PortNetwork] = {}
-        for option in own:
-            shapes.setdefault(option.network.shape, stock.realise(option.network))
-        trials = [
-            matched_exactly(goal.point, [*best[:index], new, *best[index + 1 :]], stock)
-            for new in list(shapes.values())[:_MOST_RESHAPED]
-        ]
-        # They are in order of loss, so the first match is the most frugal one.
-        best = min(trials, key=lambda networks: max(left(networks).max(), goal.depth), default=best)
-        if left(best).max() > (1 - TIE) * reflectance[index]:
-            break
-        found.append(best)
-    return found
+    def __post_init__(self) -> None:
+        brief = self.brief
+        own = np.diagonal(brief.sweep.s[:, :, brief.centre.every[0], 0])
+        twins = [np.flatnonzero(np.abs(own - one) < _ALIKE).tolist() for one in own]
+        self.moves = Moves(brief.space, self.ideal, twins, self.seed)
 
-
-def _with_fewer_parts(
-    brief: Brief, finalists: list[tuple[PortNetwork, ...]], options: list[list[Option]]
-) -> list[tuple[PortNetwork, ...]]:
-    """Return what ties with the best finalist when one port after another gets fewer parts.
-
-    The search broke its ties among lossless networks, and tuning for loss makes new ones.
-    """
-    goal, stock = brief.goal.thinned(), brief.stock
-    floor = max(goal.merit(goal.reflectance(networks)) for networks in finalists) - TIE
-    best, found = _best(goal, finalists), []
-    for index, own in enumerate(options):
-        shorter = [o.network for o in own if len(o.network.elements) < len(best[index].elements)]
-        trials = [
-            matched_exactly(
-                goal.point, [*best[:index], stock.realise(new), *best[index + 1 :]], stock
+    def run(self, starts: Sequence[Candidate], explain: bool = True) -> Found:
+        """Search all circuits. With `explain`, a miss gets the closest one and its conflicts."""
+        brief, effort = self.brief, effort_for(self.brief)
+        allowed, frugal = self._ration() if self.rationed else (None, [])
+        _log.info("searching for the %s, %d circuits a round", brief.aim, effort.circuits)
+        objective = brief.objective(allowed)
+        pool = evolve(objective, self.moves, [*starts, *frugal], effort, self.tick)
+        ranked, conflicts = self._finish(pool, effort.circuits), ()
+        if explain and ranked[0].missed and len(brief.bound.requirements) > 1:
+            _log.info("the spec is missed; searching for the closest design")
+            leaders = pool.leaders(effort.circuits // 2)
+            closest = evolve(
+                brief.objective(allowed, apart=True), self.moves, leaders, _QUICK, self.tick
             )
-            for new in shorter
-        ]
-        if tied := [trial for trial in trials if goal.merit(goal.reflectance(trial)) >= floor]:
-            best = _best(goal, tied)
-            found.append(best)
-    return found
+            ranked = self._finish(closest, effort.circuits)
+        if explain and ranked[0].missed:
+            conflicts = self._conflicts([item.candidate for item in ranked[: _QUICK.circuits]])
+        return self._chosen(ranked, objective.tie, conflicts)
+
+    def retuned(self, start: Candidate) -> Circuit:
+        """Change only the values of one circuit."""
+        brief, allowed = self.brief, None
+        if self.rationed:
+            allowed = _with_spare(self._burnt(brief, [start])[:, 0])
+        objective = brief.objective(allowed)
+        rng, batch = np.random.default_rng(self.seed), brief.space.pack([start] * 12)
+        batch.sizes[:, 1:] *= rng.lognormal(0, 0.15, batch.sizes[:, 1:].shape)
+        pool = Pool(objective)
+        pool.tune(screened(objective, brief.space.unpack(batch), len(batch)), 25, (10,))
+        ranked = self._finish(pool, _QUICK.circuits, prune=False)
+        return brief.space.circuit(ranked[0].candidate)
+
+    def _ration(self) -> tuple[FloatArray, list[Candidate]]:
+        """Loss widens a band, so return what each matched mode may burn, and frugal circuits."""
+        objective = self.brief.frugal_match()
+        effort = Effort(min(effort_for(self.brief).circuits, 24), 3, 1)
+        leaders = evolve(objective, self.moves, [], effort, self.tick).leaders(effort.circuits // 2)
+        return _with_spare(self._burnt(self.brief, leaders[:1])[:, 0]), leaders
+
+    @staticmethod
+    def _burnt(brief: Brief, candidates: Sequence[Candidate]) -> FloatArray:
+        """Return what each matched mode (R, K) burns at the centre, in dB."""
+        waves = Waves(brief.sweep.take(brief.centre.every), brief.space.pack(candidates), False)
+        return np.maximum(brief.burnt(waves)[0][:, 0], 0)
+
+    def _finish(self, pool: Pool, width: int, prune: bool = True) -> list[Ranked]:
+        """Return the best of a pool, tuned on all points and made of parts on offer."""
+        objective, space = pool.objective, self.brief.space
+        finalists = list(dict.fromkeys([*pool.leaders(min(width // 4 + 1, 10)), *pool.front()]))
+        objective.shares = FINE
+        self.tick()
+        if space.stock.discrete:
+            objective.shares = ROUGH
+            finalists = list(dict.fromkeys([*finalists, *pool.leaders(width // 2)]))
+            finalists = pick_values(objective, finalists, min(width, 48), self.seed)
+            objective.shares = FINE
+            return _ranked(objective, finalists, values_fixed=True)
+        ranked = _ranked(objective, finalists)
+        while prune and (
+            shorter := self.moves.shorter(_simplest(ranked, objective.tie)[0].candidate)
+        ):
+            before = _simplest(ranked, objective.tie)[0].candidate.count
+            objective.shares = ROUGH
+            batch, scores = tune(objective, space.pack(screened(objective, shorter, 8, False)), 8)
+            objective.shares = FINE
+            near = scores < ranked[0].score + 3 * objective.tie
+            if near.any():
+                ranked = sorted([*ranked, *_ranked(objective, space.unpack(batch.take(near)))])
+            if _simplest(ranked, objective.tie)[0].candidate.count == before:
+                break
+        return ranked
+
+    def _conflicts(self, starts: list[Candidate]) -> tuple[str, ...]:
+        """Return requirements that cannot be met together, with none to spare."""
+        kept = list(self.brief.bound.requirements)
+        starts = [candidate._replace(reach=()) for candidate in starts]
+        for item in self.brief.bound.requirements[::-1]:
+            rest = [other for other in kept if other is not item]
+            if rest:
+                objective = self.brief.meeting(rest)
+                pool = evolve(objective, self.moves, starts, _QUICK, self.tick)
+                kept = rest if self._finish(pool, _QUICK.circuits, prune=False)[0].missed else kept
+        return tuple(item.text for item in kept)
+
+    def _chosen(self, ranked: list[Ranked], tie: float, conflicts: tuple[str, ...]) -> Found:
+        """Ties go to fewer parts, then to lumped ones, then to less loss."""
+        brief, tied = self.brief, _simplest(ranked, tie)
+        space, best = brief.space, tied[0]
+        if len(tied) > 1 and brief.aim == "widest band" and len(brief.matched_modes):
+            if not space.stock.lossy:
+                brief = replace(
+                    brief, space=replace(space, stock=replace(space.stock, **_ORDINARY_Q))
+                )  # type: ignore[arg-type]
+            losses = self._burnt(brief, [item.candidate for item in tied]).sum(axis=0).round(6)
+            best = tied[np.lexsort((losses, [_lines(item.candidate) for item in tied]))[0]]
+        front: list[Ranked] = []
+        for item in sorted(ranked, key=lambda item: (item.candidate.count, item)):
+            count = item.candidate.count
+            if count < best.candidate.count and (not front or item[:2] < front[-1][:2]):
+                front.append(item)
+        choices = tuple(space.circuit(item.candidate) for item in (*front, best))
+        return Found(choices[-1], choices, best.missed, conflicts)
 
 
-def _over_band(
-    brief: Brief, starts: list[tuple[PortNetwork, ...]], allowed_db: FloatArray
-) -> list[tuple[PortNetwork, ...]]:
-    goal, stock = brief.goal.thinned(), brief.stock
-
-    def flatten(networks: Networks, on: Goal, steps: int) -> tuple[PortNetwork, ...]:
-        losses = loss_budget(goal.point, networks, allowed_db) if stock.lossy else None
-        bounds = log_bounds(networks, stock)
-        scales = flatten_band(on.device, networks, bounds, losses=losses, steps=steps)
-        return rescale(networks, scales)
-
-    rough = sorted((flatten(start, goal, _ROUGH_STEPS) for start in starts), key=brief.goal.worst)
-    fine = [flatten(n, brief.goal.at_worst_points(n), _FINE_STEPS) for n in rough[:_POLISHED]]
-    return fine + rough[_POLISHED:]
-
-
-def _best(goal: Goal, finalists: list[tuple[PortNetwork, ...]]) -> tuple[PortNetwork, ...]:
-    """Judge on every point of the sweep; ties go to fewer parts, then to less loss."""
-    merits = np.array([goal.merit(goal.reflectance(networks)) for networks in finalists])
-    tied = [finalists[i] for i in np.flatnonzero(merits >= merits.max() - TIE)]
-    tied = [networks for networks in tied if goal.worst(networks) <= goal.limit] or tied
-    return min(
-        tied, key=lambda n: (count_parts(n), round(float(port_losses_db(goal.point, n).sum()), 6))
+def effort_for(brief: Brief) -> Effort:
+    """Return how hard to search. It follows from the job alone, so that a result repeats."""
+    space = brief.space
+    parts = sum(space.most) + len(space.bridges)
+    if brief.aim in ("widest band", "least reflectance") and space.topologies:
+        effort = Effort(48, 6 + parts // 2, 2 + parts // 8)
+    else:
+        effort = Effort(128, 8 + 3 * parts, 3 + parts // 2)
+    # A circuit's cost grows as the cube of its parts.
+    share = min(1, (24 / max(parts, 1)) ** 1.5)
+    return Effort(
+        max(4, round(effort.circuits * share)),
+        min(effort.rounds, max(2, round(40 * share))),
+        effort.patience,
     )
 
 
-def list_alternatives(
-    brief: Brief, options: list[list[Option]], extra: Sequence[Networks], chosen: Networks
-) -> tuple[tuple[PortNetwork, ...], ...]:
-    """Return for each port the `extra` networks, all L-sections and stubs, and the widest T and Π.
+def _with_spare(least_db: FloatArray) -> FloatArray:
+    return least_db + _SPARE_DB + _SPARE_SHARE * least_db
 
-    Each comes with the band that it gives while the other ports have their best ideal networks.
-    """
-    goal = replace(brief.goal, band_hz=None)
-    options = [
-        [*own, *(Option(network, np.inf) for network in more)]
-        for own, more in zip(options, extra, strict=True)
-    ]
-    search = Search(goal, options)
-    choice = search.best(2, search.nearest(chosen))[0]
-    listed = []
-    for index, own in enumerate(search.options):
-        low, high = search.goal.edges(search.trials(choice, index).max(axis=-1))
-        swept = len(goal.device.frequency_hz) > 1
-        kept: dict[object, PortNetwork] = {}
-        for k in np.argsort(low - high, kind="stable"):
-            network = own[k].network
-            widest_only = network.topology in PLACES and network not in extra[index]
-            note = brief.stock.objection(network)
-            if note is None or network in extra[index]:
-                width = float(high[k] - low[k]) if swept else None
-                described = replace(network.named(), bandwidth_hz=width, note=note)
-                kept.setdefault(network.topology if widest_only else network, described)
-        listed.append(tuple(sorted(kept.values(), key=lambda network: network.paper_form or 5)))
-    return tuple(listed)
+
+def _ranked(
+    objective: Objective, candidates: Sequence[Candidate], values_fixed: bool = False
+) -> list[Ranked]:
+    """Tune circuits to the end, on every point that matters, and return them best first."""
+    space = objective.space
+    batch = space.pack(candidates)
+    fixed = np.zeros(batch.sizes.shape, bool)
+    fixed[: len(batch.kinds)] = values_fixed
+    for attempt in range(4):
+        if not objective.watch(batch.take(np.argsort(objective.scores(batch)))) and attempt:
+            break
+        steps = 6 if values_fixed else 12 if objective.moves else 40
+        if not fixed.all():
+            batch = tune(
+                objective, batch, steps, fixed=fixed, radius=0.1, enough=objective.tie / 200
+            )[0]
+    levels = objective.judge(batch)
+    if not values_fixed:
+        # Tuning ends a little off its limits, so the shortest way back onto them comes last.
+        limits = copy.copy(objective)
+        limits.weights = np.concatenate([[1e-9], objective.weights[1:]])
+        mended = tune(limits, batch, 8, radius=0.01, enough=1e-7)[0]
+        after = objective.judge(mended)
+        better = after @ objective.weights < levels @ objective.weights + objective.tie / 10
+        better = np.where(
+            objective.misses(after) == objective.misses(levels), better, objective.misses(levels)
+        )
+        batch.sizes[:, better], levels[better] = mended.sizes[:, better], after[better]
+    levels = np.maximum(levels, objective.judge_everywhere(batch))
+    scores = (levels @ objective.weights).tolist()
+    return sorted(map(Ranked, objective.misses(levels).tolist(), scores, space.unpack(batch)))
+
+
+def _simplest(ranked: list[Ranked], tie: float) -> list[Ranked]:
+    """Return those with the fewest parts among the circuits that tie with the best."""
+    tied = [r for r in ranked if r.missed == ranked[0].missed and r.score <= ranked[0].score + tie]
+    fewest = min(item.candidate.count for item in tied)
+    return [item for item in tied if item.candidate.count == fewest]
+
+
+def _lines(candidate: Candidate) -> int:
+    return sum(LINE <= part.kind <= SHORT for own in candidate.ladders for part in own)

@@ -14,6 +14,7 @@ from scm_lab.units import format_quantity
 
 SERIES = ("E3", "E6", "E12", "E24", "E48", "E96", "E192")
 _LINE_DEGREES = (1e-3, 360.0)
+_OHMS = (0.1, 1e5)
 _KINDS: tuple[Kind, ...] = ("L", "C")
 _WORDS = {"L": "inductance", "C": "capacitance"}
 _ON_A_CHIP = {"L": 1e-12, "C": 1e-15}
@@ -63,10 +64,15 @@ class Stock:
         """Whether any part dissipates."""
         return bool(self.q_inductor or self.q_capacitor or self.library)
 
+    @property
+    def described(self) -> bool:
+        """Whether anything is said of the lumped parts: a Q, a range or their values."""
+        return self.lossy or bool(self.series or self.inductance_h or self.capacitance_f)
+
     def limits(self, kind: str) -> tuple[float, float]:
         """Return the smallest and the largest value of a kind of element."""
         if kind not in _KINDS:
-            return _LINE_DEGREES
+            return _OHMS if kind == "R" else _LINE_DEGREES
         if given := self.inductance_h if kind == "L" else self.capacitance_f:
             return given
         low = (_IN_A_CATALOGUE if self.series else _ON_A_CHIP)[kind]
@@ -97,6 +103,14 @@ class Stock:
             value = min(max(element.value, low), high)
             elements.append(replace(element, value=value, q=self._q.get(element.kind)))
         return PortNetwork(network.port, network.topology, tuple(elements))
+
+    def q(self, kind: str) -> float | None:
+        """Return the Q of freely chosen parts of a kind."""
+        return self._q.get(kind)
+
+    def values(self, kind: str) -> list[float]:
+        """Return the standard values of a kind. Resistors beside a library are E24."""
+        return _series_values(self.series or "E24", *self.limits(kind))
 
     @cached_property
     def _q(self) -> dict[str, float | None]:

@@ -6,19 +6,19 @@ import numpy as np
 
 from scm_lab.core.arrays import FloatArray
 from scm_lab.synthesis.circuit.response import Networks, rescale
-from scm_lab.synthesis.optimise.beam import Option, Search
-from scm_lab.synthesis.optimise.continuous import (
+from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.result import Design
+from scm_lab.synthesis.retuning.estimation import Estimate
+from scm_lab.synthesis.retuning.former.beam import Option, Search
+from scm_lab.synthesis.retuning.former.continuous import (
     flatten_band,
     log_bounds,
     loss_budget,
     null_reflections,
 )
-from scm_lab.synthesis.optimise.discrete import neighbours
-from scm_lab.synthesis.optimise.objective import TIE, Goal
-from scm_lab.synthesis.optimise.strategy import beam_width
-from scm_lab.synthesis.parts.elements import PortNetwork
-from scm_lab.synthesis.result import Design
-from scm_lab.synthesis.retuning.estimation import Estimate
+from scm_lab.synthesis.retuning.former.discrete import neighbours
+from scm_lab.synthesis.retuning.former.objective import TIE, Goal
+from scm_lab.synthesis.retuning.former.strategy import beam_width
 
 _NEIGHBOURS = 5
 

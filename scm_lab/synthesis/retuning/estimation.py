@@ -8,8 +8,8 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.batched import diagonal
 from scm_lab.synthesis.circuit.response import Device, Networks, count_parts, rescale, spread_points
-from scm_lab.synthesis.optimise.continuous import fit
 from scm_lab.synthesis.parts.elements import Element, PortNetwork
+from scm_lab.synthesis.retuning.former.continuous import fit
 
 _PRIOR_LOG, _PRIOR_LOSS, _PRIOR_RADIANS = 0.2, 0.05, 30.0
 """Standard deviations, before any data, of a value's logarithm, of 1/Q and of a lead's phase."""

@@ -16,11 +16,11 @@ from scm_lab.errors import InputError
 from scm_lab.storage import jsonable
 from scm_lab.synthesis.circuit.prediction import predict
 from scm_lab.synthesis.circuit.response import Device, count_parts
-from scm_lab.synthesis.optimise.objective import Goal, wanted_depth
 from scm_lab.synthesis.parts.elements import UNITS
 from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.retuning.correction import as_built, free_values, stock_values, values
 from scm_lab.synthesis.retuning.estimation import Estimate, estimate_parts, strip
+from scm_lab.synthesis.retuning.former.objective import Goal, wanted_depth
 from scm_lab.synthesis.tolerance import covered, estimate_yield
 from scm_lab.units import format_frequency
 from scm_lab.verification.detuning import detuning_hz

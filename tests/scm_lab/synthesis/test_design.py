@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
-from designs import ON_CHIP, SWEEP_HZ, balun, balun_design, skrf_behind, skrf_two_port
+from designs import ANY_PHASE, ON_CHIP, SWEEP_HZ, balun, balun_design, skrf_behind, skrf_two_port
 from known_networks import TABLE_III, lopsided
 
 from scm_lab.core import embedding
@@ -71,7 +71,7 @@ def test_every_alternative_shows_the_matching_reflectance():
 
 
 def test_search_finds_what_trying_every_combination_does():
-    made = balun_design(topology="l")
+    made = balun_design(topology="l", spec=ANY_PHASE)
     options = [[n.scattering(SWEEP_HZ, 50) for n in own] for own in made.alternatives]
     widths = [
         width_hz(embedding.embed(balun().s, np.stack(chosen, axis=1)), SWEEP_HZ, 5e9)
@@ -115,7 +115,7 @@ def test_a_narrow_resonance_in_the_band_counts_for_the_values_and_the_yield(heig
 
 def test_a_band_between_points_says_that_it_is_interpolated():
     made = design(spiked(0)[::40], 1e9, topology="l", band_hz="0.95:1.06GHz")
-    for words in ("950 MHz is interpolated", "1.06 GHz is interpolated", "rests on interpolation"):
+    for words in ("950 MHz and 1.06 GHz are interpolated", "rests on interpolation"):
         assert words in " ".join(made.warnings)
 
 
@@ -165,7 +165,7 @@ def test_permittivity_gives_physical_lengths():
 
 
 def test_the_line_named_for_a_spoilt_balance_restores_it():
-    made = balun_design(**ON_CHIP)
+    made = balun_design(**ON_CHIP, spec=ANY_PHASE)
     (warning,) = [text for text in made.warnings if "phase error" in text]
     degrees, port = float(warning.split("; ")[1].split("°")[0]), int(warning.split()[-3])
     waves = made.predicted[:, 0].copy()
@@ -198,7 +198,7 @@ def test_a_nearly_lossless_balun_gets_the_circuits_that_lossy_parts_need(shared_
     made = design(make_network([3e8], [point.s]), 3e8, topology="l", **ON_CHIP)
     assert made.worst_db < -60
     (warning,) = [text for text in made.warnings if "transmission" in text]
-    assert f"to {20 * np.log10(abs(made.predicted[1, 0])):.1f} dB" in warning
+    assert f"to {20 * np.log10(abs(made.predicted[1, 0])):.2f} dB" in warning
     assert "--" not in warning
 
 

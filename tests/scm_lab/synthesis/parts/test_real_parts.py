@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import skrf
 from designs import (
+    ANY_PHASE,
     ON_CHIP,
     SWEEP_HZ,
     balun,
@@ -40,7 +41,8 @@ def test_series_values_are_standard_and_can_be_bought():
 
 
 def test_limits_on_values_hold():
-    made = balun_design(topology="l", inductance_h=(0.7e-9, 1.3e-9), capacitance_f=(0.4e-12, 1e-12))
+    limits = {"inductance_h": (0.7e-9, 1.3e-9), "capacitance_f": (0.4e-12, 1e-12)}
+    made = balun_design(topology="l", spec=ANY_PHASE, **limits)
     parts = made.parts()
     assert parts[parts.kind == "L"].value.between(0.7e-9, 1.3e-9).all()
     assert parts[parts.kind == "C"].value.between(0.4e-12, 1e-12).all()
@@ -74,14 +76,14 @@ def test_a_series_that_is_too_coarse_is_explained():
 
 def test_yield_agrees_with_single_builds():
     point = balun()[200]
-    made = design(point, 5e9, topology="l", tolerance=0.15, trials=4000)
+    made = design(point, 5e9, spec=ANY_PHASE, topology="l", tolerance=0.15, trials=4000)
     passed = [
         reflectance_db(build(made, point, tolerance=0.15, seed=seed), 5e9) <= -15
         for seed in range(120)
     ]
     assert 0.2 < made.yield_estimate.fraction < 0.9
     assert made.yield_estimate.fraction == pytest.approx(np.mean(passed), abs=0.1)
-    again = design(point, 5e9, topology="l", tolerance=0.15, trials=4000)
+    again = design(point, 5e9, spec=ANY_PHASE, topology="l", tolerance=0.15, trials=4000)
     assert again.yield_estimate == made.yield_estimate
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.batched import diagonal
 from scm_lab.core.embedding import embed
-from scm_lab.synthesis.optimise.objective import TIE, Goal
 from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.retuning.former.objective import TIE, Goal
 
 Choice = tuple[int, ...]
 

@@ -14,9 +14,9 @@ from scm_lab.specs.balance import Balance, balance
 from scm_lab.specs.paths import main_paths
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, Networks, count_parts
-from scm_lab.synthesis.optimise.continuous import port_losses_db
-from scm_lab.synthesis.optimise.objective import Goal
 from scm_lab.synthesis.result import YieldEstimate
+from scm_lab.synthesis.retuning.former.continuous import port_losses_db
+from scm_lab.synthesis.retuning.former.objective import Goal
 from scm_lab.text import parameter_name
 from scm_lab.units import format_frequency
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scm_lab.synthesis.circuit.response import Networks
-from scm_lab.synthesis.optimise.objective import TIE, Goal
 from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.synthesis.retuning.former.objective import TIE, Goal
 
 
 def bare(network: PortNetwork) -> PortNetwork:

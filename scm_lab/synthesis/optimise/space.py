@@ -1,0 +1,358 @@
+"""The circuits that a search may try, in a form that is quick to change and to compute."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scm_lab.core.arrays import BoolArray, FloatArray, IntArray
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.parts.board import Board
+from scm_lab.synthesis.parts.elements import (
+    POWERS,
+    Bridge,
+    Element,
+    Place,
+    empty_position,
+    ladder,
+)
+from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.parts.tolerances import Tolerance
+
+OHM = 50.0
+"""Impedances and admittances are relative to this."""
+
+EMPTY, JUMPER, SERIES_L, SERIES_C, SERIES_R, SHUNT_L, SHUNT_C, SHUNT_R, LINE, OPEN, SHORT = range(
+    11
+)
+FIRST_LIBRARY_KIND = 11
+"""Each library part is two kinds: in series, and the next one in shunt."""
+_LUMPED = {
+    ("series", "L"): SERIES_L,
+    ("series", "C"): SERIES_C,
+    ("series", "R"): SERIES_R,
+    ("shunt", "L"): SHUNT_L,
+    ("shunt", "C"): SHUNT_C,
+    ("shunt", "R"): SHUNT_R,
+}
+
+
+class Part(NamedTuple):
+    """A kind, and its size: |Z| in series or |Y| in shunt at the design frequency, or radians.
+
+    So a small part of any kind does little. A bridge is of a shunt kind.
+    """
+
+    kind: int
+    size: float
+
+
+Ladder = tuple[Part, ...]
+"""From the device outward, without the empty positions unless the port has a footprint."""
+
+
+class Candidate(NamedTuple):
+    """A circuit. `after` places each bridge, as in `Bridge`.
+
+    `reach` is how far the band goes below and above the design frequency, as shares of it, where
+    the goal is the widest band.
+    """
+
+    ladders: tuple[Ladder, ...]
+    bridges: tuple[Part, ...] = ()
+    after: tuple[tuple[int, int], ...] = ()
+    reach: tuple[float, ...] = ()
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """The circuit without its values."""
+        kinds = [tuple(part.kind for part in own) for own in (*self.ladders, self.bridges)]
+        return (*kinds, *(at for at, p in zip(self.after, self.bridges, strict=True) if p.kind))
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        """The number of parts."""
+        return sum(part.kind > JUMPER for own in (*self.ladders, self.bridges) for part in own)
+
+    def with_ladder(self, port: int, parts: Sequence[Part]) -> "Candidate":
+        """Return the circuit with other parts at one port, counted from 0."""
+        return self._replace(
+            ladders=(*self.ladders[:port], tuple(parts), *self.ladders[port + 1 :])
+        )
+
+
+@dataclass(eq=False)
+class Batch:
+    """K circuits as arrays (P, K): the positions port by port, the bridges, and then `reach`."""
+
+    kinds: IntArray
+    sizes: FloatArray
+    after: IntArray
+    """(bridges, 2, K)"""
+
+    def __len__(self) -> int:
+        return int(self.kinds.shape[1])
+
+    def take(self, chosen: IntArray | BoolArray | slice) -> "Batch":
+        """Return some of the circuits."""
+        return Batch(self.kinds[:, chosen], self.sizes[:, chosen], self.after[..., chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """What may be built. Ports count from 0; `most` is the number of parts that each may have.
+
+    `topologies` of None allows any ladder.
+    """
+
+    stock: Stock
+    boards: tuple[Board, ...]
+    most: tuple[int, ...]
+    topologies: tuple[str, ...] | None = None
+    resistors: bool = False
+    bridges: tuple[tuple[int, int], ...] = ()
+    dc_block: tuple[int, ...] = ()
+    dc_path: tuple[int, ...] = ()
+    line_ohm: tuple[float, ...] = ()
+    permittivity: float | None = None
+
+    @property
+    def ports(self) -> int:
+        """The number of ports of the device."""
+        return len(self.boards)
+
+    @cached_property
+    def footprints(self) -> tuple[tuple[bool, ...] | None, ...]:
+        """For each port that has one, which positions are in series, from the device outward."""
+        return tuple(
+            board.footprint and tuple(place == "series" for place in board.footprint[::-1])
+            for board in self.boards
+        )
+
+    @cached_property
+    def depth(self) -> int:
+        """The number of positions that a `Batch` has for each port."""
+        own = zip(self.footprints, self.most, strict=True)
+        return max(1, *(len(footprint) if footprint else most for footprint, most in own))
+
+    @cached_property
+    def elements(self) -> tuple[Element, ...]:
+        """An element of size 1 for each kind; a library part is as it is sold."""
+        at = self.stock.frequency_hz
+        unit = {"L": OHM / (2 * math.pi * at), "C": 1 / (OHM * 2 * math.pi * at), "R": OHM}
+        lumped = [Element(k, place, unit[k], at, q=self.stock.q(k)) for place, k in _LUMPED]  # type: ignore[arg-type]
+        line = Element("line", "series", math.degrees(1), at, permittivity=self.permittivity)
+        stubs = [replace(line, kind="stub", place="shunt", end=end) for end in ("open", "short")]  # type: ignore[arg-type]
+        places: tuple[Place, ...] = ("series", "shunt")
+        shelf = self.stock.shelf if self.stock.library else ()
+        sold = [replace(element, place=place) for element in shelf for place in places]
+        empty = [empty_position(place, at) for place in places[::-1]]
+        return (*empty, *lumped, line, *stubs, *sold)
+
+    @cached_property
+    def in_series(self) -> BoolArray:
+        """For each kind, whether it is a lumped part or a jumper in series."""
+        return np.array([e.place == "series" and e.kind != "line" for e in self.elements])
+
+    @cached_property
+    def impedances(self) -> FloatArray:
+        """The (a, b, c) of each kind: at size 1 it is a + j(b w − c/w), where w is f/f₀."""
+        return np.array(
+            [
+                (1 / e.q if e.q else 0, e.kind == "L", e.kind == "C")
+                if e.kind in "LC"
+                else (1, 0, 0)
+                for e in self.elements
+            ],
+            float,
+        ).T
+
+    @cached_property
+    def parasitics(self) -> FloatArray:
+        """The sizes (3, P) of the trace, pad and via at each position; a bridge has none."""
+        own = np.array([(b.trace_h / OHM, b.pad_f * OHM, b.via_h / OHM) for b in self.boards])
+        sizes = 2 * math.pi * self.stock.frequency_hz * np.repeat(own.T, self.depth, axis=1)
+        return np.pad(sizes, ((0, 0), (0, len(self.bridges))))
+
+    @cached_property
+    def powers(self) -> list[int]:
+        """A size goes as this power of the value."""
+        return [
+            POWERS[e.kind] * (1 if e.place == "series" else -1) if e.lumped else 1
+            for e in self.elements
+        ]
+
+    @cached_property
+    def limits(self) -> FloatArray:
+        """The least and the greatest size (2, kinds). A library part has its one size."""
+        limits = np.zeros((2, len(self.elements)))
+        for kind, element in enumerate(self.elements):
+            if element.part:
+                impedance = element.branches(np.array([element.frequency_hz]))[1][0]
+                limits[:, kind] = (abs(impedance.imag) / OHM) ** (1 if self.in_series[kind] else -1)
+            elif element.fitted:
+                values = np.divide(self.stock.limits(element.kind), element.value)
+                limits[:, kind] = np.sort(values ** self.powers[kind])
+        return limits
+
+    def errors(self, batch: Batch, tolerance: Tolerance) -> FloatArray:
+        """Return how far each size (P, K) may be off."""
+        own = {kind: widths for kind, *widths in tolerance.kinds}
+        usual, kinds = (tolerance.fraction, 0), batch.kinds
+        fraction, amount = np.array([own.get(e.kind, usual) for e in self.elements]).T[:, kinds]
+        # A library part's size at the design frequency stands in for its value.
+        units = np.array(
+            [self.elements[self.free_kind(k)].value for k in range(len(self.elements))]
+        )
+        values = units[kinds] * np.maximum(batch.sizes, 1e-30) ** np.array(self.powers)[kinds]
+        return np.asarray(batch.sizes * np.clip(amount / np.maximum(values, 1e-30), fraction, 1))
+
+    def kinds(self, series: bool) -> tuple[int, ...]:
+        """Return the kinds of freely chosen parts for a place."""
+        first = SERIES_L if series else SHUNT_L
+        return tuple(k for k in range(first, first + 2 + self.resistors) if self._on_offer[k])
+
+    @cached_property
+    def _on_offer(self) -> list[bool]:
+        sold = {element.kind for element in self.stock.shelf} if self.stock.discrete else "LC"
+        return [element.kind in {*sold, "R"} for element in self.elements]
+
+    def free_kind(self, kind: int) -> int:
+        """Return the kind that stands for a library part while its value is free."""
+        element = self.elements[kind]
+        return _LUMPED[element.place, element.kind] if element.part else kind
+
+    def allows(self, port: int, parts: Ladder) -> bool:
+        """Tell whether a port may have this ladder."""
+        kinds = [self.free_kind(part.kind) for part in parts if part.kind > JUMPER]
+        footprint = self.footprints[port]
+        if footprint and footprint != tuple(self.in_series[part.kind] for part in parts):
+            return False
+        if len(kinds) > self.most[port] or port in (
+            self.dc_path if SERIES_C in kinds else self.dc_block
+        ):
+            return False
+        if any(kind >= LINE for kind in kinds):
+            stub = kinds[-1] > LINE and kinds[:-1] in ([], [LINE])
+            return stub and "stub" in (self.topologies or ())
+        if not all(self._on_offer[kind] for kind in kinds):
+            return False
+        if self.topologies is None or not kinds:
+            return True
+        places = "".join("s" if kind < SHUNT_L else "p" for kind in kinds)
+        return _TOPOLOGIES.get(places) in self.topologies
+
+    def holds(self, candidate: Candidate) -> bool:
+        """Tell whether a whole circuit may be built."""
+        return all(map(self.allows, range(self.ports), candidate.ladders)) and self.admits(
+            candidate
+        )
+
+    def admits(self, candidate: Candidate) -> bool:
+        """Tell whether the bridges stand in order, and lead DC round no blocking capacitor."""
+        reached = [0] * self.ports
+        for pair, part, after in zip(self.bridges, candidate.bridges, candidate.after, strict=True):
+            for port, count in zip(pair, after, strict=True) if part.kind else ():
+                own = candidate.ladders[port]
+                if not reached[port] <= count <= len(own):
+                    return False
+                reached[port] = count
+                blocked = any(self.free_kind(outer.kind) == SERIES_C for outer in own[count:])
+                if port in self.dc_block and self.free_kind(part.kind) != SHUNT_C and not blocked:
+                    return False
+        return True
+
+    def bare(self, port: int) -> Ladder:
+        """Return a port's ladder without parts."""
+        return tuple(
+            Part(JUMPER if series else EMPTY, 0.0) for series in self.footprints[port] or ()
+        )
+
+    def pack(self, candidates: Sequence[Candidate]) -> Batch:
+        """Return the circuits as arrays, with their sizes brought within range."""
+        padding = [(Part(EMPTY, 0.0),) * (self.depth - count) for count in range(self.depth + 1)]
+        flat = [
+            number
+            for c in candidates
+            for own in (*(own + padding[len(own)] for own in c.ladders), c.bridges)
+            for part in own
+            for number in part
+        ]
+        table = np.array(flat, float).reshape(len(candidates), -1, 2).T
+        kinds = table[0].astype(int)
+        sizes = np.clip(table[1], *self.limits[:, kinds])
+        reach = np.array([c.reach for c in candidates]).T
+        after = np.array([c.after for c in candidates], int).reshape(len(candidates), -1, 2)
+        return Batch(kinds, np.concatenate([sizes, reach]), after.transpose(1, 2, 0))
+
+    def unpack(self, batch: Batch) -> list[Candidate]:
+        """Return the circuits of a batch."""
+        found, end = [], self.ports * self.depth
+        after = batch.after.transpose(2, 0, 1).tolist()
+        for kinds, sizes, at in zip(
+            batch.kinds.T.tolist(), batch.sizes.T.tolist(), after, strict=True
+        ):
+            parts = list(map(Part, kinds, sizes))
+            ladders = tuple(
+                tuple(parts[first : first + len(footprint)])
+                if footprint
+                else tuple(part for part in parts[first : first + self.depth] if part.kind)
+                for first, footprint in zip(range(0, end, self.depth), self.footprints, strict=True)
+            )
+            reach = tuple(sizes[len(kinds) :])
+            found.append(Candidate(ladders, tuple(parts[end:]), tuple(map(tuple, at)), reach))
+        return found
+
+    def circuit(self, candidate: Candidate) -> Circuit:
+        """Return a candidate in real units."""
+        networks = tuple(
+            ladder(port + 1, [self._element(part, port) for part in own[::-1]])
+            for port, own in enumerate(candidate.ladders)
+        )
+        bridges = tuple(
+            Bridge((first + 1, second + 1), after, replace(self._element(part, 0), place="series"))
+            for (first, second), part, after in zip(
+                self.bridges, candidate.bridges, candidate.after, strict=True
+            )
+            if part.kind
+        )
+        return Circuit(networks, bridges, self.boards)
+
+    def _element(self, part: Part, port: int) -> Element:
+        element = self.elements[part.kind]
+        if element.part or not element.fitted:
+            return element
+        value = element.value * part.size ** self.powers[part.kind]
+        if not element.lumped:
+            return replace(element, value=value, impedance_ohm=self.line_ohm[port])
+        # Twelve digits make a standard value 4.7e-09 again, and not 4.700000000000001e-09.
+        return replace(element, value=float(f"{value:.12g}"))
+
+    def part(self, element: Element, place: Place | None = None) -> Part:
+        """Return the freely chosen part that equals an element at the design frequency."""
+        if not element.fitted:
+            return Part(JUMPER if element.place == "series" else EMPTY, 0.0)
+        if element.lumped:
+            kind = _LUMPED[place or element.place, element.kind]
+        else:
+            kind = {None: LINE, "open": OPEN, "short": SHORT}[element.end]
+        return Part(
+            kind, (element.effective_value / self.elements[kind].value) ** self.powers[kind]
+        )
+
+    def candidate(self, circuit: Circuit) -> Candidate:
+        """Return the candidate that equals a circuit."""
+        ladders = tuple(tuple(map(self.part, n.elements[::-1])) for n in circuit.networks)
+        bridges, after = [Part(EMPTY, 0.0)] * len(self.bridges), [(0, 0)] * len(self.bridges)
+        for bridge in circuit.bridges:
+            for index, pair in enumerate(self.bridges):
+                if {pair[0] + 1, pair[1] + 1} == set(bridge.ports):
+                    bridges[index] = self.part(bridge.element, "shunt")
+                    after[index] = bridge.after[:: 1 if pair[0] + 1 == bridge.ports[0] else -1]  # type: ignore[assignment]
+        return Candidate(ladders, tuple(bridges), tuple(after))
+
+
+_TOPOLOGIES = {"s": "l", "p": "l", "sp": "l", "ps": "l", "sps": "t", "psp": "pi"}
