@@ -29,6 +29,8 @@ def predict(
     q_inductor: float | str | None = None,
     q_capacitor: float | str | None = None,
     series: str | None = None,
+    inductance_h: tuple[float, float] | None = None,
+    capacitance_f: tuple[float, float] | None = None,
     library: PathLike | None = None,
     tolerance: ToleranceLike = 0.02,
     trials: int = 200,
@@ -54,8 +56,9 @@ def predict(
         Shorthand for a limit on every port's reflectance, in dB, and for bands, in hertz.
     q_inductor, q_capacitor
         The parts' Q at the design frequency. By default they are lossless.
-    series
-        The standard values, such as `"E24"`, that `retune` may offer in their place.
+    series, inductance_h, capacitance_f
+        What `retune` may offer in their place: standard values such as `"E24"`, and the ranges in
+        henries and farads.
     library
         A folder of makers' two-port files, whose names can then stand in place of values.
     tolerance, trials, seed
@@ -82,7 +85,7 @@ def predict(
     q = [None if given is None else parse_number(given) for given in (q_inductor, q_capacitor)]
     shelf, notices = read_library(library, np.append(edges, frequency_hz)) if library else ((), ())
     name = series.strip().upper() if series else None
-    stock = Stock(frequency_hz, q[0], q[1], series=name, library=shelf)
+    stock = Stock(frequency_hz, q[0], q[1], inductance_h, capacitance_f, name, shelf)
     circuit = read_parts(parts, stock, as_boards(board, device.nports, frequency_hz))
     used = {
         "max_parts": max(3, *(len(own.elements) for own in circuit.networks)),

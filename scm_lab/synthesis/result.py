@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -223,6 +223,11 @@ class Design(Result):
     def bandwidth_hz(self) -> float | None:
         """The width of the band around `frequency_hz` in which all ports meet the limit."""
         return _width(self.band_edges_hz)
+
+    @property
+    def predicted_figures(self) -> tuple[Figure, ...]:
+        """The `figures` with their values after matching moved to the `predicted` column."""
+        return tuple(replace(item, predicted=item.after, after=None) for item in self.figures)
 
     def levels_db(self) -> tuple[FloatArray, FloatArray]:
         """Return |S| in dB (N, N) at `frequency_hz` on `z0`: before, and as predicted."""

@@ -9,7 +9,7 @@ from skrf.media import DefinedGammaZ0
 from scm_lab.core.networks import make_network
 from scm_lab.devices import builtin_device
 from scm_lab.specs import Spec
-from scm_lab.synthesis import design
+from scm_lab.synthesis import design, predict
 
 SWEEP_HZ = np.linspace(3e9, 7e9, 401)
 ANY_PHASE = Spec(kind="other")
@@ -17,13 +17,47 @@ ON_CHIP = {"q_inductor": 20, "q_capacitor": 100}
 
 
 @cache
-def balun():
-    return builtin_device("balun", SWEEP_HZ)
+def balun(step=1):
+    return builtin_device("balun", SWEEP_HZ[::step])
 
 
 @cache
 def balun_design(**options):
     return design(balun(), 5e9, **options)
+
+
+BOARD = {
+    "footprint": ["shunt", "series", "shunt"],
+    "device_line": "70 ps",
+    "pad": "0.15 pF",
+    "via": "0.4 nH",
+    "trace": "0.3 nH",
+    "2": {"feed_line": {"delay": "-20 ps", "impedance": 45}},
+}
+GIVEN = {
+    "matched": (
+        "1: series 3.788nH, shunt 0.5238pF, series 4.445nH; 2: shunt 1.204pF, series 1.216pF; "
+        "3: shunt 0.7892pF, series 0.6274pF, shunt 0.2059pF",
+        {},
+    ),
+    "resistor": ("1: series 22ohm, shunt 2nH; 2: shunt 1k, series 1pF; 3: series 0R", ON_CHIP),
+    "bridge": (
+        "1: series 1pF, shunt 2nH; 2: series 1nH, shunt 3nH, series 2pF; 3: shunt 1pF; "
+        "2-1: 1.5pF after 2,1; 1-3: 4nH after 0",
+        ON_CHIP | {"board": {"pad": "0.1 pF", "via": "0.2 nH", "trace": "0.1 nH"}},
+    ),
+    "board": (
+        "1: series 1pF, shunt 2nH; 2: shunt 1pF, series jumper, shunt 150ohm",
+        ON_CHIP | {"board": BOARD},
+    ),
+}
+
+
+@cache
+def given_design(name, **options):
+    """A design for the balun that takes no search."""
+    parts, usual = GIVEN[name]
+    return predict(balun(10), parts, 5e9, **usual | options)
 
 
 def reflectance_db(network, at_hz):
@@ -45,7 +79,8 @@ def skrf_two_port(network, frequency_hz):
     whole = media.thru()
     for element in network.elements:
         if element.lumped:
-            part = (media.inductor if element.kind == "L" else media.capacitor)(element.value)
+            kinds = {"L": media.inductor, "C": media.capacitor, "R": media.resistor}
+            part = kinds[element.kind](element.value)
             if element.q:
                 reactance = 2 * np.pi * element.frequency_hz * element.value
                 reactance = reactance if element.kind == "L" else 1 / reactance

@@ -3,84 +3,80 @@
 from typing import TYPE_CHECKING
 
 from scm_lab.procedures.cli.output import Output, simulated_label
+from scm_lab.procedures.cli.show.spec import show_figures
+from scm_lab.text import format_db
 from scm_lab.units import format_frequency
 
 if TYPE_CHECKING:
     from scm_lab.synthesis import Design
 
-_MOST_SENSITIVE = 3
-_DEEPEST_DB = -100.0
-
-
-def level(level_db: float) -> str:
-    return f"< {_DEEPEST_DB:.0f} dB" if level_db < _DEEPEST_DB else f"{level_db:.1f} dB"
-
 
 def show_design(out: Output, design: "Design") -> None:
-    """Print the parts, the predicted levels, the band and the yield."""
-    from scm_lab.core.arrays import to_db
-    from scm_lab.specs.paths import main_paths
-    from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
-    from scm_lab.verification.results import parameter_name
+    """Print the parts, the predicted levels, the figures, the requirements and the yield."""
+    from scm_lab.procedures.report.sections.parts import predicted_requirements
+    from scm_lab.synthesis.wording import design_facts, yield_facts
 
     at = format_frequency(design.frequency_hz)
     out.line(
         f"Networks at {at}{simulated_label(design.simulated)}, parts from the outer port inward"
     )
-    rows = []
-    for network in design.networks:
-        first = [network.port, TOPOLOGY_NAMES[network.topology]]
-        for element in network.elements:
-            maker = [element.part.name] if element.part else []
-            rows.append([*first, element.name, element.place, element.label, *maker])
-            first = ["", ""]
-        if not network.elements:
-            rows.append([network.port, "no parts"])
-    maker = ["Maker's part"] if design.stock.library else []
-    out.table(["Port", "Topology", "Part", "Place", "Value", *maker], rows)
-    out.line()
-    before, after = to_db(design.match.before), to_db(design.predicted)
-    paths = [(port, port) for port in range(len(before))]
-    paths += [(to - 1, source - 1) for to, source in main_paths(before, after)]
-    lossy = design.stock.lossy
+    _show_parts(out, design)
+    losses = [f"{loss:.2f} dB" for loss in design.loss_db] if any(design.loss_db) else []
     out.table(
-        [f"At {at}", "Before", "Predicted", *(["Loss in the network"] if lossy else [])],
+        [f"At {at}", "Before", "Predicted", *["Loss in the network"] * bool(losses)],
         [
-            [parameter_name(path[0] + 1, path[1] + 1), level(before[path]), level(after[path])]
-            + ([f"{design.loss_db[path[0]]:.2f} dB"] if lossy and path[0] == path[1] else [])
-            for path in paths
+            [name, format_db(before), format_db(after), *losses[row : row + 1]]
+            for row, (name, before, after) in enumerate(design.level_rows())
         ],
     )
     out.line()
-    _show_band(out, design)
-    estimate = design.yield_estimate
-    if estimate.sensitivity:
-        out.line(
-            f"Yield: {round(estimate.fraction * estimate.trials)} of {estimate.trials} random "
-            f"builds with parts within {estimate.tolerance * 100:g}% meet the limit"
-            f"{' over the band' if design.band_hz else f' at {at}'}"
-        )
-    if estimate.sensitivity and estimate.tolerance:
-        out.line(f"Parts that matter most: {', '.join(estimate.sensitive_parts[:_MOST_SENSITIVE])}")
+    show_figures(out, design.predicted_figures)
+    if design.requirements:
+        out.table(*predicted_requirements(design))
+        out.line()
+    for label, text in design_facts(design) + yield_facts(design):
+        out.line(f"{label}: {text}")
 
 
-def _show_band(out: Output, design: "Design") -> None:
-    def edges(band_hz: tuple[float, float]) -> str:
-        return " to ".join(format_frequency(edge, 4) for edge in band_hz)
+def show_verdict(out: Output, design: "Design") -> None:
+    """Print whether the prediction meets the spec."""
+    from scm_lab.synthesis.wording import verdict_words
 
-    limit = f"{design.limit_db:g} dB"
-    if design.band_hz is not None:
-        verdict = "meets" if design.worst_db <= design.limit_db else "MISSES"
-        worst = level(design.worst_db)
-        out.line(f"Worst from {edges(design.band_hz)}: {worst}, which {verdict} {limit}")
-    if design.band_edges_hz is None:
-        out.line("Bandwidth: unknown, since the data has one frequency only")
-    elif design.bandwidth_hz:
-        width = format_frequency(design.bandwidth_hz, 3)
-        out.line(f"Bandwidth: {width} ({edges(design.band_edges_hz)}) with all ports under {limit}")
+    word = "DESIGNED" if design.passed else "MISSES THE SPEC"
+    out.line(f"{word}{simulated_label(design.simulated)}: {verdict_words(design)}")
+
+
+def _show_parts(out: Output, design: "Design") -> None:
+    from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
+    from scm_lab.synthesis.wording import bridge_place
+
+    rows: list[list[object]] = []
+    for network in design.networks:
+        first = [network.port, TOPOLOGY_NAMES[network.topology]]
+        for element in network.elements:
+            rows.append([*first, element.name, element.place, element.listing])
+            first = ["", ""]
+        if not network.elements:
+            rows.append([network.port, "no parts"])
+    for bridge in design.bridges:
+        ports, part = "-".join(map(str, bridge.ports)), bridge.element
+        rows.append([ports, "bridge", part.name, bridge_place(bridge), part.listing])
+    out.table(["Port", "Topology", "Part", "Place", "Value"], rows)
+    out.line()
+
+
+def show_choices(out: Output, design: "Design") -> None:
+    """Print the best design for each number of parts."""
+    from scm_lab.synthesis.wording import choice_table
+
+    if len(design.choices) > 1:
+        out.line()
+        out.line("The best found for each number of parts")
+        out.table(*choice_table(design))
 
 
 def show_alternatives(out: Output, design: "Design") -> None:
+    """Print each port's other exact networks."""
     from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
 
     rows = []
@@ -95,5 +91,8 @@ def show_alternatives(out: Output, design: "Design") -> None:
             parts, width = f"cannot be built: {network.note}", ""
         rows.append([network.port, TOPOLOGY_NAMES[network.topology] + form, width, parts])
     out.line()
+    if not rows:
+        out.line("There are no exact networks of ideal parts to list for this job.")
+        return
     out.line("Alternatives of ideal, lossless parts, each with the best ones at the other ports")
     out.table(["Port", "Topology", "Bandwidth", "Parts, from the outer port inward"], rows)

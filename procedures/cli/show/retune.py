@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from scm_lab.procedures.cli.output import Output, simulated_label
-from scm_lab.procedures.cli.show.design import level
+from scm_lab.text import format_db as level
 from scm_lab.units import format_quantity
 
 if TYPE_CHECKING:

@@ -1,110 +1,96 @@
 """The sections on a design: what it promises, its schematics, its parts and its yield."""
 
-from scm_lab.core.arrays import to_db
 from scm_lab.procedures.report.page import Block, Drawings, Facts, Note, Section, Table, Verdict
-from scm_lab.procedures.report.tables import format_level, without_empty_columns
-from scm_lab.specs.paths import main_paths
+from scm_lab.procedures.report.tables import (
+    VERDICTS,
+    Cells,
+    figure_table,
+    format_level,
+    requirement_table,
+    without_empty_columns,
+)
 from scm_lab.synthesis import Design, schematic_svg
 from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
+from scm_lab.synthesis.wording import choice_table, design_facts, verdict_words, yield_facts
 from scm_lab.units import format_frequency, format_quantity
-from scm_lab.verification.results import describe_place, parameter_name
-
-_MOST_SENSITIVE = 3
 
 
 def design_verdict(design: Design) -> Verdict:
     """Return what the design predicts. It is never a pass, since nothing has been measured."""
-    found = (
-        f"predicted worst port {describe_place(design.frequency_hz, design.band_hz)}: "
-        f"{format_level(design.worst_db)} dB"
-    )
-    if design.worst_db > design.limit_db:
-        return Verdict("LIMIT MISSED", False, f"{found}; the limit is {design.limit_db:g} dB")
-    return Verdict("DESIGNED", None, f"{found}; not yet verified")
+    if not design.passed:
+        return Verdict("LIMIT MISSED", False, f"as predicted, {verdict_words(design)}")
+    return Verdict("DESIGNED", None, f"{verdict_words(design)}; not yet verified")
+
+
+def predicted_requirements(design: Design) -> Cells:
+    """Return a row for each requirement. The word PASS is kept for what was measured."""
+    words = {"Result": "Predicted", VERDICTS[True]: "met", VERDICTS[False]: "MISSED"}
+    header, rows = requirement_table(design.requirements)
+    header, *rows = ([words.get(cell, cell) for cell in row] for row in (header, *rows))
+    return header, rows
 
 
 def prediction_tables(design: Design) -> list[Block]:
-    """Return each port and main path at the design frequency, before and as predicted."""
-    old, new = to_db(design.match.before), to_db(design.predicted)
-    entries = [(port, port) for port in range(1, len(old) + 1)] + main_paths(old, new)
-    rows = [
-        [parameter_name(to, source), *(format_level(s[to - 1, source - 1]) for s in (old, new))]
-        for to, source in entries
+    """Return the requirements and figures, and the levels at the design frequency."""
+    levels = [[name, *map(format_level, pair)] for name, *pair in design.level_rows()]
+    tables = [
+        Table(*predicted_requirements(design)),
+        Table(*figure_table(design.predicted_figures)),
+        Table([f"At {format_frequency(design.frequency_hz)}", "Before dB", "Predicted dB"], levels),
     ]
-    return [
-        Table([f"At {format_frequency(design.frequency_hz)}", "Before dB", "Predicted dB"], rows)
-    ]
+    return [table for table in tables if table.rows]
 
 
 def networks_section(design: Design) -> Section:
-    """Return the band and the schematics."""
-    drawings = [
-        (
-            f"Port {network.port}: {TOPOLOGY_NAMES[network.topology]}",
-            schematic_svg(design, network.port),
+    """Return the band, the schematics and the best design for each number of parts."""
+    if design.bridges:
+        drawings = [("The networks and their bridge", schematic_svg(design))]
+    else:
+        drawings = [
+            (f"Port {own.port}: {TOPOLOGY_NAMES[own.topology]}", schematic_svg(design, own.port))
+            for own in design.networks
+        ]
+    facts = [("Parts", _stock(design)), *design_facts(design)]
+    if any(design.loss_db):
+        facts.append(
+            ("Dissipation, by port", ", ".join(f"{x:.2f}" for x in design.loss_db) + " dB")
         )
-        for network in design.networks
-    ]
-    losses = ", ".join(f"{abs(loss):.2f}" for loss in design.loss_db)
-    facts = [("Parts", _stock(design)), ("Predicted band", _band(design))]
-    if design.stock.lossy:
-        facts.append(("Dissipation, by port", f"{losses} dB"))
-    return Section("Matching networks", [Facts(facts), Drawings(drawings)])
+    blocks: list[Block] = [Facts(facts), Drawings(drawings)]
+    if len(design.choices) > 1:
+        blocks += [Note("The best found for each number of parts:"), Table(*choice_table(design))]
+    return Section("Matching networks", blocks)
 
 
 def parts_section(design: Design) -> Section:
     """Return the yield and the parts list."""
-    estimate = design.yield_estimate
+    if not design.circuit.elements:
+        return Section("Parts and yield", [Note("No port has a part.")])
+    moves = design.yield_estimate.sensitivity
     rows = [
         [
-            str(network.port),
+            f"{port}-{other}" if other else str(port),
             element.name,
-            element.place,
-            element.label,
-            element.part.name if element.part else "",
-            format_quantity(element.resistance_ohm, "Ω", 3) if element.resistance_ohm else "",
-            f"{estimate.sensitivity[element.name]:.4f}",
+            "bridge" if other else element.place,
+            element.listing,
+            format_quantity(ohm, "Ω", 3) if (ohm := element.resistance_ohm) else "",
+            f"{moves[element.name]:.4f}" if element.name in moves else "",
         ]
-        for network in design.networks
-        for element in network.elements
+        for port, other, element in design.positions()
     ]
-    if not rows:
-        return Section("Parts and yield", [Note("No port needs a part.")])
-    header = ["Port", "Name", "Place", "Value", "Library part", "Series resistance", "Sensitivity"]
-    off = f"{100 * estimate.tolerance:g}%"
-    facts = [
-        (
-            "Predicted yield",
-            f"{estimate.fraction:.1%} of {estimate.trials} simulated builds, each part within "
-            f"±{off}, meet {design.limit_db:g} dB "
-            f"{describe_place(design.frequency_hz, design.band_hz)} (seed {estimate.seed})",
-        ),
-        ("Parts that matter most", ", ".join(estimate.sensitive_parts[:_MOST_SENSITIVE])),
-    ]
+    header = ["Port", "Name", "Place", "Value", "Series resistance", "Sensitivity"]
     note = (
         "Parts are listed from the outer port inward. Sensitivity is how far a reflection moves "
-        f"when that part alone is off by {off}; the limit is "
-        f"{10 ** (design.limit_db / 20):.3g}."
+        f"when that part alone is off by its tolerance; {design.limit_db:g} dB is "
+        f"{10 ** (design.limit_db / 20):.3g}. The builds' seed is {design.yield_estimate.seed}."
     )
     table = Table(*without_empty_columns(header, rows))
-    return Section("Parts and yield", [Facts(facts), table, Note(note)])
-
-
-def _band(design: Design) -> str:
-    if design.band_edges_hz is None:
-        return "unknown, since the data has one frequency only"
-    if not design.bandwidth_hz:
-        return f"none: a port is above {design.limit_db:g} dB at the design frequency"
-    low, high = (format_frequency(edge, 4) for edge in design.band_edges_hz)
-    width = format_frequency(design.bandwidth_hz, 3)
-    share = design.bandwidth_hz / design.frequency_hz
-    return f"all ports under {design.limit_db:g} dB from {low} to {high}: {width} ({share:.1%})"
+    return Section("Parts and yield", [Facts(yield_facts(design)), table, Note(note)])
 
 
 def _stock(design: Design) -> str:
-    stock = design.stock
-    if not any(element.lumped for network in design.networks for element in network.elements):
-        return "lossless lines and stubs" if any(n.elements for n in design.networks) else "none"
+    stock, elements = design.stock, design.circuit.elements
+    if not any(element.lumped for element in elements):
+        return "lossless lines and stubs" if design.circuit.part_count else "none"
     if stock.library:
         return "from a library of two-port files"
     words = [f"{stock.series} values" if stock.series else "exact values"]

@@ -1,17 +1,16 @@
-"""Voltages and currents carried through a circuit's steps, and what follows from them.
+"""Waves carried from a device through a circuit's steps, and what follows from them."""
 
-Each column of V and I (..., F, N, N) is one way of driving the device. A step changes one or two
-rows; one solve at the outer ports then picks the drives that are unit incident waves.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.core.batched import solve
+from scm_lab.core.batched import add_to_diagonal, solve
 from scm_lab.synthesis.circuit.layout import Parameter, Step
+
+_WIRE: tuple[Any, ...] = (1 + 0j, 0j, 0j, 1 + 0j)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,45 +40,87 @@ def terminals(s: ComplexArray, z0: ComplexArray) -> tuple[ComplexArray, ComplexA
 
 
 def carry(
-    s: ComplexArray,
-    inner_z0: ComplexArray,
-    steps: Sequence[Step],
-    outer_z0: ComplexArray,
-    probes: list[ComplexArray] | None = None,
+    s: ComplexArray, inner_z0: ComplexArray, steps: Sequence[Step], outer_z0: ComplexArray
 ) -> Waves:
     """Return the waves of a device `s` on `inner_z0` behind the steps, on `outer_z0` (F, N).
 
-    `probes` gains, for each step, the currents and voltages (K, F, N) that a change of it acts on.
+    Each port's steps are gathered in a chain matrix, which joins the device as a two-port.
     """
-    volts, amps = terminals(s, inner_z0)
-    v, i = list(np.moveaxis(volts, -2, 0)), list(np.moveaxis(amps, -2, 0))
+    chains, current, inner = [_WIRE] * s.shape[-1], s, None
+
+    def joined(found: tuple[ComplexArray, ComplexArray]) -> tuple[ComplexArray, ComplexArray]:
+        return found[0], found[1] if inner is None else inner @ found[1]
+
     for step in steps:
-        k, value, ohm = step.ports[0], step.value[..., None], step.impedance_ohm
-        if step.place == "series":
-            probe = [i[k]]
-            v[k] = v[k] + value * i[k]
-        elif step.place == "shunt":
-            probe = [1j * v[k]]
-            i[k] = i[k] + value * v[k]
-        elif step.place == "bridge":
+        if step.place == "bridge":
+            current, inner = joined(_behind_chains(current, inner_z0, chains, inner_z0))
+            current, inner = joined(_behind_bridge(current, inner_z0, step))
+            chains = [_WIRE] * len(chains)
+        else:
+            a, b, c, d = chains[step.ports[0]]
+            (a, c), (b, d) = _through(step, a, c), _through(step, b, d)
+            chains[step.ports[0]] = (a, b, c, d)
+    return Waves(*joined(_behind_chains(current, inner_z0, chains, outer_z0)), s)
+
+
+def _through(step: Step, v: Any, i: Any) -> tuple[Any, Any]:
+    """Return V and I (..., F) on the outer side of a step in one port."""
+    if step.place == "series":
+        return v + step.value * i, i
+    if step.place == "shunt":
+        return v, i + step.value * v
+    cosh, sinh, ohm = np.cosh(step.value), np.sinh(step.value), step.impedance_ohm
+    return v * cosh + i * sinh * ohm, i * cosh + v * sinh / ohm
+
+
+def _behind_chains(
+    s: ComplexArray, inner_z0: ComplexArray, chains: Sequence[Any], outer_z0: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return S behind the ports' chain matrices, and the waves that enter `s`."""
+    entries = np.broadcast_arrays(inner_z0[:, 0], *(x for chain in chains for x in chain))[1:]
+    a, b, c, d = (np.stack(entries[k::4], axis=-1) for k in range(4))
+    v, i = a * inner_z0.conj() + b, c * inner_z0.conj() + d
+    total = v + outer_z0 * i
+    through = 2 * np.sqrt(inner_z0.real * outer_z0.real) / total
+    back = (d * outer_z0 + b - inner_z0 * (c * outer_z0 + a)) / total
+    loop = add_to_diagonal(-back[..., None] * s, 1.0)
+    inner = solve(loop, np.broadcast_to(np.eye(len(chains)), loop.shape) * through[..., None, :])
+    return add_to_diagonal(
+        through[..., None] * (s @ inner), (v - outer_z0.conj() * i) / total
+    ), inner
+
+
+def _behind_bridge(
+    s: ComplexArray, z0: ComplexArray, step: Step
+) -> tuple[ComplexArray, ComplexArray]:
+    """Return S with a bridge across two ports, and the waves that enter `s`.
+
+    A current J that leaves a port for the bridge takes z0 J / 2√R from the wave that enters.
+    """
+    volts, (first, second) = terminals(s, z0)[0], step.ports
+    across = volts[..., first, :] - volts[..., second, :]
+    signs = np.eye(s.shape[-1])[first] - np.eye(s.shape[-1])[second]
+    taken = signs * z0 / (2 * np.sqrt(z0.real))
+    current = across * (step.value / (1 + step.value * (across * taken).sum(axis=-1)))[..., None]
+    inner = add_to_diagonal(-taken[..., None] * current[..., None, :], 1.0)
+    return s @ inner - taken.conj()[..., None] * current[..., None, :], inner
+
+
+def _probes(s: ComplexArray, z0: ComplexArray, steps: Sequence[Step]) -> Iterator[ComplexArray]:
+    """Yield for each step what a change of it acts on (F, K, N), by the wave into the device."""
+    v, i = (list(np.moveaxis(rows, 0, -1)) for rows in terminals(s, z0))
+    for step in steps:
+        k, root = step.ports[0], step.impedance_ohm**0.5
+        if step.place == "bridge":
             other = step.ports[1]
             across = v[k] - v[other]
-            probe = [1j * across]
-            i[k], i[other] = i[k] + value * across, i[other] - value * across
+            rows = [1j * across]
+            i[k], i[other] = i[k] + step.value * across, i[other] - step.value * across
         else:
-            probe = [i[k] * ohm**0.5, 1j * v[k] / ohm**0.5]
-            cosh, sinh = np.cosh(value), np.sinh(value)
-            v[k], i[k] = v[k] * cosh + i[k] * sinh * ohm, i[k] * cosh + v[k] * sinh / ohm
-        if probes is not None:
-            probes.append(np.array(probe))
-    rows = np.stack(np.broadcast_arrays(*v, *i), axis=-2)
-    volts, amps, z = rows[..., : len(v), :], rows[..., len(v) :, :], outer_z0[..., None]
-    incident = (volts + z * amps) / (2 * np.sqrt(z.real))
-    # Rows of unlike size, as behind series capacitors near DC, would mislead the pivoting.
-    size = np.abs(incident).max(axis=-1, keepdims=True)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        inner = solve(incident / size, np.eye(len(v)) / size + 0j)
-    return Waves(np.eye(len(v)) - (np.sqrt(z.real) * amps) @ inner, inner, s)
+            both = [i[k] * root, 1j * v[k] / root]
+            rows = {"series": [i[k]], "shunt": [1j * v[k]], "line": both}[step.place]
+            v[k], i[k] = _through(step, v[k], i[k])
+        yield np.moveaxis(np.array(rows), -1, 0)
 
 
 def seen_by_device(
@@ -104,15 +145,13 @@ def differentiate(
     tilde marks the same circuit with the device transposed. Without `whole`, the slopes are of
     the reflections only (F, N, K).
     """
-    forward: list[ComplexArray] = []
-    backward: list[ComplexArray] = []
-    waves = carry(s, inner_z0, steps, outer_z0, forward)
-    adjoint = carry(s.mT, inner_z0, steps, outer_z0, backward)
+    waves, adjoint = (carry(each, inner_z0, steps, outer_z0) for each in (s, s.mT))
+    forward, backward = (_probes(each, inner_z0, steps) for each in (s, s.mT))
     column = {parameter: index for index, parameter in enumerate(parameters)}
     slopes = np.zeros((len(parameters), *waves.s.shape[: 2 + whole]), complex)
     for step, there, back in zip(steps, forward, backward, strict=True):
         if wanted := [parameter for parameter in step.slopes if parameter in column]:
-            left, right = back.swapaxes(0, 1) @ adjoint.inner, there.swapaxes(0, 1) @ waves.inner
+            left, right = back @ adjoint.inner, there @ waves.inner
             change = left.mT @ right if whole else (left * right).sum(axis=1)
             for parameter in wanted:
                 slopes[column[parameter]] += (change.T * step.slopes[parameter]).T / 2

@@ -75,10 +75,13 @@ def schematic_svg(design: Design, port: int | None = None) -> str:
         if ends := [k for k in sorted(bridge.ports) if k in rails]:
             column = next(c for c, item in cells[ends[0] - 1].items() if item is bridge)
             _draw_bridge(sheet, bridge, sheet.middle(column), {k: rails[k] for k in ends})
-    if design.simulated:
-        sheet.text(_MARGIN, top + 4, [f"Designed from {SIMULATED}"])
-        top += 14
-    return sheet.svg(top)
+    parasitics = {k: circuit.boards[k - 1].describe(lines=False) for k in shown}
+    notes = [f"Port {k} also has {words}" for k, words in parasitics.items() if words]
+    if notes and len(set(parasitics.values())) == 1:
+        notes = [f"The board also has {parasitics[shown[0]]}"]
+    notes += [f"Designed from {SIMULATED}"] * design.simulated
+    sheet.text(_MARGIN, top + 4, notes)
+    return sheet.svg(top + _LINE * len(notes))
 
 
 def _columns(circuit: Circuit) -> list[_Cells]:
@@ -167,7 +170,7 @@ def _draw_port(
     sheet: _Sheet, circuit: Circuit, port: int, cells: _Cells, top: float
 ) -> tuple[float, float]:
     """Draw one port's row from `top` down. Return where its rail is, and where the row ends."""
-    network, board = circuit.networks[port - 1], circuit.boards[port - 1]
+    network = circuit.networks[port - 1]
     what = TOPOLOGY_NAMES[network.topology] if network.topology != "none" else "no parts"
     sheet.text(_MARGIN, top + 16, [f"Port {port}: {what}"], bold=True)
     above = max((len(_labels(item)) for item in cells.values() if _in_series(item)), default=1)
@@ -188,10 +191,7 @@ def _draw_port(
         sheet.symbol("Dot", (x, rail), open=True)
         sheet.text(x, rail + 18, [word], "middle")
     hanging = not all(map(_in_series, cells.values()))
-    bottom = rail + (_DROP * _POINTS_PER_UNIT + 24 if hanging else 32)
-    if parasitics := board.describe(lines=False):
-        sheet.text(sheet.right, top + 16, [f"with {parasitics}"], "end")
-    return rail, bottom
+    return rail, rail + (_DROP * _POINTS_PER_UNIT + 24 if hanging else 32)
 
 
 def _draw_bridge(sheet: _Sheet, bridge: Bridge, x: float, rails: dict[int, float]) -> None:
@@ -210,7 +210,8 @@ def _hang(
 ) -> float:
     """Draw a part downward from the rail: to ground, to an open end, or (None) to a wire."""
     foot = rail + _DROP * _POINTS_PER_UNIT
-    sheet.symbol(_symbol(element), (x, rail), (x, foot))
+    style = {} if element.fitted else {"color": _BOARD_COLOUR, "ls": ":"}
+    sheet.symbol(_symbol(element), (x, rail), (x, foot), **style)
     sheet.symbol("Dot", (x, rail))
     if grounded:
         sheet.symbol("Ground", (x, foot), lead=False)
@@ -226,7 +227,6 @@ def _in_series(item: Any) -> bool:
 
 def _symbol(item: Any) -> str:
     known = {"L": "Inductor", "C": "Capacitor", "R": "Resistor", "jumper": "Resistor"}
-    known["none"] = "SparkGap"
     return known.get(getattr(item, "kind", ""), "ResistorIEC")
 
 

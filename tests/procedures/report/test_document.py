@@ -1,5 +1,4 @@
 import base64
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,7 +12,7 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
 from scm_lab.matching import match
 from scm_lab.procedures.report import write_report
-from scm_lab.synthesis import design
+from scm_lab.synthesis import design, predict
 from scm_lab.verification import verify
 
 
@@ -84,14 +83,14 @@ def test_a_design_is_not_a_pass_and_shows_every_part(report, designed):
             assert element.name in "".join(ElementTree.fromstring(svg).itertext())
             row = [str(network.port), element.name, element.place, element.label]
             assert row in [cells[:4] for cells in page.rows]
-    assert f"{made.yield_estimate.fraction:.1%} of 20 simulated builds" in page.text
+    assert f"{20 * made.yield_estimate.fraction:.0f} of 20 random builds" in page.text
     assert "inductors of Q 40, lossless capacitors" in page.text
 
 
 def test_a_design_that_misses_its_band_says_so(report, designed):
-    before, made = designed
-    page = report(before, design=replace(made, band_hz=(1.1e9, 1.9e9), worst_db=-9.0))
-    assert page.verdict.startswith("LIMIT MISSED predicted worst port from 1.1 GHz to 1.9 GHz")
+    before = designed[0]
+    page = report(before, design=predict(before, "1: shunt 9pF", band_hz=(1.1e9, 1.9e9)))
+    assert page.verdict.startswith("LIMIT MISSED as predicted, reflectance <= -15 dB is missed")
 
 
 def test_one_frequency_gives_tables_and_smith_charts(report):

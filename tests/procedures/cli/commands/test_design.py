@@ -1,14 +1,14 @@
-"""`scm-lab design`, and the text of a second round."""
+"""`scm-lab design`."""
+
+import shutil
 
 import pytest
-from designs import ON_CHIP, SWEEP_HZ, balun, balun_design
+from designs import SWEEP_HZ
 
 from scm_lab.core.networks import SIMULATED, make_network
 from scm_lab.devices import builtin_device
 from scm_lab.files import write_network
-from scm_lab.procedures.cli.output import Output
-from scm_lab.procedures.cli.show.retune import show_retune
-from scm_lab.synthesis import build, read_design, retune
+from scm_lab.synthesis import read_design
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +35,7 @@ def test_json_has_the_networks_the_prediction_and_the_alternatives(cli, device):
 def test_text_and_files(cli, device, tmp_path):
     parts = ["--q-inductor", 20, "--q-capacitor", 100, "--series", "e24", "--topology", "l"]
     outputs = ["--out", tmp_path / "design", "--report", tmp_path / "design.html"]
-    result = cli("design", device, "--at", "5GHz", "--capacitance", "0.2pF:5pF", *parts, *outputs)
+    result = cli("design", device, "--at", "5GHz", "--capacitance", "0.2:5pF", *parts, *outputs)
     assert result.exit_code == 0
     for words in (SIMULATED, "Bandwidth: ", "Yield: ", "Loss in the network"):
         assert words in result.stdout
@@ -49,7 +49,7 @@ def test_a_band_that_cannot_be_met_fails(cli, device):
     result = cli("design", device, "--band", "4.6:5.4GHz", "--topology", "stub")
     assert result.exit_code == 1
     assert "Networks at 5 GHz" in result.stdout
-    assert "MISSES -15 dB" in result.stdout
+    assert "MISSES THE SPEC" in result.stdout
 
 
 def test_what_cannot_be_built_is_never_printed(cli, device, tmp_path):
@@ -72,8 +72,9 @@ def test_an_unmatchable_device_prints_no_design(cli, tmp_path):
     ("arguments", "words"),
     [
         ([], "--at 5GHz"),
-        (["--at", "5GHz", "--inductance", "1:10nH"], "both with units"),
-        (["--at", "5GHz", "--tolerance", "5"], "like 2%"),
+        (["--at", "5GHz", "--inductance", "1:10"], "with its unit"),
+        (["--at", "5GHz", "--parts", "1: series 1pF", "--resistors"], "steers the search"),
+        (["--at", "5GHz", "--tolerance", "5"], "like 0.02 or 2%"),
         (["--at", "5GHz", "--report", "INPUT"], "would be overwritten"),
         (["--at", "5GHz", "--out", "INPUT"], "is a file"),
     ],
@@ -92,11 +93,48 @@ def test_a_report_does_not_replace_another_measurement(cli, device, tmp_path):
     assert other.read_text(encoding="utf-8") == "measured"
 
 
-def test_a_second_round_reads_as_a_table(capsys):
-    made = balun_design(**ON_CHIP)
-    result = retune(made, balun(), build(made, balun(), tolerance=0.05))
-    show_retune(Output(as_json=False), result)
-    text = capsys.readouterr().out
-    assert SIMULATED in text
-    for row in result.rows:
-        assert f"{row.built / row.designed - 1:+.1%}" in text
+def test_own_parts_are_judged_by_the_job_and_written_though_they_miss(cli, device, tmp_path):
+    job = tmp_path / "job.toml"
+    job.write_text(
+        """
+        [spec]
+        bands = ["4.9:5.1 GHz"]
+        require = ["phase_error <= 90 deg"]
+        [design]
+        q_inductor = 20
+        max_parts = 2
+        tolerance = ["L 5%", "0.1 pF"]
+        [board]
+        footprint = ["series", "shunt"]
+        [board.2]
+        pad = "0.2 pF"
+        """,
+        encoding="utf-8",
+    )
+    given = [device, "--spec", job, "--parts", "1: series 4nH", "--parts", "2-3: 1pF after 0"]
+    assert "DESIGNED" in cli("design", *given).stdout
+    stricter = [*given, "--require", "S11 <= -30 dB", "--q-inductor", 40]
+    text = cli("design", *stricter, "--report", tmp_path / "page.html")
+    assert text.exit_code == 1
+    assert "MISSES THE SPEC" in text.stdout
+    assert "PASS" not in text.stdout
+    assert "LIMIT MISSED" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    result = cli("design", *stricter, "--out", tmp_path / "out", "--json")
+    data = result.json
+    assert (result.exit_code, data["passed"], data["frequency_hz"]) == (1, False, 5e9)
+    assert [item["passed"] for item in data["requirements"]] == [True, False]
+    first = data["networks"][0]["elements"]
+    assert [(part["kind"], part["q"]) for part in first] == [("L", 40), ("none", None)]
+    assert data["bridges"][0].items() >= {"ports": [2, 3], "after": [0, 0], "kind": "C"}.items()
+    assert [board["pad_f"] for board in data["board"]] == [0, 0.2e-12, 0]
+    assert data["figures"]["Sds21"]["after"] != data["figures"]["Sds21"]["before"]
+    assert "C 0.1 pF" in data["yield"]["tolerances"]
+    assert not read_design(tmp_path / "out")
+
+
+def test_a_runs_design_is_not_overwritten(cli, device, samples, tmp_path):
+    run = shutil.copytree(samples / "run_v1", tmp_path / "run")
+    stored = (run / "design" / "design.json").read_bytes()
+    result = cli("design", device, "--at", "5GHz", "--out", run / "design")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert (run / "design" / "design.json").read_bytes() == stored

@@ -18,7 +18,7 @@ from designs import (
 from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.files import read_network, write_network
-from scm_lab.synthesis import build, design, read_design, retune, save_design
+from scm_lab.synthesis import build, design, predict, read_design, retune, save_design
 from scm_lab.synthesis.parts.library import read_library
 
 E24 = "10 11 12 13 15 16 18 20 22 24 27 30 33 36 39 43 47 51 56 62 68 75 82 91"
@@ -189,3 +189,24 @@ def test_a_measured_parts_value_is_not_read_from_the_noise_at_its_first_point(tm
 def test_an_empty_library_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"holds no \.s2p files"):
         design(balun(), 5e9, library=tmp_path)
+
+
+def test_a_choke_is_not_offered_as_a_capacitor(data, tmp_path):
+    choke = read_network(data / "more-exports" / "choke.s2p")
+    jw = 2j * np.pi * choke.f
+    write_network(make_network(choke.f, choke.s), tmp_path / "unlabelled.s2p")
+    write_network(series_part(choke.f, 1 / (jw * 0.9e-12)), tmp_path / "choke far beyond.s2p")
+    write_network(series_part(choke.f, jw * 1e-9 + 1 / (jw * 5e-12)), tmp_path / "real.s2p")
+    parts, (warning,) = read_library(tmp_path, np.array([9e8]))
+    assert [part.name for part in parts] == ["real"]
+    assert warning.count("data starts above its self-resonance") == 2
+
+
+def test_a_library_part_is_listed_by_its_name_with_its_effective_value(tmp_path):
+    axis = np.append(1e7, SWEEP_HZ[::100])
+    jw = 2j * np.pi * axis
+    write_network(series_part(axis, jw * 0.2e-9 + 1 / (jw * 1e-12)), tmp_path / "GJM1R0.s2p")
+    row = predict(balun()[::100], "2: shunt GJM1R0", 5e9, library=tmp_path).parts().iloc[0]
+    assert row["label"] == "GJM1R0 (1.25 pF effective)"
+    expected = 1e-12 / (1 - (2 * np.pi * 5e9) ** 2 * 0.2e-21)
+    assert row["effective_value"] == pytest.approx(expected, rel=1e-6, abs=0)

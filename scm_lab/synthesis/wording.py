@@ -1,0 +1,128 @@
+"""A design in words and table cells, the same in the terminal and in the report."""
+
+from scm_lab.specs.outcomes import format_value
+from scm_lab.synthesis.circuit.notation import write_parts
+from scm_lab.synthesis.parts.elements import Bridge
+from scm_lab.synthesis.result import Choice, Design
+from scm_lab.synthesis.tolerance import GOAL_SHARE
+from scm_lab.text import format_db, listed
+from scm_lab.units import format_frequency
+
+_MOST_SENSITIVE = 3
+_MOST_BOARDS = 6
+
+
+def verdict_words(design: Design) -> str:
+    """Return in one sentence whether the prediction meets the spec."""
+    missed, total = [item for item in design.requirements if not item], len(design.requirements)
+    if missed:
+        more = f"; {len(missed)} of {total} requirements are missed" if missed[1:] else ""
+        return f"{missed[0]}{more}"
+    words = []
+    if total:
+        met = "every requirement" if total > 1 else design.requirements[0].text
+        words.append(f"the prediction meets {met}")
+    if design.goal is not None:
+        words.append(f"{_goal_name(design)} is {_goal_value(design, design.goal)}")
+    return "; ".join(words) or "there is no requirement to judge by"
+
+
+def design_facts(design: Design) -> list[tuple[str, str]]:
+    """Return labels and values: the board, the bandwidth and the Bode–Fano estimate."""
+    boards = [board.describe() for board in design.board]
+    facts = [("Board", boards[0])]
+    if len(set(boards)) > 1:
+        facts = [(f"Board at port {k}", text) for k, text in enumerate(boards[:_MOST_BOARDS], 1)]
+    facts += [("Bandwidth", _bandwidth(design)), ("Bode–Fano", _bode_fano(design))]
+    return [(label, text) for label, text in facts if text]
+
+
+def yield_facts(design: Design) -> list[tuple[str, str]]:
+    """Return labels and values: the yield, and the parts that decide it."""
+    estimate = design.yield_estimate
+    if not estimate.sensitivity:
+        return []
+    builds = f"{estimate.trials} random builds with parts within {estimate.tolerances}"
+    found = []
+    if design.requirements:
+        found.append(f"{round(estimate.fraction * estimate.trials)} of {builds} meet the spec")
+    if estimate.goal is not None:
+        share = f"{GOAL_SHARE:.0%}{'' if found else f' of {builds}'}"
+        found.append(f"{share} reach {_goal_value(design, estimate.goal)} in {_goal_name(design)}")
+    facts = [("Yield", "; ".join(found))]
+    if any(estimate.sensitivity.values()):
+        facts.append(
+            ("Parts that matter most", ", ".join(estimate.sensitive_parts[:_MOST_SENSITIVE]))
+        )
+    return facts
+
+
+def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
+    """Return a row for the best circuit with each number of parts."""
+    widest = design.goal is None and all(low == high for low, high in design.spec.bands)
+
+    def row(choice: Choice) -> list[str]:
+        if design.goal is not None:
+            merit = [_goal_value(design, choice.goal)]
+        else:
+            merit = [format_db(choice.worst_db), *[_width(choice.bandwidth_hz)] * widest]
+        verdict = f"misses {listed(choice.missed, 2)}" if choice.missed else "met"
+        return [
+            str(choice.circuit.part_count),
+            *merit,
+            verdict,
+            write_parts(choice.circuit) or "none",
+        ]
+
+    merits = (
+        ["Worst reflectance", *["Bandwidth"] * widest]
+        if design.goal is None
+        else [_goal_name(design)]
+    )
+    return ["Parts", *merits, "Spec", "Circuit"], [row(choice) for choice in design.choices]
+
+
+def bridge_place(bridge: Bridge) -> str:
+    """Return where a bridge stands, such as `2 parts from the device`."""
+    counts = list(dict.fromkeys(bridge.after))
+    if counts == [0]:
+        return "at the device"
+    return f"{listed(counts)} part{'s' * (counts != [1])} from the device"
+
+
+def _goal_name(design: Design) -> str:
+    names = design.spec.maximise + design.spec.minimise
+    return names[0] if len(names) == 1 else f"the worst of {listed(names)}"
+
+
+def _goal_value(design: Design, value: float | None) -> str:
+    return format_value(value, design.spec.goals[0].quantity.unit)
+
+
+def _width(width_hz: float | None) -> str:
+    return "unknown" if width_hz is None else format_frequency(width_hz, 3) if width_hz else "none"
+
+
+def _bandwidth(design: Design) -> str:
+    if design.band_edges_hz is None:
+        return "unknown, since the data has one frequency only"
+    if not design.bandwidth_hz:
+        return ""
+    (low, high), ends = design.band_edges_hz, design.predicted_network.f[[0, -1]]
+    more = " or more" if low <= ends[0] or high >= ends[1] else ""
+    return (
+        f"{_width(design.bandwidth_hz)}{more} ({format_frequency(low, 4)} to "
+        f"{format_frequency(high, 4)}) with all ports under {design.limit_db:g} dB"
+    )
+
+
+def _bode_fano(design: Design) -> str:
+    if (limit := design.bode_fano) is None:
+        return ""
+    if limit.reflectance_db is not None:
+        best = f"{format_db(limit.reflectance_db, floor_db=-60)} over the band"
+    elif limit.bandwidth_hz is not None and limit.bandwidth_hz < design.frequency_hz:
+        best = f"{_width(limit.bandwidth_hz)} under {design.limit_db:g} dB"
+    else:
+        best = "more than an octave"
+    return f"any number of lossless parts could reach {best} (an estimate, from Q = {limit.q:.3g})"

@@ -1,0 +1,192 @@
+"""Given parts, judged by a spec: the figures, the yield, and what the user is told."""
+
+import numpy as np
+import pytest
+from designs import BOARD, balun, given_design, random_device, skrf_behind, skrf_two_port
+
+from scm_lab import InputError, Spec, predict, read_network
+from scm_lab.core.networks import make_network
+from scm_lab.specs.noise import device_noise, noise_factor, output_impedance
+from scm_lab.synthesis import build
+from scm_lab.synthesis.circuit.notation import write_parts
+
+AXIS = np.linspace(1e9, 3e9, 21)
+
+
+def codes(made):
+    return {notice.code for notice in made.notices}
+
+
+def transistor():
+    """It has too much gain to be stable under 2 GHz."""
+    s = np.tile([[0.5j, 0.08], [3, 0.5]], (len(AXIS), 1, 1))
+    s[:, 1, 0] *= (2e9 / AXIS) ** 1.5
+    network = make_network(AXIS, s)
+    network.set_noise_a(
+        network.frequency, np.full(len(AXIS), 1.0), 0.3 + 0.2j + 0 * AXIS, 8 + 0 * AXIS
+    )
+    return network
+
+
+def test_a_design_is_true_only_if_it_meets_its_spec():
+    assert given_design("matched")
+    missed = given_design("matched", spec=Spec("4:6 GHz", "S11 <= -15 dB"))
+    assert not missed
+    assert "spec-missed" in codes(missed)
+    assert "MISSES S11" in repr(missed)
+    assert missed.yield_estimate.fraction == 0
+
+
+def test_requirements_are_judged_on_the_terminations_and_the_file_is_not():
+    spec = Spec("5 GHz", "Sdd22 <= -3 dB", balanced=(2, 3), z0=[75, "30-20j", "30-20j"])
+    made, plain = given_design("board", spec=spec), given_design("board")
+    np.testing.assert_allclose(made.predicted_network.s, plain.predicted_network.s)
+    faced = plain.predicted_network[20]
+    faced.renormalize([75, 30 - 20j, 30 - 20j], s_def="power")
+    s = faced.s[0]
+    expected = 20 * np.log10(abs(s[1, 1] + s[2, 2] - s[1, 2] - s[2, 1]) / 2)
+    assert made.requirements[0].worst == pytest.approx(expected, abs=1e-5)
+    np.testing.assert_allclose(made.levels_db()[1], faced.s_db[0], atol=1e-5)
+
+
+def test_efficiency_and_loss_are_what_an_attenuator_leaves():
+    pad = "shunt 150.48ohm, series 37.35ohm, shunt 150.48ohm"
+    made = predict(make_network([1e9], [[[0]]]), pad, spec=Spec(maximise="efficiency"))
+    assert (made.goal, made.loss_db[0]) == pytest.approx((-6, 6), abs=1e-3)
+    assert -6.1 < made.yield_estimate.goal < -6.02
+
+
+def test_the_noise_figure_is_friis_and_skrfs():
+    device, spec = transistor(), Spec("2 GHz", minimise="noise_figure")
+    parts = "1: shunt 1pF, series 3nH; 2: series 30ohm, shunt 9nH"
+    lossless = predict(device, parts.split(";")[0], spec=spec, trials=1)
+    first = skrf_two_port(lossless.networks[0], AXIS)
+    source = first.s22.z[:, 0, 0]
+    assert lossless.goal == pytest.approx(10 * np.log10(device.nf(source)[10]), abs=1e-6)
+
+    made = predict(device, parts, spec=spec, q_inductor=20, trials=1)
+    first, last = (skrf_two_port(network, AXIS) for network in made.networks)
+    source = first.s22.z[:, 0, 0]
+    out = output_impedance(device.s, device.z0, source)
+
+    def available(s, gamma):
+        loop = 1 - s[:, 0, 0] * gamma
+        seen = s[:, 1, 1] + s[:, 1, 0] ** 2 * gamma / loop
+        return abs(s[:, 1, 0] / loop) ** 2 * (1 - abs(gamma) ** 2) / (1 - abs(seen) ** 2)
+
+    gains = available(first.s, 0), available(last.flipped().s, (out - 50) / (out + 50))
+    friis = noise_factor(device_noise(device, AXIS), device.s, device.z0, source, *gains)
+    assert made.goal == pytest.approx(10 * np.log10(friis[10]), abs=1e-5)
+
+
+def test_instability_anywhere_in_the_file_is_named():
+    device = transistor()
+    made = predict(device, "1: series 2nH", 2.8e9, limit_db=-1)
+    unstable = AXIS[device.stability < 1]
+    (notice,) = (notice for notice in made.notices if notice.code == "unstable")
+    assert made
+    assert f"from 1 GHz to {unstable[-1] / 1e9:g} GHz" in notice
+
+    damped = predict(device, "1: series 47ohm; 2: shunt 47ohm", spec=Spec("2 GHz", "stable"))
+    assert damped
+    assert damped.predicted_network.stability.min() > 1
+    assert not codes(damped) & {"unstable", "unstable-if-lossless"}
+
+    lossy = predict(
+        device, "1: series 16nH; 2: shunt 1nH", spec=Spec("2 GHz", "stable"), q_inductor=4
+    )
+    assert lossy
+    assert codes(lossy) & {"unstable", "unstable-if-lossless"} == {"unstable-if-lossless"}
+
+
+def test_an_oscillation_behind_a_pad_is_not_stable():
+    """From outside it is passive, but the port and its inductor make a loop with gain."""
+    z = -20 + 1 / (2j * np.pi * AXIS * 2e-12)
+    device = make_network(AXIS, ((z - 50) / (z + 50))[:, None, None])
+    made = predict(device, "shunt 10ohm, series 500ohm, shunt 3nH", spec=Spec("2 GHz", "stable"))
+    assert np.abs(made.predicted_network.s).max() < 1
+    assert not made
+    assert "unstable" in codes(made)
+
+
+def test_measurement_error_is_not_called_instability(data):
+    device = read_network(data / "more-exports" / "barely_active.s3p")
+    made = predict(device, "1: series 0.1nH", device.f[len(device.f) // 2], trials=1)
+    assert "measurement-error" in codes(made)
+    assert not codes(made) & {"unstable", "undecided"}
+
+
+def test_bode_fano_of_a_series_resonance():
+    axis = np.linspace(0.8e9, 1.2e9, 201)
+    z = 20 * (1 + 30j * (axis / 1e9 - 1e9 / axis))
+    device = make_network(axis, ((z - 50) / (z + 50))[:, None, None])
+    banded = predict(device, "series jumper", band_hz="0.98:1.02 GHz").bode_fano
+    assert banded.q == pytest.approx(30, rel=0.02)
+    assert 10 ** (banded.reflectance_db / 20) == pytest.approx(np.exp(-np.pi / 1.2), rel=0.05)
+    widest = predict(device, "series jumper", 1e9, limit_db=-20).bode_fano
+    assert widest.bandwidth_hz == pytest.approx(1e9 * np.pi / (30 * np.log(10)), rel=0.02)
+
+
+def test_the_yield_is_the_share_of_single_builds_that_meet_the_whole_spec():
+    device = balun()[190:211:10]
+    parts, tolerance = write_parts(given_design("matched").circuit), "L 1%, C 0.01 pF"
+    spec = Spec("5 GHz", ["reflectance <= -28 dB", "phase_error <= 16 deg"])
+    made = predict(device, parts, spec=spec, tolerance=tolerance, trials=4000)
+    bound = spec.bind(device)
+    builds = [build(made, device, tolerance=tolerance, seed=seed) for seed in range(150)]
+    margins = np.array([bound.margins(bound.response(built)) for built in builds])
+    assert (margins < 0).any(axis=0).all()
+    assert made.yield_estimate.fraction == pytest.approx((margins > 0).all(axis=1).mean(), abs=0.1)
+
+
+def test_a_build_on_another_board_is_the_prediction_for_that_board():
+    device, parts = balun(10), write_parts(given_design("board").circuit)
+    blind = predict(device, parts, 5e9, q_inductor=20, q_capacitor=100)
+    built = build(blind, device, board=BOARD)
+    np.testing.assert_allclose(built.s, given_design("board").predicted_network.s, atol=1e-12)
+    assert np.abs(built.s - blind.predicted_network.s).max() > 0.1
+
+
+def test_a_bridges_error_is_in_the_build_and_the_yield():
+    device = random_device(2, [1e9])
+    made = predict(device, "1-2: 100ohm after 0")
+    added = build(made, device, tolerance="5%", seed=1).y[0] - device.y[0]
+    np.testing.assert_allclose(added, added[0, 0] * np.array([[1, -1], [-1, 1]]), atol=1e-9)
+    assert 0.01 < abs(1 / added[0, 0] - 100) < 5
+    assert made.yield_estimate.sensitivity["RB1_2"] > 0
+
+
+def test_a_long_high_pass_is_exact_down_to_dc():
+    device, parts = (
+        random_device(2, [0, 3e5, 1e9]),
+        "1: " + ", ".join(["series 1pF, shunt 2nH"] * 3),
+    )
+    bridged = predict(device, f"{parts}; 1-2: 1nH after 5,0", 1e9).predicted_network
+    np.testing.assert_allclose(bridged.s[0], [[1, 0], [0, -1]], atol=1e-5)
+    made = predict(device, parts, 1e9)
+    np.testing.assert_allclose(made.predicted_network.s[0, 0], [1, 0], atol=1e-5)
+    rest = skrf_behind(device[1:], [skrf_two_port(n, device.f[1:]) for n in made.networks])
+    np.testing.assert_allclose(made.predicted_network.s[1:], rest.s, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ("series 1pF", "names no port"),
+        ("4: series 1pF", "does not have"),
+        ("1: series 1pF; 1: shunt 1pF", "repeats a port"),
+        ("1: 4.7pF", "needs series or shunt"),
+        ("1: series 4.7", "is no series part"),
+        ("1: series -4.7pF", "above zero"),
+        ("1: shunt 0R", "an empty shunt"),
+        ("1: series open", "is no series part"),
+        ("1-2: 1pF", "is no bridge"),
+        ("1-2: 1pF after 4", "cannot stand after"),
+        ("1: shunt 1pF", "several ways"),
+        ("1: series 1pF, series 1pF", "do not fit"),
+        (" ; ", "no parts are given"),
+    ],
+)
+def test_parts_that_cannot_be_placed_are_refused(parts, words):
+    with pytest.raises(InputError, match=words):
+        predict(balun()[200], parts, board=BOARD)
