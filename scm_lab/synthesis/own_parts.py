@@ -1,5 +1,7 @@
 """`predict`: what the user's own parts do, such as those of a reference design."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scm_lab.errors import InputError
@@ -14,7 +16,7 @@ from scm_lab.synthesis.parts.library import read_library
 from scm_lab.synthesis.parts.stock import Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike
 from scm_lab.synthesis.result import Design
-from scm_lab.units import parse_frequency, parse_number
+from scm_lab.units import parse_frequency, parse_number, parse_ports
 
 
 def predict(
@@ -26,6 +28,8 @@ def predict(
     board: BoardLike = None,
     limit_db: float | str | None = None,
     band_hz: Bands | None = None,
+    dc_block: Sequence[int] = (),
+    dc_path: Sequence[int] = (),
     q_inductor: float | str | None = None,
     q_capacitor: float | str | None = None,
     series: str | None = None,
@@ -54,6 +58,8 @@ def predict(
         A `Board`, one for each port, or the `[board]` table as a mapping.
     limit_db, band_hz
         Shorthand for a limit on every port's reflectance, in dB, and for bands, in hertz.
+    dc_block, dc_path
+        Ports that must have a capacitor in series, and ports that must not. Else it is an error.
     q_inductor, q_capacitor
         The parts' Q at the design frequency. By default they are lossless.
     series, inductance_h, capacitance_f
@@ -87,7 +93,15 @@ def predict(
     name = series.strip().upper() if series else None
     stock = Stock(frequency_hz, q[0], q[1], inductance_h, capacitance_f, name, shelf)
     circuit = read_parts(parts, stock, as_boards(board, device.nports, frequency_hz))
+    blocking, passing = (parse_ports(ports) if ports else () for ports in (dc_block, dc_path))
+    for own in circuit.networks:
+        blocks = ("C", "series") in [(element.kind, element.place) for element in own.elements]
+        if own.port in (passing if blocks else blocking):
+            must, has = ("pass", "a") if blocks else ("block", "no")
+            raise InputError(f"port {own.port} must {must} DC, but has {has} capacitor in series")
     used = {
+        "dc_block": list(blocking),
+        "dc_path": list(passing),
         "max_parts": max(3, *(len(own.elements) for own in circuit.networks)),
         "resistors": any(element.kind == "R" for element in circuit.elements),
         "bridges": [list(bridge.ports) for bridge in circuit.bridges],

@@ -1,5 +1,7 @@
 """A design in words and table cells, the same in the terminal and in the report."""
 
+import re
+
 from scm_lab.specs.outcomes import format_value
 from scm_lab.synthesis.circuit.notation import write_parts
 from scm_lab.synthesis.parts.elements import Bridge
@@ -10,6 +12,7 @@ from scm_lab.units import format_frequency
 
 _MOST_SENSITIVE = 3
 _MOST_BOARDS = 6
+_GOOD_YIELD = 0.9
 
 
 def verdict_words(design: Design) -> str:
@@ -49,6 +52,8 @@ def yield_facts(design: Design) -> list[tuple[str, str]]:
     if estimate.goal is not None:
         share = f"{GOAL_SHARE:.0%}{'' if found else f' of {builds}'}"
         found.append(f"{share} reach {_goal_value(design, estimate.goal)} in {_goal_name(design)}")
+    if design.passed and estimate.fraction < _GOOD_YIELD and not design.spec.wants_yield:
+        found.append("for more, design to tighter limits or maximise the yield")
     facts = [("Yield", "; ".join(found))]
     if any(estimate.sensitivity.values()):
         facts.append(
@@ -66,7 +71,8 @@ def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
             merit = [_goal_value(design, choice.goal)]
         else:
             merit = [format_db(choice.worst_db), *[_width(choice.bandwidth_hz)] * widest]
-        verdict = f"misses {listed(choice.missed, 2)}" if choice.missed else "met"
+        missed = dict.fromkeys(re.split(r"\s*[<>≤≥]", text)[0] for text in choice.missed)
+        verdict = f"misses {listed(missed, 2)}" if missed else "met"
         return [
             str(choice.circuit.part_count),
             *merit,

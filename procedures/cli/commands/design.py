@@ -28,8 +28,6 @@ _SEARCH_ONLY = {
     "resistors": "--resistors",
     "bridges": "--bridge",
     "ports": "--ports",
-    "dc_block": "--dc-block",
-    "dc_path": "--dc-path",
     "permittivity": "--permittivity",
 }
 

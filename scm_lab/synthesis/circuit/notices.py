@@ -23,6 +23,7 @@ from scm_lab.units import format_frequency
 
 _NOTABLE_PHASE_DEG = 5.0
 _FEWEST_POINTS = 3
+_SLIGHT_GAIN = 1.01
 _ABOUT_THE_IDEAL_MATCH = ("costs-transmission", "unstable", "undecided")
 """What `match` says of its lossless networks does not hold for these; they get their own."""
 
@@ -38,6 +39,9 @@ def design_notices(
         yield Notice("spec-missed", f"the design misses its spec: {'; '.join(map(str, missed))}")
     if len(design.conflicts) > 1:
         text = f"no design was found that meets {listed(design.conflicts)} together; relax one"
+        yield Notice("conflict", text)
+    elif design.conflicts and len(design.requirements) > 1:
+        text = f"no design was found that meets {design.conflicts[0]}, even on its own"
         yield Notice("conflict", text)
     yield from _sampling(design, bound, network.f)
     yield from _stability(judge, design.circuit, response)
@@ -84,36 +88,47 @@ def _sampling(design: Design, bound: BoundSpec, swept_hz: FloatArray) -> Iterato
 
 def _stability(judge: Judge, circuit: Circuit, response: Response) -> Iterator[Notice]:
     """Passive parts can only make a device oscillate where it has gain."""
-    s, axis, gain = judge.device.s, judge.device.frequency_hz, 1 + MEASUREMENT_ERROR
-    large = np.flatnonzero(np.linalg.norm(s, axis=(1, 2)) > gain)
-    active = large[np.linalg.svdvals(s[large])[:, 0] > gain]
+    s, axis = judge.device.s, judge.device.frequency_hz
+    large = np.flatnonzero(np.linalg.norm(s, axis=(1, 2)) > 1)
+    gain = np.linalg.svdvals(s[large])[:, 0]
+    amplifies = judge.bound.kind == "amplifier" or bool((gain > 1 + MEASUREMENT_ERROR).any())
+    limit = 1 + ROUNDING if amplifies else _SLIGHT_GAIN
+    active = large[gain > limit]
 
     def unstable(parts: Circuit) -> str:
+        if not len(active):
+            return ""
         found = judge.take(active).response(parts, needs=["loop_gain"])
         assert found.loop_gain is not None
-        risky = ~(np.maximum(found.mu.value, found.loop_gain.max(axis=1)) <= 1 + ROUNDING)
+        risky = ~(np.maximum(found.mu.value, found.loop_gain.max(axis=1)) <= limit)
         return _stretches(axis, active[risky])
 
     reflectance = np.abs(diagonal(response.s)).max(axis=1)
-    if len(active) and (where := unstable(circuit)):
+    if amplifies and (where := unstable(circuit)):
         yield Notice(
             "unstable",
             f"the result is potentially unstable {where}: it can oscillate with some passive "
             "loads. Require `stable` and allow resistors",
         )
-    elif len(active) and (where := unstable(circuit.lossless())):
+    elif amplifies and (where := unstable(circuit.lossless())):
         yield Notice(
             "unstable-if-lossless",
             f"the result is stable only through the loss of its inductors and capacitors {where}; "
             "with a higher Q than stated, as real parts have at lower frequencies, it is "
             "potentially unstable",
         )
-    elif reflectance.max() > 1.01:
+    elif reflectance.max() > _SLIGHT_GAIN:
         yield Notice(
             "reflection-gain",
             f"a port reflects more than it receives ({to_db(reflectance.max()):+.1f} dB at "
             f"{format_frequency(axis[reflectance.argmax()])}): unless that is measurement error, "
             "the matched device may oscillate there",
+        )
+    elif not amplifies and (where := unstable(circuit)):
+        yield Notice(
+            "slight-gain",
+            f"the data shows slight gain {where}: unless that is measurement error, the matched "
+            "device may oscillate there",
         )
 
 

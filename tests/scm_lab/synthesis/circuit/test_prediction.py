@@ -190,3 +190,16 @@ def test_a_long_high_pass_is_exact_down_to_dc():
 def test_parts_that_cannot_be_placed_are_refused(parts, words):
     with pytest.raises(InputError, match=words):
         predict(balun()[200], parts, board=BOARD)
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"), [("dc_block", "2 must block"), ("dc_path", "1 must pass")]
+)
+def test_parts_that_break_a_rule_on_dc_are_refused(rule, words):
+    with pytest.raises(InputError, match=words):
+        predict(balun()[200], "1: series 1pF; 2: shunt 1pF", **{rule: [1, 2]})
+
+
+def test_slight_gain_away_from_the_design_frequency_is_mentioned():
+    device = make_network([1e9, 2e9], [[[0, 1.1], [1.1, 0]], [[0, 0.9], [0.9, 0]]])
+    assert "slight-gain" in codes(predict(device, "1: series 0.1nH", 2e9))
