@@ -1,0 +1,150 @@
+"""What was really built: the parts alone, or the board and the parts together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from scm_lab.core.arrays import FloatArray
+from scm_lab.synthesis.parts.board import LINES, Board
+from scm_lab.synthesis.retuning.delays import scan, with_leads
+from scm_lab.synthesis.retuning.fitting import Fit
+from scm_lab.synthesis.retuning.model import (
+    Build,
+    Model,
+    board_numbers,
+    leads,
+    line_qualities,
+    losses,
+    part_errors,
+)
+
+_ANY_PART, _ANY_LOSS, _SOME_LOSS = 0.2, 0.05, 0.01
+"""Standard deviations, before any data, of a value's logarithm and of 1/Q."""
+_WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
+_ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
+_MAX_STARTS, _STARTS_OF_ONE_PORT, _FINALISTS = 24, 6, 4
+_EXPLAINED = 1e-3
+_AS_LIKELY = 6.0
+"""Another minimum whose cost is no higher by this much cannot be ruled out."""
+
+
+def fit_parts(build: Build, frequency_hz: float) -> Fit:
+    """Return the parts' errors that best explain a build on the board that it was designed for."""
+    builds, boards = (build.thinned(_points(build)),), _boards(build)
+    unknowns = part_errors(builds, [np.full(len(build.circuit.elements), _ANY_PART)])
+    unknowns += losses(builds, _ANY_LOSS) + leads(boards, frequency_hz)
+    model = Model(builds, boards, tuple(unknowns), frequency_hz)
+    plain = np.zeros(len(unknowns))
+    led = with_leads(model, plain)
+    starts = [plain, led] if np.abs(led).max() > 0.015 else [plain]
+    fits = [Fit(model, start, _WINDOW_SHAPES).refined(0.01) for start in starts]
+    return min(fits, key=lambda fit: fit.cost(0.01)).refined()
+
+
+def fit_board(
+    builds: Sequence[Build], spreads: Sequence[FloatArray], frequency_hz: float
+) -> list[Fit]:
+    """Return the board and the parts' errors that best explain the builds, then any as likely.
+
+    `spreads` holds, for each build, the standard deviation of each element's relative error.
+    """
+    boards = _boards(builds[-1])
+    unknowns = board_numbers(boards, frequency_hz) + part_errors(builds, spreads)
+    thin = tuple(build.thinned(_points(build)) for build in builds)
+    rough = Model(thin, boards, tuple(unknowns), frequency_hz).thinned(_ROUGH_POINTS)
+    model = replace(rough, builds=thin, unknowns=(*unknowns, *losses(thin, _SOME_LOSS)))
+    fits = _likely([_extended(fit, model) for fit in _search(rough)])
+    if fits[0].misfit > _EXPLAINED:
+        model = replace(model, unknowns=(*model.unknowns, *line_qualities()))
+        better = _likely([_extended(fit, model) for fit in fits])
+        # Four more numbers always help a little; they are believed only if they explain the rest.
+        if better[0].misfit < fits[0].misfit / 3:
+            return better
+    return fits
+
+
+def _likely(fits: list[Fit]) -> list[Fit]:
+    error = min(fit.error for fit in fits)
+    fits.sort(key=lambda fit: fit.cost(error))
+    return _distinct([fit for fit in fits if fit.cost(error) < fits[0].cost(error) + _AS_LIKELY])
+
+
+def _points(build: Build) -> int:
+    return int(np.clip(1500 // build.device.ports**2, 15, 201))
+
+
+def _boards(build: Build) -> tuple[Board, ...]:
+    """Return the design's boards. A line that it does not have takes the port's reference."""
+    boards = []
+    for board, z0 in zip(build.circuit.boards, build.device.z0[0].tolist(), strict=True):
+        lines = {name: getattr(board, name) for name in LINES}
+        absent = {name: line for name, line in lines.items() if not line and not z0.imag}
+        changes = {name: replace(line, impedance_ohm=z0.real) for name, line in absent.items()}
+        boards.append(replace(board, **changes))
+    return tuple(boards)
+
+
+def _extended(fit: Fit, model: Model) -> Fit:
+    """Return the fit of a model with more points or more unknowns, starting from `fit`."""
+    start = Fit(model, np.pad(fit.x, (0, len(model.unknowns) - len(fit.x))), fit.shapes)
+    return start.refined(max(start.rms, 1e-4)).refined()
+
+
+def _search(model: Model) -> list[Fit]:
+    """Return the best few minima."""
+    found: list[Fit] = []
+    for count, start in enumerate(islice(_starts(model, found), _MAX_STARTS + len(model.boards))):
+        fit = Fit(model, with_leads(model, start), _SWEEP_SHAPES)
+        fit = fit.refined(_ROUGH_ERROR, 15, robust=True)
+        if not found or fit.rms < 1.5 * found[0].rms:
+            fit = fit.refined(_ROUGH_ERROR, 15)
+        found[:] = _distinct(sorted([*found, fit], key=lambda fit: fit.cost(_ROUGH_ERROR)))
+        # One port gives so little data that a good fit need not be the only one.
+        if found[0].rms < _ROUGH_ERROR and (len(model.boards) > 1 or count >= _STARTS_OF_ONE_PORT):
+            break
+    best = found[0].cost(_ROUGH_ERROR)
+    return [fit for fit in found[:_FINALISTS] if fit.cost(_ROUGH_ERROR) < 1.5 * best + 12]
+
+
+def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
+    """Yield fresh starts, and between them changes to the best fit that is `found` so far."""
+    rng, ports = np.random.default_rng(0), range(len(model.boards))
+    numbers = np.array([unknown.port is not None for unknown in model.unknowns])
+    x, moved_on = np.zeros(len(numbers)), None
+
+    def shaken(x: FloatArray, size: float) -> FloatArray:
+        return np.clip(x + size * numbers * rng.normal(size=len(x)), *model.bounds)
+
+    while True:
+        x = with_leads(model, x)
+        if len(ports) == 1:
+            yield from scan(model, x, 0)[:_STARTS_OF_ONE_PORT]
+        else:
+            for port in [*ports, *ports]:
+                x = scan(model, x, port)[0]
+            yield x
+        if len(ports) > 1 and (moved_on is None or _apart(model, moved_on, found[0].x)):
+            moved_on = found[0].x
+            wrong = np.abs(model.response(moved_on) - model.measured)
+            for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
+                options = scan(model, found[0].x, port)
+                yield from islice((x for x in options if _apart(model, x, found[0].x)), 1)
+        lines = np.array([unknown.name.endswith("_s") for unknown in model.unknowns])
+        yield np.where(lines, shaken(found[0].x, 0.08), shaken(0 * x, 0.6))
+        x = shaken(0 * x, 0.5)
+
+
+def _apart(model: Model, first: FloatArray, second: FloatArray) -> bool:
+    """Tell whether two points differ by more than 20° in a device line."""
+    gap_s = (np.abs(first - second) * model.spreads)[model.columns("device_line_s")]
+    return bool(gap_s.max() * model.frequency_hz > 20 / 360)
+
+
+def _distinct(fits: list[Fit]) -> list[Fit]:
+    kept: list[Fit] = []
+    for fit in fits:
+        if all(_apart(fit.model, fit.x, other.x) for other in kept):
+            kept.append(fit)
+    return kept

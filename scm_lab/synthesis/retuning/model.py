@@ -1,0 +1,234 @@
+"""The unknowns of a built circuit, what is believed of them beforehand, and their effect on S."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.synthesis.circuit.layout import Circuit, Parameter
+from scm_lab.synthesis.circuit.response import Device, linearised, respond, spread_points
+from scm_lab.synthesis.parts.board import LINES, Board
+from scm_lab.synthesis.parts.elements import Element
+
+MAX_WHOLE_PORTS = 12
+"""Of larger devices only the reflections are fitted, which keeps the memory in bounds."""
+_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Build:
+    """The bare `device`, the `circuit` that was ordered, and what was `measured` (F, N, N)."""
+
+    device: Device
+    circuit: Circuit
+    measured: ComplexArray
+
+    def thinned(self, most: int) -> "Build":
+        """Return the build at no more than so many points."""
+        points = spread_points(np.arange(len(self.measured)), most)
+        return Build(self.device.take(points), self.circuit, self.measured[points])
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """One number to be fitted. Beforehand it is believed to be `centre`, give or take `spread`.
+
+    With a `port` (from 0), `name` is one of `Board.numbers`. With a `part`, which is (build,
+    element), it is the logarithm of that value's error. Otherwise it holds for the whole circuit:
+    `L` and `C` are added 1/Q; `device_line_impedance` is a logarithm and `device_line_loss` dB
+    for each period of delay, and likewise for the feed line.
+    """
+
+    name: str
+    spread: float
+    centre: float = 0.0
+    low: float = -math.inf
+    high: float = math.inf
+    port: int | None = None
+    part: tuple[int, int] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Builds on one board. Its methods take `x`, each unknown's distance in `spread`s."""
+
+    builds: tuple[Build, ...]
+    boards: tuple[Board, ...]
+    unknowns: tuple[Unknown, ...]
+    frequency_hz: float
+
+    @cached_property
+    def spreads(self) -> FloatArray:
+        return np.array([unknown.spread for unknown in self.unknowns])
+
+    @cached_property
+    def bounds(self) -> FloatArray:
+        """The lowest and the highest `x`, shaped (2, K)."""
+        rows = [(u.low - u.centre, u.high - u.centre) for u in self.unknowns]
+        return np.array(rows).T / self.spreads
+
+    @cached_property
+    def axis_hz(self) -> FloatArray:
+        """The frequencies of all builds, end to end."""
+        return np.concatenate([build.device.frequency_hz for build in self.builds])
+
+    @cached_property
+    def measured(self) -> ComplexArray:
+        return np.concatenate([build.measured for build in self.builds])
+
+    def columns(self, name: str) -> list[int]:
+        """Return where the unknowns of one name stand in `x`."""
+        return [k for k, unknown in enumerate(self.unknowns) if unknown.name == name]
+
+    def values(self, x: FloatArray) -> FloatArray:
+        return np.array([unknown.centre for unknown in self.unknowns]) + self.spreads * x
+
+    def thinned(self, most: int) -> "Model":
+        return replace(self, builds=tuple(build.thinned(most) for build in self.builds))
+
+    def circuit(self, x: FloatArray, ordered: Circuit, build: int | None = None) -> Circuit:
+        """Return `ordered` on the board and with the losses of `x`, and one build's errors."""
+        numbers: list[dict[str, float]] = [{} for _ in self.boards]
+        shared, scales = {}, np.ones(len(ordered.elements))
+        for unknown, value in zip(self.unknowns, self.values(x).tolist(), strict=True):
+            if unknown.port is not None:
+                numbers[unknown.port][unknown.name] = max(value, unknown.low)
+            elif unknown.part is None:
+                shared[unknown.name] = value
+            elif unknown.part[0] == build:
+                scales[unknown.part[1]] = math.exp(value)
+        boards = [board.with_numbers(**n) for board, n in zip(self.boards, numbers, strict=True)]
+        parts = (
+            _changed(element, scale, shared.get(element.kind, 0))
+            for element, scale in zip(ordered.elements, scales.tolist(), strict=True)
+        )
+        lined = tuple(self._with_lines(board, shared) for board in boards)
+        return replace(ordered.with_elements(parts), boards=lined)
+
+    def built(self, x: FloatArray) -> list[Circuit]:
+        """Return the circuit of each build as it turned out."""
+        return [self.circuit(x, build.circuit, k) for k, build in enumerate(self.builds)]
+
+    def response(self, x: FloatArray) -> ComplexArray:
+        """Return S (F, N, N) of all builds, end to end."""
+        pairs = zip(self.builds, self.built(x), strict=True)
+        return np.concatenate([respond(build.device, circuit).s for build, circuit in pairs])
+
+    def errors(self, x: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return the error (F, M) at the M entries of S that are fitted, and its slopes by `x`."""
+        whole = len(self.boards) <= MAX_WHOLE_PORTS
+        found = [
+            self.linearised(x, build.device, build.circuit, k, whole=whole)
+            for k, build in enumerate(self.builds)
+        ]
+        s, slopes = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
+        error = (s - _entries(self.measured, whole)).reshape(len(s), -1)
+        return error, slopes.reshape(*error.shape, len(x))
+
+    def linearised(
+        self,
+        x: FloatArray,
+        device: Device,
+        ordered: Circuit,
+        build: int | None = None,
+        *,
+        whole: bool = True,
+        z0: ComplexArray | None = None,
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """Return S (F, N, N) behind `circuit`, or its diagonal, and the slopes (..., K) by `x`."""
+        exact: dict[int, Parameter] = {}
+        for k, unknown in enumerate(self.unknowns):
+            if unknown.port is not None:
+                exact[k] = (unknown.port, unknown.name)
+            elif unknown.part is not None and unknown.part[0] == build:
+                exact[k] = unknown.part[1]
+        circuit = self.circuit(x, ordered, build)
+        more = {} if whole else {"reflections": True}
+        s, known = linearised(device, circuit, list(exact.values()), z0, **more)
+        slopes = np.zeros((*s.shape, len(x)), complex)
+        slopes[..., list(exact)] = known * self.spreads[list(exact)]
+        for k, unknown in enumerate(self.unknowns):
+            if unknown.port is None and unknown.part is None:
+                moved = self.circuit(x + _STEP * (np.arange(len(x)) == k), ordered, build)
+                slopes[..., k] = (_entries(respond(device, moved, z0=z0).s, whole) - s) / _STEP
+        return s, slopes
+
+    def _with_lines(self, board: Board, shared: dict[str, float]) -> Board:
+        for name in LINES:
+            if f"{name}_loss" in shared:
+                line, at = getattr(board, name), self.frequency_hz
+                ohms = line.impedance_ohm * math.exp(shared[f"{name}_impedance"])
+                loss_db = min(max(shared[f"{name}_loss"], 0) * abs(line.delay_s) * at, 20)
+                line = replace(line, impedance_ohm=ohms, loss_db=loss_db, frequency_hz=at)
+                board = replace(board, **{name: line})
+        return board
+
+
+def _entries(s: ComplexArray, whole: bool) -> ComplexArray:
+    return s if whole else np.diagonal(s, axis1=-2, axis2=-1)
+
+
+def _changed(element: Element, scale: float, more_loss: float) -> Element:
+    if not more_loss or element.part is not None:
+        return replace(element, value=element.value * scale)
+    loss = (1 / element.q if element.q else 0) + more_loss
+    return replace(element, value=element.value * scale, q=1 / loss if loss > 0 else None)
+
+
+def part_errors(builds: Sequence[Build], spreads: Sequence[FloatArray]) -> list[Unknown]:
+    """Return an unknown for every part of every build, with `spreads` by build and element."""
+    return [
+        Unknown("part", float(spread[index]), low=-2.5, high=2.5, part=(number, index))
+        for number, (build, spread) in enumerate(zip(builds, spreads, strict=True))
+        for index, element in enumerate(build.circuit.elements)
+        if element.fitted
+    ]
+
+
+def losses(builds: Sequence[Build], spread: float) -> list[Unknown]:
+    """Return the added 1/Q of inductors and of capacitors, which would pass for wrong values."""
+    parts = [e for build in builds for e in build.circuit.elements if e.part is None]
+    least = {kind: [1 / e.q if e.q else 0 for e in parts if e.kind == kind] for kind in "LC"}
+    return [Unknown(kind, spread, low=-min(own), high=0.5) for kind, own in least.items() if own]
+
+
+def leads(boards: Sequence[Board], frequency_hz: float) -> list[Unknown]:
+    """Return the feed lines' delays, which take in any cable up to the reference plane."""
+    return [
+        Unknown("feed_line_s", 5 / frequency_hz, board.feed_line.delay_s, port=port)
+        for port, board in enumerate(boards)
+    ]
+
+
+def board_numbers(boards: Sequence[Board], frequency_hz: float) -> list[Unknown]:
+    """Return the five numbers of each port, spread as on ordinary boards for this frequency.
+
+    One that the design left at zero is expected a little above it.
+    """
+    omega = 2 * math.pi * frequency_hz
+    delay_s = float(np.clip(150e-12, 0.1 / frequency_hz, 1 / frequency_hz))
+    henries = min(0.5e-9, 30 / omega)
+    spreads = {"device_line_s": delay_s, "feed_line_s": 3 * delay_s}
+    spreads |= {"pad_f": min(0.2e-12, 0.012 / omega), "via_h": henries, "trace_h": henries}
+    unknowns = []
+    for port, board in enumerate(boards):
+        for name, spread in spreads.items():
+            centre = board.numbers[name] or 0.4 * min(spread, delay_s)
+            low, high = (-200 * spread, 200 * spread) if name.endswith("_s") else (0, 20 * spread)
+            unknowns.append(Unknown(name, spread, centre, low, centre + high, port))
+    return unknowns
+
+
+def line_qualities() -> list[Unknown]:
+    """Return the impedance and the loss of the device's lines and of the feed lines."""
+    return [
+        unknown
+        for name in LINES
+        for unknown in (
+            Unknown(f"{name}_impedance", 0.15, low=-0.7, high=0.7),
+            Unknown(f"{name}_loss", 1.5, low=0),
+        )
+    ]
