@@ -10,10 +10,10 @@ import skrf
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray, to_db
 from scm_lab.core.batched import add_to_diagonal, solve
 from scm_lab.core.embedding import embed
+from scm_lab.core.grids import interpolate_s
 from scm_lab.core.networks import (
     describe,
     describe_sweep,
-    interpolate,
     is_simulated,
     make_network,
     require_rising,
@@ -282,13 +282,8 @@ def _with_series(s: ComplexArray, z: ComplexArray) -> ComplexArray:
 
 
 def _sampled(network: skrf.Network, axis: FloatArray, z0: FloatArray) -> ComplexArray:
-    """Return S on other points and references. Each entry's delay is taken out to interpolate."""
-    own, name = network.f, describe(network)
-    s = renormalize(network, 50).s
-    step = np.median(np.diff(own)) if len(own) > 1 else 1.0
-    rate = np.angle((s[1:] * s[:-1].conj())[np.diff(own) < 1.01 * step].sum(axis=0)) / step
-    slow = interpolate(own, s * np.exp(-1j * own[:, None, None] * rate), axis, name)
-    s = slow * np.exp(1j * axis[:, None, None] * rate)
+    """Return S on other points and references."""
+    s = interpolate_s(network.f, renormalize(network, 50).s, axis, describe(network))
     return change_reference(s, np.full(z0.shape, 50 + 0j), z0 + 0j)
 
 

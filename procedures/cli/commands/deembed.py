@@ -56,6 +56,7 @@ def command(
         from scm_lab.core.networks import describe_sweep
         from scm_lab.deembedding import deembed
         from scm_lab.files import read_network, write_network
+        from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 
         def read(path: str | Path | None) -> Any:
             if path is None:
@@ -67,6 +68,7 @@ def command(
         if output.suffix.lower() == ".snp":
             output = output.with_suffix(f".s{measured.nports}p")
             refuse_overwrite(output, [file])
+        refuse_part_of_a_run(output)
         result = deembed(
             measured,
             _by_port("--fixture", fixture, read),

@@ -1,14 +1,13 @@
 """First guesses of the lines' delays, in which a fit has many minima."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.batched import diagonal
-from scm_lab.synthesis.circuit.waves import carry
-from scm_lab.synthesis.retuning.model import Model
+from scm_lab.synthesis.circuit.layout import Parameter
+from scm_lab.synthesis.retuning.model import Model, respond_near
 
 _LONGEST_PERIODS, _NEAR_PERIODS = 12, 2
 _SCAN_SPREADS, _MAX_SCAN = 2.5, 160
@@ -54,17 +53,9 @@ def scan(model: Model, x: FloatArray, port: int) -> list[FloatArray]:
     spread = model.spreads[column]
     count = int(np.clip(2 * _SCAN_SPREADS * spread * 20 * axis.max(), 24, _MAX_SCAN))
     grid = np.linspace(-_SCAN_SPREADS, _SCAN_SPREADS, count)
-    added_s = (grid - x[column])[:, None] * spread
-    responses = []
-    for build, circuit in zip(model.builds, model.built(x), strict=True):
-        device, key = build.device, (port, "device_line_s")
-        steps = [
-            replace(step, value=step.value + added_s * step.slopes[key])
-            if key in step.slopes
-            else step
-            for step in circuit.steps(device.frequency_hz, slopes=True)
-        ]
-        responses.append(carry(device.s, device.z0, steps, device.z0).s)
+    changes: dict[Parameter, FloatArray] = {(port, "device_line_s"): (grid - x[column]) * spread}
+    pairs = zip(model.builds, model.built(x), strict=True)
+    responses = [respond_near(build.device, circuit, changes).s for build, circuit in pairs]
     s = np.nan_to_num(np.concatenate(responses, axis=1))
     agreement = model.measured[:, port, port] * s[..., port, port].conj()
     turns = _turns(axis, _trials(axis, _NEAR_PERIODS / model.frequency_hz)) ** 2

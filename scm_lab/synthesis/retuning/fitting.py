@@ -82,16 +82,17 @@ class Fit:
         """The last build's circuit as it turned out."""
         return self.model.built(self.x)[-1]
 
-    def refined(self, error: float | None = None, steps: int = 30, robust: bool = False) -> "Fit":
+    def refined(self, error: float | None = None, steps: int = 30, waves: bool = False) -> "Fit":
         """Return the nearest best fit, for measurements with this much error or with our own.
 
-        `robust` discounts the worst points, so that a misplaced resonance does not hold the fit.
+        With `waves` it fits `Model.wave_errors`, which leads to the right minimum from further.
         """
         from scipy.optimize import least_squares
 
         weight = 1 / (error or self.error)
+        errors = self.model.wave_errors if waves else self.model.errors
         # The solver asks for a value and its slopes in separate calls.
-        evaluate = lru_cache(maxsize=1)(lambda key: self.model.errors(np.frombuffer(key)))
+        evaluate = lru_cache(maxsize=1)(lambda key: errors(np.frombuffer(key)))
 
         def residuals(x: FloatArray) -> FloatArray:
             wrong = weight * np.nan_to_num(evaluate(x.tobytes())[0].ravel(), nan=10)
@@ -109,8 +110,6 @@ class Fit:
             np.ones(len(origin)),
             lambda y: slopes(y + origin),
             (low - origin, high - origin),
-            loss="cauchy" if robust else "linear",
-            f_scale=3,
             ftol=1e-4,
             gtol=1e-12,
             max_nfev=steps,

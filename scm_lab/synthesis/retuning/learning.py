@@ -25,6 +25,7 @@ _ANY_PART, _ANY_LOSS, _SOME_LOSS = 0.2, 0.05, 0.01
 _WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
 _ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
 _MAX_STARTS, _STARTS_OF_ONE_PORT, _FINALISTS = 24, 6, 4
+_SHARES = ((0.4, 0.7, 1), (1,), (0.55, 1))
 _EXPLAINED = 1e-3
 _AS_LIKELY = 6.0
 """Another minimum whose cost is no higher by this much cannot be ruled out."""
@@ -96,8 +97,13 @@ def _search(model: Model) -> list[Fit]:
     """Return the best few minima."""
     found: list[Fit] = []
     for count, start in enumerate(islice(_starts(model, found), _MAX_STARTS + len(model.boards))):
-        fit = Fit(model, with_leads(model, start), _SWEEP_SHAPES)
-        fit = fit.refined(_ROUGH_ERROR, 15, robust=True)
+        shares = _SHARES[count % len(_SHARES)]
+        x = with_leads(model.thinned(_ROUGH_POINTS, shares[0]), start)
+        # Parasitic resonances make false minima, so most fits begin below them.
+        for share in shares:
+            part = model.thinned(_ROUGH_POINTS // 2, share)
+            x = Fit(part, x, _SWEEP_SHAPES).refined(_ROUGH_ERROR / 5, 15, waves=True).x
+        fit = Fit(model, x, _SWEEP_SHAPES)
         if not found or fit.rms < 1.5 * found[0].rms:
             fit = fit.refined(_ROUGH_ERROR, 15)
         found[:] = _distinct(sorted([*found, fit], key=lambda fit: fit.cost(_ROUGH_ERROR)))
@@ -129,8 +135,8 @@ def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
             moved_on = found[0].x
             wrong = np.abs(model.response(moved_on) - model.measured)
             for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
-                options = scan(model, found[0].x, port)
-                yield from islice((x for x in options if _apart(model, x, found[0].x)), 1)
+                options = scan(model, moved_on, port)
+                yield from islice((x for x in options if _apart(model, x, moved_on)), 2)
         lines = np.array([unknown.name.endswith("_s") for unknown in model.unknowns])
         yield np.where(lines, shaken(found[0].x, 0.08), shaken(0 * x, 0.6))
         x = shaken(0 * x, 0.5)

@@ -1,15 +1,17 @@
 """The unknowns of a built circuit, what is believed of them beforehand, and their effect on S."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.batched import solve
 from scm_lab.synthesis.circuit.layout import Circuit, Parameter
 from scm_lab.synthesis.circuit.response import Device, linearised, respond, spread_points
+from scm_lab.synthesis.circuit.waves import Waves, carry
 from scm_lab.synthesis.parts.board import LINES, Board
 from scm_lab.synthesis.parts.elements import Element
 
@@ -26,9 +28,9 @@ class Build:
     circuit: Circuit
     measured: ComplexArray
 
-    def thinned(self, most: int) -> "Build":
-        """Return the build at no more than so many points."""
-        points = spread_points(np.arange(len(self.measured)), most)
+    def thinned(self, most: int, share: float = 1.0) -> "Build":
+        """Return the build at no more than so many points, from the lowest `share` of them."""
+        points = spread_points(np.arange(math.ceil(share * len(self.measured))), most)
         return Build(self.device.take(points), self.circuit, self.measured[points])
 
 
@@ -86,8 +88,8 @@ class Model:
     def values(self, x: FloatArray) -> FloatArray:
         return np.array([unknown.centre for unknown in self.unknowns]) + self.spreads * x
 
-    def thinned(self, most: int) -> "Model":
-        return replace(self, builds=tuple(build.thinned(most) for build in self.builds))
+    def thinned(self, most: int, share: float = 1.0) -> "Model":
+        return replace(self, builds=tuple(build.thinned(most, share) for build in self.builds))
 
     def circuit(self, x: FloatArray, ordered: Circuit, build: int | None = None) -> Circuit:
         """Return `ordered` on the board and with the losses of `x`, and one build's errors."""
@@ -139,12 +141,7 @@ class Model:
         z0: ComplexArray | None = None,
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return S (F, N, N) behind `circuit`, or its diagonal, and the slopes (..., K) by `x`."""
-        exact: dict[int, Parameter] = {}
-        for k, unknown in enumerate(self.unknowns):
-            if unknown.port is not None:
-                exact[k] = (unknown.port, unknown.name)
-            elif unknown.part is not None and unknown.part[0] == build:
-                exact[k] = unknown.part[1]
+        exact = self._parameters(build)
         circuit = self.circuit(x, ordered, build)
         more = {} if whole else {"reflections": True}
         s, known = linearised(device, circuit, list(exact.values()), z0, **more)
@@ -156,6 +153,33 @@ class Model:
                 slopes[..., k] = (_entries(respond(device, moved, z0=z0).s, whole) - s) / _STEP
         return s, slopes
 
+    def wave_errors(self, x: FloatArray) -> tuple[ComplexArray, ComplexArray]:
+        """Return `errors` in the form b − S a, for the outer waves that the device's own give.
+
+        It vanishes where the error in S does, but has no poles: a sharp resonance at the wrong
+        frequency makes no false minimum. Only the board's numbers and the parts have slopes.
+        """
+        found = []
+        for k, (build, circuit) in enumerate(zip(self.builds, self.built(x), strict=True)):
+            moves = _STEP * np.eye(len(x) + 1, len(x), k=-1) * self.spreads
+            changes = {key: moves[:, column] for column, key in self._parameters(k).items()}
+            waves = respond_near(build.device, circuit, changes)
+            incident = solve(waves.inner, np.broadcast_to(np.eye(len(self.boards)), waves.s.shape))
+            incident /= np.linalg.norm(incident, axis=(-2, -1), keepdims=True)
+            found.append((waves.s - build.measured) @ incident)
+        error = np.concatenate(found, axis=1).reshape(len(x) + 1, len(self.axis_hz), -1)
+        return error[0], np.moveaxis(error[1:] - error[0], 0, -1) / _STEP
+
+    def _parameters(self, build: int | None) -> dict[int, Parameter]:
+        """Return, by their place in `x`, the unknowns that a circuit's steps have slopes for."""
+        exact: dict[int, Parameter] = {}
+        for k, unknown in enumerate(self.unknowns):
+            if unknown.port is not None:
+                exact[k] = (unknown.port, unknown.name)
+            elif unknown.part is not None and unknown.part[0] == build:
+                exact[k] = unknown.part[1]
+        return exact
+
     def _with_lines(self, board: Board, shared: dict[str, float]) -> Board:
         for name in LINES:
             if f"{name}_loss" in shared:
@@ -165,6 +189,19 @@ class Model:
                 line = replace(line, impedance_ohm=ohms, loss_db=loss_db, frequency_hz=at)
                 board = replace(board, **{name: line})
         return board
+
+
+def respond_near(
+    device: Device, circuit: Circuit, changes: Mapping[Parameter, FloatArray]
+) -> Waves:
+    """Return the waves (K, F, N, N) with K `changes` of some parameters. Delays may change much."""
+    steps = []
+    for step in circuit.steps(device.frequency_hz, slopes=True):
+        moves = [
+            changes[key][:, None] * rate for key, rate in step.slopes.items() if key in changes
+        ]
+        steps.append(replace(step, value=sum(moves, step.value)))
+    return carry(device.s, device.z0, steps, device.z0)
 
 
 def _entries(s: ComplexArray, whole: bool) -> ComplexArray:
