@@ -1,7 +1,6 @@
 """Parts that are not what their label says: one simulated build, and the yield of many."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import skrf
@@ -19,8 +18,6 @@ from scm_lab.synthesis.circuit.response import Device, linearised, respond, spre
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design, YieldEstimate
-from scm_lab.synthesis.retuning.former import goal_prediction
-from scm_lab.synthesis.retuning.former.goal_prediction import covered  # noqa: F401
 from scm_lab.units import parse_count
 
 MAX_TRIALS = 1_000_000
@@ -40,13 +37,7 @@ def check_tolerance(tolerance: ToleranceLike, seed: int, trials: int = 1) -> Non
         raise InputError(f"the seed is {seed}; give a whole number from 0 up")
 
 
-def estimate_yield(*arguments: Any, **named: Any) -> YieldEstimate:
-    """Return the share of builds that meet the spec."""
-    old = not isinstance(arguments[0], skrf.Network)
-    return (goal_prediction.estimate_yield if old else _estimate_yield)(*arguments, **named)
-
-
-def _estimate_yield(
+def estimate_yield(
     network: skrf.Network,
     circuit: Circuit,
     spec: Spec,

@@ -28,7 +28,6 @@ from scm_lab.synthesis.parts.elements import PortNetwork
 from scm_lab.synthesis.parts.stock import Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike
 from scm_lab.synthesis.result import Choice, Design
-from scm_lab.synthesis.retuning.former.goal_prediction import balance_warnings, predict  # noqa: F401
 from scm_lab.synthesis.tolerance import judged_yield
 
 _log = logging.getLogger(__name__)

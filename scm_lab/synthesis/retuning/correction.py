@@ -1,82 +1,142 @@
 """New values for parts that will again come out as far off as they did."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import skrf
 
 from scm_lab.core.arrays import FloatArray
-from scm_lab.synthesis.circuit.response import Networks, rescale
-from scm_lab.synthesis.parts.elements import PortNetwork
+from scm_lab.core.networks import like, within
+from scm_lab.specs.response import Response
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.prediction import finish
+from scm_lab.synthesis.circuit.response import Device, respond
+from scm_lab.synthesis.designer import redesign
+from scm_lab.synthesis.parts.stock import Stock
 from scm_lab.synthesis.result import Design
-from scm_lab.synthesis.retuning.estimation import Estimate
-from scm_lab.synthesis.retuning.former.beam import Option, Search
-from scm_lab.synthesis.retuning.former.continuous import (
-    flatten_band,
-    log_bounds,
-    loss_budget,
-    null_reflections,
-)
-from scm_lab.synthesis.retuning.former.discrete import neighbours
-from scm_lab.synthesis.retuning.former.objective import TIE, Goal
-from scm_lab.synthesis.retuning.former.strategy import beam_width
+from scm_lab.synthesis.retuning.builds import Round, strip
+from scm_lab.synthesis.retuning.fitting import Fit
+from scm_lab.synthesis.retuning.outlook import allowance, band_judge, blurred, merit
 
-_NEIGHBOURS = 5
+_TIE_DB = 0.05
+_MAX_CHANGE = 0.3
+"""Where the networks pass little, stripping them leaves noise: a larger change is not believed."""
 
 
-def values(networks: Networks) -> FloatArray:
-    """Return the values (P,) of all parts."""
-    return np.array([element.value for network in networks for element in network.elements])
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """One round with the `fit` of its parts, on the board that it was designed for."""
 
+    one: Round
+    fit: Fit
 
-def free_values(goal: Goal, design: Design, estimate: Estimate) -> tuple[PortNetwork, ...]:
-    """Return the networks to order if any value can be had. `goal` holds the stripped device.
+    @cached_property
+    def device(self) -> skrf.Network:
+        """The device that explains the measurement exactly, so that the misfit is corrected too."""
+        return explaining_device(self.one, self.fit)
 
-    One start undoes each part's error. The other leaves the parts as built, and wins a tie.
-    """
-    low, high = log_bounds(design.networks, design.stock)
-    found = [np.ones(len(low))]
-    for start in (np.zeros(len(low)), np.clip(-np.log(estimate.scales), low, high)):
-        built = rescale(estimate.networks, np.exp(start))
-        bounds = np.minimum(low - start, -1e-12), np.maximum(high - start, 1e-12)
-        if goal.band_hz is None:
-            scales = null_reflections(goal.point, built, bounds)
-        else:
-            allowed = np.array(design.loss_db)
-            losses = loss_budget(goal.point, built, allowed) if design.stock.lossy else None
-            device = goal.at_worst_points(built).device
-            scales = flatten_band(device, built, bounds, losses=losses)
-        found.append(np.exp(start) * scales)
-    merits = np.array([goal.merit(goal.reflectance(rescale(estimate.networks, k))) for k in found])
-    return rescale(design.networks, found[int(np.argmax(merits >= merits.max() - TIE))])
+    def as_built(self, ordered: Circuit) -> Circuit:
+        """Return `ordered` with the errors and the losses that were found, but not the leads."""
+        return replace(self.fit.model.circuit(self.fit.x, ordered, 0), boards=ordered.boards)
 
+    @cached_property
+    def trimmed(self) -> Circuit:
+        """The circuit to order if any value can be had."""
+        design, scales = self.one.design, part_scales(self.fit)
+        old = design.circuit
+        free = replace(with_losses(design.stock, self.fit), series=None, library=())
+        wanted = redesign(self.device, replace(design, stock=free), keep_topology=True)
+        pairs = zip(old.elements, wanted.elements, strict=True)
+        ratios = [new.value / e.effective_value if e.fitted else 1 for e, new in pairs]
+        return self._best([self._in_range(old.scaled(k / scales)) for k in (1, np.array(ratios))])
 
-def stock_values(
-    goal: Goal, design: Design, estimate: Estimate, free: Networks
-) -> tuple[PortNetwork, ...]:
-    """Return the same circuits from stock parts near the `free` values; few changes win a tie."""
-    options, to_order = [], {}
-    for designed, built, wanted in zip(design.networks, estimate.networks, free, strict=True):
-        own = []
-        for network in dict.fromkeys([designed, *neighbours(wanted, design.stock, _NEIGHBOURS)]):
-            turned_out = as_built(network, designed, built)
-            to_order[turned_out] = network
-            changes = np.count_nonzero(values([network]) != values([designed]))
-            own.append(Option(turned_out, float(changes)))
-        options.append(own)
-    search = Search(goal, options)
-    choices = [(0,) * len(options), *search.best(beam_width(len(options)))]
-    finalists = [search.networks(choice) for choice in choices]
-    merits = np.array([goal.merit(goal.reflectance(networks)) for networks in finalists])
-    best = finalists[int(np.argmax(merits >= merits.max() - TIE))]
-    return tuple(to_order[network] for network in best)
-
-
-def as_built(ordered: PortNetwork, designed: PortNetwork, built: PortNetwork) -> PortNetwork:
-    """Return `ordered` with the relative errors and the Q that made `built` of `designed`."""
-    elements = tuple(
-        replace(new, value=new.value * real.value / meant.value, q=real.q)
-        for new, meant, real in zip(
-            ordered.elements, designed.elements, built.elements, strict=True
+    @cached_property
+    def ordered(self) -> Circuit:
+        """The circuit to order from the design's stock."""
+        design = self.one.design
+        if not design.stock.discrete or self.trimmed is design.circuit:
+            return self.trimmed
+        nearest = design.circuit.with_elements(
+            next(iter(design.stock.nearest(new, 1)), old) if new.kind in "LC" else old
+            for old, new in zip(design.circuit.elements, self.trimmed.elements, strict=True)
         )
+        # The search takes values as labelled, so the errors go into the device that it is given.
+        bare = Device.of(self.device).covered(nearest)
+        seen = strip(replace(bare, s=respond(bare, self.as_built(nearest)).s), nearest)
+        device = like(self.device, seen.frequency_hz, seen.s, seen.z0)
+        return self._best([nearest, redesign(device, design, start=nearest, keep_topology=True)])
+
+    def corrected(self) -> Design:
+        """Return the values to order, with the prediction for them as they will turn out."""
+        made = finished(self.one.design, self.device, self.as_built(self.ordered))
+        ordered = self.ordered.named()
+        return replace(made, networks=ordered.networks, bridges=ordered.bridges)
+
+    def future(self) -> Response:
+        """Return a batch of what the VNA may show of the corrected build."""
+        judge = band_judge(self.one, self.device, self.ordered)
+        response = judge.response(self.fit.model.circuit(self.fit.x, self.ordered, 0))
+        return blurred(judge, response, allowance(self.fit))
+
+    def _best(self, changed: list[Circuit]) -> Circuit:
+        """Return the best circuit. The design itself wins a tie, and then the first."""
+        options, floor = [self.one.design.circuit, *changed], max(3 * self.fit.noise, 1e-3)
+        scores = []
+        for option in options:
+            response = band_judge(self.one, self.device, option).response(self.as_built(option))
+            scores.append(merit(self.one.bound, response, floor))
+        return options[int(np.argmax(np.array(scores) >= max(scores) - _TIE_DB))]
+
+    def _in_range(self, circuit: Circuit) -> Circuit:
+        """Bring values within the stock's range, or as near to it as the design's own were."""
+        design, elements = self.one.design, []
+        for old, new in zip(design.circuit.elements, circuit.elements, strict=True):
+            low, high = design.stock.limits(old.kind) if old.fitted else (0, 0)
+            value = np.clip(new.value, min(low, old.value), max(high, old.value))
+            elements.append(replace(new, value=float(value)))
+        return circuit.with_elements(elements)
+
+
+def explaining_device(one: Round, fit: Fit) -> skrf.Network:
+    """Return the device that gives the measurement behind the circuit as it was found."""
+    build, near = one.build(edges=True), one.window().device.frequency_hz
+    bare = build.device
+    found = strip(replace(bare, s=build.measured), fit.built).s
+    change = np.abs(found - bare.s).max(axis=(1, 2))
+    ends = np.append(near[[0, -1]], np.ravel(one.bound.bands))
+    believed = (change < _MAX_CHANGE) | within(bare.frequency_hz, ends.min(), ends.max())
+    s = np.where((believed & np.isfinite(change))[:, None, None], found, bare.s)
+    return like(one.before, bare.frequency_hz, s, bare.z0)
+
+
+def part_scales(fit: Fit) -> FloatArray:
+    """Return each value of the last build as it turned out, over the one that was ordered."""
+    pairs = zip(fit.built.elements, fit.model.builds[-1].circuit.elements, strict=True)
+    return np.array([built.value / meant.value if meant.fitted else 1 for built, meant in pairs])
+
+
+def with_losses(stock: Stock, fit: Fit, kinds: str = "LC") -> Stock:
+    """Return the stock with the Q that the fit found for these kinds of part."""
+    q = {"L": stock.q_inductor, "C": stock.q_capacitor}
+    for element in fit.built.elements:
+        if element.kind in kinds and element.part is None:
+            q[element.kind] = element.q
+    return replace(stock, q_inductor=q["L"], q_capacitor=q["C"])
+
+
+def finished(old: Design, network: skrf.Network, circuit: Circuit) -> Design:
+    """Return the design of another circuit, with the spec and the settings of `old`."""
+    estimate = old.yield_estimate
+    return finish(
+        network,
+        circuit,
+        old.spec,
+        stock=old.stock,
+        limit_db=old.limit_db,
+        tolerance=estimate.tolerances,
+        trials=estimate.trials,
+        seed=estimate.seed,
+        matched=old.match,
+        options=old.options,
     )
-    return replace(ordered, elements=elements)

@@ -10,6 +10,8 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.retuning.model import Model
 
+EXPLAINED, NOTABLE_MISFIT = 1e-3, 0.004
+"""A misfit in S, rms, that is as good as none, and one that the user is told of."""
 _FEW_POINTS, _ASSUMED_ERROR = 9, 1e-3
 """So few points cannot show how good the measurement is, and this much error is assumed."""
 _MAX_NOISE = 0.02

@@ -9,7 +9,7 @@ import numpy as np
 from scm_lab.core.arrays import FloatArray
 from scm_lab.synthesis.parts.board import LINES, Board
 from scm_lab.synthesis.retuning.delays import scan, with_leads
-from scm_lab.synthesis.retuning.fitting import Fit
+from scm_lab.synthesis.retuning.fitting import EXPLAINED, Fit
 from scm_lab.synthesis.retuning.model import (
     Build,
     Model,
@@ -26,7 +26,6 @@ _WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
 _ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
 _MAX_STARTS, _STARTS_OF_ONE_PORT, _FINALISTS = 24, 6, 4
 _SHARES = ((0.4, 0.7, 1), (1,), (0.55, 1))
-_EXPLAINED = 1e-3
 _AS_LIKELY = 6.0
 """Another minimum whose cost is no higher by this much cannot be ruled out."""
 
@@ -57,7 +56,7 @@ def fit_board(
     rough = Model(thin, boards, tuple(unknowns), frequency_hz).thinned(_ROUGH_POINTS)
     model = replace(rough, builds=thin, unknowns=(*unknowns, *losses(thin, _SOME_LOSS)))
     fits = _likely([_extended(fit, model) for fit in _search(rough)])
-    if fits[0].misfit > _EXPLAINED:
+    if fits[0].misfit > EXPLAINED:
         model = replace(model, unknowns=(*model.unknowns, *line_qualities()))
         better = _likely([_extended(fit, model) for fit in fits])
         # Four more numbers always help a little; they are believed only if they explain the rest.

@@ -143,8 +143,8 @@ class Model:
         """Return S (F, N, N) behind `circuit`, or its diagonal, and the slopes (..., K) by `x`."""
         exact = self._parameters(build)
         circuit = self.circuit(x, ordered, build)
-        more = {} if whole else {"reflections": True}
-        s, known = linearised(device, circuit, list(exact.values()), z0, **more)
+        s, known = linearised(device, circuit, list(exact.values()), z0, whole=whole)
+        s = _entries(s, whole)
         slopes = np.zeros((*s.shape, len(x)), complex)
         slopes[..., list(exact)] = known * self.spreads[list(exact)]
         for k, unknown in enumerate(self.unknowns):

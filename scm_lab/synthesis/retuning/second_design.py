@@ -1,0 +1,96 @@
+"""Designing again on a board that was learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scm_lab.errors import NoMatchError
+from scm_lab.specs.response import Response
+from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.designer import redesign
+from scm_lab.synthesis.parts.tolerances import as_tolerance
+from scm_lab.synthesis.result import Design
+from scm_lab.synthesis.retuning.builds import Round
+from scm_lab.synthesis.retuning.correction import explaining_device, finished, with_losses
+from scm_lab.synthesis.retuning.fitting import EXPLAINED, Fit
+from scm_lab.synthesis.retuning.outlook import (
+    SHARE,
+    allowance,
+    band_judge,
+    blurred,
+    draw_count,
+    merit,
+)
+
+_NOTABLE_LOSS = 0.003
+_SURE_ENOUGH_DB, _DEEP_ENOUGH = 1.0, 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class SecondDesign:
+    """The last round, and the `fits` of its board: the likeliest first."""
+
+    one: Round
+    fits: Sequence[Fit]
+
+    @cached_property
+    def lossier_kinds(self) -> str:
+        """The kinds of part, of `LC`, whose Q is clearly not what the design assumed."""
+        fit = self.fits[0]
+        clear = np.abs(fit.model.values(fit.x)) > np.maximum(1.5 * fit.doubt, _NOTABLE_LOSS)
+        return "".join(kind for kind in "LC" if clear[fit.model.columns(kind)].any())
+
+    @cached_property
+    def brief(self) -> Design:
+        """The first design, on the learnt board and with the Q that was found."""
+        old, fit = self.one.design, self.fits[0]
+        stock = with_losses(old.stock, fit, self.lossier_kinds)
+        return replace(old, board=fit.built.boards, stock=stock)
+
+    @cached_property
+    def ordered(self) -> Circuit:
+        """The best circuit. If the board's doubts spoil it, the first one's topology competes."""
+        before, bound = self.one.before, self.one.bound
+        try:
+            free = redesign(before, self.brief)
+            nominal = merit(bound, band_judge(self.one, before, free).response(free), _DEEP_ENOUGH)
+            if self._sure_merit(free) > nominal - _SURE_ENOUGH_DB:
+                return free
+            return max(free, redesign(before, self.brief, keep_topology=True), key=self._sure_merit)
+        except NoMatchError:
+            return self.brief.circuit
+
+    def corrected(self) -> Design:
+        """Return the design for parts that are as labelled."""
+        return finished(self.brief, self.one.before, self.ordered)
+
+    def futures(self) -> list[Response]:
+        """Return batches of what the VNA may show: one for each account of the measurement."""
+        futures = [self._future(fit, self.ordered, allowance(fit), True) for fit in self.fits]
+        if (fit := self.fits[0]).misfit > EXPLAINED:
+            # A mismatched build hides what a matched one shows, so blame the device's side too.
+            judge = band_judge(self.one, explaining_device(self.one, fit), self.ordered)
+            futures.append(blurred(judge, judge.response(self.ordered), fit.misfit))
+        return futures
+
+    def _sure_merit(self, circuit: Circuit) -> float:
+        futures = (self._future(fit, circuit, 0, False) for fit in self.fits)
+        scores = (merit(self.one.bound, future, _DEEP_ENOUGH) for future in futures)
+        return min(float(np.quantile(score, 1 - SHARE)) for score in scores)
+
+    def _future(self, fit: Fit, circuit: Circuit, size: float, new_parts: bool) -> Response:
+        """Imagine builds on the boards that the fit allows, of parts with errors of their own."""
+        design, judge = self.one.design, band_judge(self.one, self.one.before, circuit)
+        # The fit's losses are counted from the Q of the first design.
+        q = {"L": design.stock.q_inductor, "C": design.stock.q_capacitor}
+        circuit = circuit.with_elements(replace(e, q=q.get(e.kind)) for e in circuit.elements)
+        rng, count = np.random.default_rng(0), draw_count(judge)
+        widths = as_tolerance(design.yield_estimate.tolerances).fractions(circuit.elements)
+        scales = 1 + widths * rng.uniform(-1, 1, (count, len(widths))) if new_parts else None
+        response = judge.response(fit.model.circuit(fit.x, circuit), scales)
+        # Linear in the draws: the boards that fit lie along a curve, and straight steps leave it.
+        slopes = fit.model.linearised(fit.x, judge.device, circuit, z0=judge.faced)[1]
+        moves = slopes @ (rng.normal(size=(count, len(fit.x))) @ fit.scatter).T
+        return blurred(judge, response, size, np.moveaxis(moves, -1, 0))
