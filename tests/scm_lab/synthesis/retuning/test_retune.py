@@ -140,7 +140,8 @@ def test_standard_values_are_corrected_to_standard_values():
     result = retune(made, balun(), build(with_errors(made, scales), balun()))
     assert set(result.parts().corrected) <= {part.value for part in made.stock.shelf}
     again = build(with_errors(result.corrected, scales), balun())
-    assert reflectance_db(again, 5e9) == pytest.approx(result.expected_db, abs=0.5)
+    assert reflectance_db(again, 5e9) == pytest.approx(result.corrected.worst_db, abs=0.1)
+    assert 0 < result.expected_db - result.corrected.worst_db < 1
     assert result.expected_db < result.measured_db - 5
     assert any("its own tolerance" in warning for warning in result.warnings)
 
