@@ -2,6 +2,7 @@
 
 from scm_lab.instruments.connection import connect
 from scm_lab.instruments.faults import LinkFault, ReplayMismatch
+from scm_lab.instruments.librecal import LibreCal, connect_librecal
 from scm_lab.instruments.scpi import ScpiVna
 from scm_lab.instruments.settings import (
     Correction,
@@ -21,6 +22,7 @@ __all__ = [
     "Correction",
     "Coverage",
     "Identity",
+    "LibreCal",
     "Limits",
     "LinkFault",
     "Panel",
@@ -33,6 +35,7 @@ __all__ = [
     "Switch",
     "Vna",
     "connect",
+    "connect_librecal",
     "connect_switch",
     "read_transcript",
 ]

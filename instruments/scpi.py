@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.errors import InputError, Notice
+from scm_lab.errors import InputError, InstrumentError, Notice
 from scm_lab.instruments.faults import LinkFault, Rejected
 from scm_lab.instruments.settings import Coverage, Panel, SweepSettings
 from scm_lab.instruments.transport.dialogue import Dialogue, complaints, list_errors
@@ -125,6 +125,15 @@ class ScpiVna(Vna):
                     raise
                 why = f"it says {list_errors(refusal.errors[:1])}"
         raise self.unknown_calibration(name, self.list_calibrations(), why)
+
+    def no_module(self, port: int | None = None) -> InstrumentError:
+        """Return the error for a calibration module that is not found, or not on a port."""
+        if port is None:
+            return InstrumentError("the VNA finds no calibration module; check its USB cable")
+        return InstrumentError(
+            f"the VNA finds no calibration module on its port {port}; connect that cable to the "
+            "module, and use a power of -15 dBm or more"
+        )
 
     # The steps of `Vna`.
 

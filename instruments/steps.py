@@ -42,6 +42,8 @@ class Steps(UnderscoreNames, ABC):
     has_text_data: ClassVar[bool] = False
     """Whether data that is usually binary comes as text while `text_data` is set."""
     text_data = False
+    takes_module: ClassVar[bool] = False
+    """Whether the driver has `run_module`."""
 
     def __init__(self, link: Link, identity: Identity, max_power_dbm: float | None) -> None:
         self.link = link
@@ -89,6 +91,16 @@ class Steps(UnderscoreNames, ABC):
     def list_calibrations(self) -> list[str] | None:
         """Return the names of the stored calibrations, or `None` if it cannot."""
         return None
+
+    def is_stored(self, name: str) -> bool | None:
+        """Tell whether a calibration has this name, in any case of letters, if the VNA can."""
+        if (names := self.list_calibrations()) is None:
+            return None
+        return name.lower() in map(str.lower, names)
+
+    def run_module(self, ports: tuple[int, ...], name: str | None, busy_s: float) -> str:
+        """Calibrate with the maker's module, store that if it has a name, and name the module."""
+        raise NotImplementedError
 
     @abstractmethod
     def load_calibration(self, name: str) -> None:

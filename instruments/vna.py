@@ -39,6 +39,8 @@ log = logging.getLogger(__name__)
 
 # No quote, semicolon or line end: any of them could close the name and begin a command.
 _SAFE_NAME = re.compile(r"(?:(?![\"';])[ -~]){1,255}")
+_NEW_NAME = re.compile(r"[A-Za-z0-9][\w-]{0,59}", re.ASCII)  # No path, and no Cal Set's GUID.
+_MODULE_SWEEPS = 8  # Of its states, for each port.
 _CORRECTED = {
     True: "as corrected by the VNA",
     False: "uncorrected",
@@ -163,6 +165,65 @@ class Vna(Steps):
         self.recalled = self._recalled_sweep = self._correction = self._actual = None
         self._run(lambda: self._recall_safely(name))
         self.recalled = name
+
+    def has_calibration(self, name: str) -> bool | None:
+        """Tell whether the VNA has a calibration of this name; `None` if it cannot tell."""
+        return self._run(lambda: self.is_stored(name))
+
+    def calibrate_with_module(
+        self, ports: Sequence[int] | int | str = (1, 2), *, store: str | None = None
+    ) -> str:
+        """Calibrate the configured sweep with an ECal module or an R&S calibration unit.
+
+        The module is plugged into the VNA's USB port, and is only read. Returns its name.
+
+        Parameters
+        ----------
+        ports
+            The VNA ports whose cables end on the module, in any orientation.
+        store
+            A new name under which the VNA keeps the calibration, for `recall`. Without one, it is
+            only made active.
+
+        Examples
+        --------
+        >>> from scm_lab.instruments import connect
+        >>> with connect("sim:pna") as vna:
+        ...     vna.simulator.bench.connect_module()
+        ...     vna.calibrate_with_module(store="MONDAY")
+        'N4431B ECal SIMULATED'
+        """
+        self.require_module(store)
+        chosen = self._check_ports(ports)
+        if store is not None and (known := self.has_calibration(store)) is not False:
+            found = "already has" if known else "does not tell whether it has"
+            advice = "choose a new name" if known else "store it at the instrument"
+            raise InputError(f'the VNA {found} a calibration "{store}"; {advice}')
+
+        def calibrate() -> str:
+            settings = self._settings()
+            self.keep_max_power()
+            busy_s = self.expect_sweep(settings, _MODULE_SWEEPS * len(chosen) ** 2)
+            return self.run_module(chosen, store, busy_s + 3 * self.recall_time_s)
+
+        log.info("Calibrating ports %s with a module", chosen)
+        module = self._run(calibrate)
+        self.recalled, self._recalled_sweep, self._correction = store, self._actual, None
+        if not self.correction().on:
+            raise InstrumentError(f"the VNA's correction is off after calibrating with {module}")
+        return module
+
+    def require_module(self, store: str | None = None) -> None:
+        """Refuse what `calibrate_with_module` would, before anybody connects the module."""
+        if not self.takes_module:
+            raise InputError(
+                f"the {self.family} driver cannot use a calibration module on the VNA's USB port; "
+                "a LibreCAL or mechanical standards work with any VNA"
+            )
+        if store is not None and not _NEW_NAME.fullmatch(store):
+            raise InputError(
+                f"{store[:80]!r} cannot name a new calibration; use letters, digits, - and _"
+            )
 
     def configure(self, settings: SweepSettings) -> SweepSettings:
         """Set the sweep and return it as read back. Whatever the VNA changed is warned about.

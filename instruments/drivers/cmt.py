@@ -10,6 +10,7 @@ class CopperMountain(Ena):
     """The ENA's commands, except for recalling, reading data and binary transfer."""
 
     family = "cmt"
+    takes_module = False
     sweep_time_query = None
     _binary: bool | None = None
 
@@ -21,6 +22,9 @@ class CopperMountain(Ena):
 
     def _max_points(self) -> int | None:
         return 200_001 if self.identity.model.startswith("M5") else None
+
+    def is_stored(self, name: str) -> None:
+        return None
 
     def _load_state(self, name: str) -> None:
         self.load_file('MMEM:LOAD "{}"', name)  # The program adds its own extension.

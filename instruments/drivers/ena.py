@@ -23,6 +23,7 @@ class Ena(ScpiVna):
     """Numbered traces and a bus trigger; a calibration comes with a whole stored state."""
 
     family = "ena"
+    takes_module = True
     has_text_data = True
     # With the trigger's scope on the active channel, any other would keep its old data.
     hold_commands = ("DISP:WIND1:ACT", "TRIG:SOUR BUS", "INIT1:CONT ON")
@@ -67,6 +68,29 @@ class Ena(ScpiVna):
 
     def _load_state(self, name: str) -> None:
         self.load_file('MMEM:LOAD:STAT "{}"', name, ".sta")
+
+    def is_stored(self, name: str) -> bool | None:
+        # With a backslash after the drive, the query is not answered.
+        if (listing := self.scpi.try_text('MMEM:CAT? "D:"')) is None:
+            return None
+        return f"{name.lower()}.sta" in (item.strip('" ').lower() for item in listing.split(","))
+
+    def run_module(self, ports: tuple[int, ...], name: str | None, busy_s: float) -> str:
+        self.tidy_up()
+        self.link.write(*self.hold_commands, *self.rf_on_commands)
+        # The VNA finds the orientation while it calibrates, and reports a module that is missing.
+        self.link.write(f"SENS1:CORR:COLL:ECAL:SOLT{len(ports)} {','.join(map(str, ports))}")
+        self.scpi.wait(busy_s)
+        self.scpi.check("calibrating with its ECal module")
+        if name:
+            before = self.link.query("MMEM:STOR:STYP?")
+            if not before.isalpha():
+                raise self.link.garbled(before)
+            self.link.write("MMEM:STOR:STYP CST", f'MMEM:STOR "D:\\{name}.sta"')
+            self.scpi.wait(self.recall_time_s)
+            self.link.write(f"MMEM:STOR:STYP {before}")
+            self.scpi.check(f'storing "{name}"')
+        return "ECal"
 
     def read_correction(self) -> Correction:
         self.tidy_up()

@@ -7,6 +7,7 @@ from functools import partial
 import skrf
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.errors import InstrumentError
 from scm_lab.instruments.drivers.named_traces import NamedTraceVna
 from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
 from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_list, parse_values
@@ -16,6 +17,7 @@ _VENDORS = re.compile("keysight|agilent", re.IGNORECASE)
 _MODELS = re.compile(
     r"NA?52\d\d|E83[56]\d|E880\d|N338\d|E508\d|M937\d|M9485|M98[03]\d|P93[78]\d|P50\d\d"
 )
+_GUIDED = "SENS1:CORR:COLL:GUID"
 _INDICATORS = ("NONE", "MAST", "INT", "DELT", "INV")
 
 
@@ -23,6 +25,7 @@ class Pna(NamedTraceVna):
     """Named measurements, selected one at a time; calibrations are Cal Sets."""
 
     family = "pna"
+    takes_module = True
     hold_commands = ("SENS1:SWE:MODE HOLD", "TRIG:SOUR IMM")
     power_coupling = "SOUR1:POW:COUP"
     impedance_query = "SENS:CORR:IMP:INP:MAGN?"
@@ -63,6 +66,48 @@ class Pna(NamedTraceVna):
         self.link.write(*self.hold_commands, f'SENS1:CORR:CSET:ACT "{name}",1')
         self.scpi.wait(self.recall_time_s)
         self.scpi.check(f'recalling "{name}"')
+
+    def run_module(self, ports: tuple[int, ...], name: str | None, busy_s: float) -> str:
+        self.link.write(*self.hold_commands, *self.rf_on_commands)
+        kit, connectors = self._find_module(ports, busy_s)
+        for port in range(1, self.count_ports() + 1):
+            self.link.write(f'{_GUIDED}:CONN:PORT{port} "{connectors.get(port, "Not used")}"')
+        self.link.write(
+            *(f'{_GUIDED}:CKIT:PORT{port} "{kit}"' for port in ports), f"{_GUIDED}:INIT"
+        )
+        self.scpi.check(f"a calibration with {kit} was set up")
+        if self.scpi.number(f"{_GUIDED}:STEP?") != 1:
+            self.link.write(f"{_GUIDED}:ABOR")
+            raise InstrumentError(
+                f"the VNA needs several connections to calibrate with {kit}; do that at its screen"
+            )
+        # A bare SAVE follows a preference, which may be to overwrite the active Cal Set.
+        for command in ("ACQ STAN1", f'SAVE:CSET "{name}"' if name else "SAVE OFF"):
+            self.link.write(f"{_GUIDED}:{command}")
+            self.scpi.wait(busy_s)
+            self.scpi.check(f"calibrating with {kit}")
+        return kit
+
+    def _find_module(self, ports: tuple[int, ...], busy_s: float) -> tuple[str, dict[int, str]]:
+        """Return the kit's name of the module that is on these ports, and its connector at each."""
+        missing = None
+        for number in filter(None, self.scpi.whole_numbers("SENS:CORR:CKIT:ECAL:LIST?")):
+            module = f"CORR:CKIT:ECAL{number}"
+            ends = {
+                p: self.scpi.whole_numbers(f"SENS1:{module}:ORI? {p}", busy_s)[0] for p in ports
+            }
+            if missing := next((port for port, end in ends.items() if not 1 <= end <= 4), None):
+                continue
+            reply = self.link.query(f"SENS:{module}:INF?")
+            facts = dict(re.findall(r"(\w+): *([\w .()/-]+)", reply, re.ASCII))
+            try:
+                connectors = {
+                    p: facts[f"Port{'ABCD'[end - 1]}Connector"] for p, end in ends.items()
+                }
+                return f"{facts['ModelNumber']} ECal {facts['SerialNumber']}", connectors
+            except KeyError:
+                raise self.link.garbled(reply) from None
+        raise self.no_module(missing)
 
     def read_correction(self) -> Correction:
         name = self.link.query("SENS1:CORR:CSET:ACT? NAME").strip('"')

@@ -15,6 +15,7 @@ from scm_lab.instruments.transport.replies import parse_flag, parse_string
 
 # With P, the same as a SMARTerCal; ART and ARPT are adapter removal.
 _FULL = re.compile("TOSM|UOSM|PTOS|PUOS|P?(TRL|TOM|TSM|TRM|TNA)|ARP?T")
+_UNITS = "SYST:COMM:RDEV:AKAL:ADDR"
 _PARTIAL = ("REFL", "RSH", "FTR", "RTR", "FRTR", "OPTP")
 
 
@@ -22,6 +23,7 @@ class RohdeSchwarz(NamedTraceVna):
     """Named traces, selected one at a time; calibrations are files in the pool."""
 
     family = "znb"
+    takes_module = True
     hold_commands = ("INIT1:CONT OFF", "TRIG1:SEQ:SOUR IMM")
     kept_settings = (
         *("FORM", "SENS1:AVER:COUN", "SENS1:SWE:COUN", "OUTP"),
@@ -84,6 +86,32 @@ class RohdeSchwarz(NamedTraceVna):
 
     def load_calibration(self, name: str) -> None:
         self.load_file("MMEM:LOAD:CORR 1,'{}'", name, ".cal")
+
+    def run_module(self, ports: tuple[int, ...], name: str | None, busy_s: float) -> str:
+        self.tidy_up()
+        self.link.write(*self.hold_commands, *self.rf_on_commands)
+        unit = self._find_unit(ports, busy_s)
+        if parse_string(self.link.query("MMEM:LOAD:CORR? 1")):
+            self.link.write("MMEM:LOAD:CORR:RES 1")  # Unlink the channel from its file in the pool.
+        self.link.write(f"SENS1:CORR:COLL:AUTO '',{','.join(map(str, ports))}")
+        self.scpi.wait(busy_s)
+        self.scpi.check(f"calibrating with {unit}")
+        if name:
+            self.link.write(f"MMEM:STOR:CORR 1,'{name}.cal'")
+            self.scpi.wait(self.recall_time_s)
+            self.scpi.check(f'storing "{name}"')
+        return unit
+
+    def _find_unit(self, ports: tuple[int, ...], busy_s: float) -> str:
+        """Choose the calibration unit that is on these ports, and return its name."""
+        missing = None
+        for unit in re.findall(r"[\w:.-]+", self.link.query(f"{_UNITS}:ALL?"), re.ASCII):
+            self.link.write(f"{_UNITS} '{unit}'")
+            pairs = self.scpi.whole_numbers("SENS1:CORR:COLL:AUTO:PORT:CONN?", busy_s)
+            ends = dict(zip(pairs[::2], pairs[1::2], strict=False))
+            if (missing := next((port for port in ports if not ends.get(port)), None)) is None:
+                return str(unit)
+        raise self.no_module(missing)
 
     def read_correction(self) -> Correction:
         self.define_traces(["S11"])

@@ -15,14 +15,17 @@ from scm_lab.core.networks import describe, interpolate, require_two_way
 from scm_lab.core.references import change_reference
 from scm_lab.devices import builtin_device
 from scm_lab.errors import InputError
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.instruments.simulation.model.error_model import terminate
 from scm_lab.instruments.simulation.model.standards import (
     ALIGNED,
     RIGHT_ANGLE,
     STANDARDS,
     in_the_air,
+    module,
     standard,
 )
+from scm_lab.units import parse_db
 
 _STORED = {"PROBES_ALIGNED": ALIGNED, "PROBES_90": RIGHT_ANGLE}
 _MAX_VNA_PORTS = 64
@@ -40,6 +43,8 @@ class Scene:
     response: Response
     band_hz: tuple[float, float] = (0.0, math.inf)
     """Where `response` is known."""
+    module_ports: tuple[int, ...] = ()
+    """The ports of a calibration module that VNA ports 1, 2, ... are on."""
 
     def is_known(self, start_hz: float, stop_hz: float) -> bool:
         """Tell whether a sweep lies within the band, give or take an instrument's rounding."""
@@ -57,10 +62,25 @@ class Scene:
 class Bench:
     """The truth behind the simulated instruments. Ports count from 1.
 
-    `device` is the built-in balun by default. `load` is the reflection that ends idle ports: one
-    for all, or one for each. `noise_db` is the rms noise of one sweep, drawn from `seed`.
-    `calibrations` adds to the VNA's stored ones, each with the position at which it was made.
-    Sweeps take `time_scale` times as long as real ones.
+    Parameters
+    ----------
+    device
+        A network or its file; the built-in balun by default.
+    load
+        The reflection that ends idle ports: one for all, or one for each.
+    noise_db, seed
+        The rms noise of one sweep, such as `"-80 dB"`, and what it is drawn from.
+    vna_ports
+        The number of test ports.
+    calibrations
+        More stored calibrations, each with the position at which it was made.
+    time_scale
+        Sweeps take so many times as long as real ones.
+
+    Examples
+    --------
+    >>> bench = Bench(load=0.1, noise_db="-80 dB")
+    >>> bench.connect((2, 3))
     """
 
     _device: skrf.Network
@@ -69,10 +89,10 @@ class Bench:
 
     def __init__(
         self,
-        device: skrf.Network | None = None,
+        device: NetworkLike | None = None,
         *,
         load: ArrayLike = 0,
-        noise_db: float | None = None,
+        noise_db: float | str | None = None,
         seed: int = 0,
         vna_ports: int = 2,
         calibrations: Mapping[str, str] | None = None,
@@ -80,6 +100,7 @@ class Bench:
     ) -> None:
         if not (isinstance(vna_ports, int | Integral) and 2 <= vna_ports <= _MAX_VNA_PORTS):
             raise InputError(f"a simulated VNA has 2 to {_MAX_VNA_PORTS} ports, not {vna_ports}")
+        noise_db = parse_db(noise_db) if isinstance(noise_db, str) else noise_db
         if noise_db is not None and not noise_db <= 0:
             raise InputError(f"the noise must be at most 0 dB, such as -80 dB, not {noise_db}")
         if not (isinstance(seed, int | Integral) and seed >= 0):
@@ -92,6 +113,7 @@ class Bench:
         self.calibrations = _STORED | dict(calibrations or {})
         self._seed, self._sweeps = seed, itertools.count()
         self._load = load
+        self._module_states: dict[int, str | int] = {}
         self._ports: tuple[int | None, ...] = ()
         self._lifted: frozenset[int] = frozenset()
         self._scene = Scene(ALIGNED, (), in_the_air)
@@ -101,7 +123,7 @@ class Bench:
             self._response = lambda hz: builtin_device("balun", hz).s
             self._band_hz = (1.0, math.inf)
         else:
-            self.device = device
+            self.device = as_network(device)
         self.connect(range(1, min(vna_ports, self.device.nports) + 1))
 
     @property
@@ -157,13 +179,38 @@ class Bench:
     def connect_standard(self, name: str, position: str = ALIGNED) -> None:
         """Put VNA ports 1 and 2 on a short, open, load, thru, line or reflect.
 
-        The thru is flush, except at `right_angle`, where it is bent, lossy and mismatched.
+        The thru is flush, except at `right_angle`, where it is bent, lossy and mismatched. The
+        standard `module` stands for `connect_module`.
         """
+        if name == "module":
+            self.connect_module(position)
+            return
         if name not in STANDARDS:
             raise InputError(f"there is no standard {name!r}; choose from {', '.join(STANDARDS)}")
         centre_hz = float(self._device.f[0] + self._device.f[-1]) / 2
         self._ports = ()
         self._scene = Scene(position, (0, 1), lambda hz: standard(name, position, hz, centre_hz))
+
+    def connect_module(self, position: str = ALIGNED, ports: Sequence[int] | None = None) -> None:
+        """Put VNA ports 1, 2, ... on these ports of a four-port calibration module, or in order.
+
+        It is the ECal or the calibration unit of a VNA that takes one, and the LibreCAL.
+        """
+        ends = tuple(range(1, min(self.vna_ports, 4) + 1) if ports is None else ports)
+        if not (0 < len(ends) == len({*ends} & {1, 2, 3, 4}) <= self.vna_ports):
+            raise InputError(f"{ends} is not a list of distinct module ports from 1 to 4")
+        states, rows = self._module_states, np.array(ends) - 1
+
+        def seen(frequency_hz: FloatArray) -> ComplexArray:
+            return module(states, frequency_hz)[:, rows[:, None], rows]
+
+        self._ports = ()
+        self._scene = Scene(position, tuple(range(len(ends))), seen, module_ports=ends)
+
+    def _switch_module(self, states: Mapping[int, str | int]) -> None:
+        self._module_states = dict(states)
+        if self._scene.module_ports:
+            self.connect_module(self._scene.position, self._scene.module_ports)
 
     def connect_idle_load(self, port: int, position: str = ALIGNED) -> None:
         """Put VNA port 1 on the load that ends this device port when it is idle."""

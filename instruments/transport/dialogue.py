@@ -26,6 +26,11 @@ class Dialogue:
         """Return the number that a query asks for."""
         return parse_number(self._link.query(query))
 
+    def whole_numbers(self, query: str, busy_s: float = 0.0) -> list[int]:
+        """Return a list of any length, allowing `busy_s` on top of the timeout."""
+        reply = self._link.query(query, busy_s=busy_s)
+        return [round(parse_number(item)) for item in reply.split(",")]
+
     def values(self, query: str, count: int) -> FloatArray:
         """Return exactly `count` numbers, sent as a block or as text."""
         self._link.write(query)

@@ -54,6 +54,7 @@ class Analyser(Instrument):
             )
         self.bench, self.ports = bench, bench.vna_ports
         self.data: Acquisition | None = None
+        self._made: dict[str, Calibration] = {}
         self._averaged = 0
         self._pending: tuple[int, Scene, tuple[int, int]] | None = None
         self._due = 0.0
@@ -86,6 +87,8 @@ class Analyser(Instrument):
 
     def stored(self, name: str) -> Calibration | None:
         """Return the stored calibration of exactly this name."""
+        if name in self._made:
+            return self._made[name]
         position = self.bench.calibrations.get(name)
         return None if position is None else Calibration(name, position, self._device_grid())
 
@@ -96,6 +99,21 @@ class Analyser(Instrument):
             if wanted == PureWindowsPath(name).name.lower().removesuffix(extension) + extension:
                 return self.stored(name)
         return None
+
+    def module_port(self, port: float) -> int:
+        """Return the port of a calibration module that a VNA port is on, or 0. Both from 1."""
+        ends = dict(enumerate(self.bench._scene.module_ports, start=1))
+        return ends.get(round(port), 0) if self.rf_on else 0
+
+    def calibrate_here(self) -> None:
+        """Make and activate a calibration of the sweep as it is set, where the probes are."""
+        self.activate(Calibration("", self.bench._scene.position, self.grid), with_sweep=False)
+
+    def store(self, name: str) -> None:
+        """Keep the active calibration under a name, in place of any that has it."""
+        assert self.calibration is not None
+        self.calibration = self._made[name] = self.calibration._replace(name=name)
+        self.bench.calibrations[name] = self.calibration.position
 
     def activate(self, calibration: Calibration, *, with_sweep: bool) -> None:
         """Switch a calibration on, and perhaps return to the settings that it was made with."""

@@ -1,5 +1,7 @@
 """What the probes can touch besides the device."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
@@ -29,6 +31,22 @@ def standard(name: str, position: str, frequency_hz: FloatArray, centre_hz: floa
         s[:] = _lag(frequency_hz, 8e-12)[:, None, None] * [[0.06j, 0.9], [0.9, 0.08j - 0.03]]
     else:
         s[:, 0, 1] = s[:, 1, 0] = 1
+    return s
+
+
+def module(states: Mapping[int, str | int], frequency_hz: FloatArray) -> ComplexArray:
+    """Return a four-port calibration module (F, 4, 4), none of whose states is ideal.
+
+    `states` gives a port, counted from 1, a short, open or load, or the other end of its thru.
+    """
+    s = np.zeros((len(frequency_hz), 4, 4), complex)
+    for port in range(1, 5):
+        state, lag = states.get(port, "none"), _lag(frequency_hz, (10 + 4 * port) * 1e-12)
+        if isinstance(state, int):
+            s[:, state - 1, port - 1] = 0.6 * _lag(frequency_hz, 3e-12 * (port + state))
+            s[:, port - 1, port - 1] = 0.03j * port * lag
+        else:
+            s[:, port - 1, port - 1] = (0.8 * _IDEAL.get(state, 0.4) + 0.02j * port) * lag
     return s
 
 

@@ -3,11 +3,12 @@
 from typing import ClassVar
 
 from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY
+from scm_lab.instruments.simulation.twins.modules import OneStepEcal
 from scm_lab.instruments.simulation.twins.numbered_traces import NumberedTraceAnalyser
 from scm_lab.instruments.simulation.twins.scpi import as_choice, as_string, command
 
 
-class Ena(NumberedTraceAnalyser):
+class Ena(NumberedTraceAnalyser, OneStepEcal):
     """An E5071C."""
 
     identity = "Agilent Technologies,E5071C,SIMULATED,B.13.30"

@@ -9,6 +9,7 @@ import numpy as np
 from scm_lab.core.arrays import to_db
 from scm_lab.instruments.simulation.model.acquisition import Calibration, Parameter
 from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY
+from scm_lab.instruments.simulation.twins.modules import GuidedEcal
 from scm_lab.instruments.simulation.twins.named_traces import NamedTraceAnalyser, Trace
 from scm_lab.instruments.simulation.twins.scpi import (
     Refusal,
@@ -21,7 +22,7 @@ from scm_lab.instruments.simulation.twins.scpi import (
 from scm_lab.instruments.simulation.twins.scpi_analyser import formatted
 
 
-class Pna(NamedTraceAnalyser):
+class Pna(NamedTraceAnalyser, GuidedEcal):
     """Big-endian text by default, `+1` for done, and an error for a number out of range."""
 
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.06"

@@ -143,8 +143,21 @@ _STYLES: dict[str, Callable[[Sequence[str], Follow], Instrument]] = {
 class SimulatedSwitch(Server):
     """A switch box between the VNA and the device, at `address` for a `with` block.
 
-    `routes` gives each path the device ports that it connects, and the name of its position.
-    While the relays make none of these paths, the VNA sees open ends.
+    Parameters
+    ----------
+    style
+        `"scpi"` or `"mini-circuits"`.
+    bench
+        Whose connections it makes.
+    routes
+        For each path, the device ports that it connects and the name of its position. While the
+        relays make none of these paths, the VNA sees open ends.
+    port
+        The TCP port; 0 takes a free one.
+
+    Examples
+    --------
+    >>> box = SimulatedSwitch("scpi", Bench(), {"101,202": ((1, 2), "aligned")})
     """
 
     def __init__(

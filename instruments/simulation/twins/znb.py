@@ -10,6 +10,7 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray
 from scm_lab.instruments.simulation.model.acquisition import Parameter
 from scm_lab.instruments.simulation.model.analyser import ANY_FREQUENCY
+from scm_lab.instruments.simulation.twins.modules import CalibrationUnit
 from scm_lab.instruments.simulation.twins.named_traces import NamedTraceAnalyser, Trace
 from scm_lab.instruments.simulation.twins.scpi import Refusal, as_choice, as_string, command
 from scm_lab.instruments.simulation.twins.scpi_analyser import formatted
@@ -19,7 +20,7 @@ _POOL = _HOME / "Calibration" / "Data"
 _POWER_CORRECTION = 1.1
 
 
-class Znb(NamedTraceAnalyser):
+class Znb(NamedTraceAnalyser, CalibrationUnit):
     """Single quotes, little-endian by default, and calibrations as files in a pool."""
 
     identity = "Rohde-Schwarz,ZNB8-{ports}Port,SIMULATED,3.45"
@@ -200,7 +201,8 @@ class Znb(NamedTraceAnalyser):
     @command("MMEMory:LOAD:CORRection?")
     def _loaded_calibration(self, channel: str) -> str:
         as_choice(channel, "1")
-        return self.quoted(_file_name(self.calibration.name) if self.calibration else "")
+        name = self.calibration and self.calibration.name
+        return self.quoted(_file_name(name) if name else "")
 
     @command("SENSe#:CORRection:SSTate?")
     def _label(self) -> str:
