@@ -1,5 +1,6 @@
 """What the standards really are: ideal, given by kit coefficients, or given as data."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,13 +10,15 @@ import numpy as np
 import skrf
 from numpy.polynomial.polynomial import polyval
 
+from scm_lab.calibration.standards import kind_of
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import describe, interpolate, require_two_way, same_grid
 from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network, read_text, renormalize
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.storage import PathLike
 
-Definition: TypeAlias = skrf.Network | Mapping[str, float]
+Definition: TypeAlias = NetworkLike | Mapping[str, float]
 Kit = Mapping[str, Definition]
 """Per standard, its data or its coefficients in SI units. A standard left out is ideal."""
 
@@ -48,7 +51,19 @@ _LARGEST_AND_EXAMPLE = {
 
 
 def read_kit(path: PathLike) -> dict[str, Definition]:
-    """Read a TOML kit: per standard a table of coefficients, or the name of a file beside it."""
+    """Read a kit: per standard a table of coefficients in SI units, or a file beside it.
+
+    Parameters
+    ----------
+    path
+        The kit's TOML file.
+
+    Examples
+    --------
+    >>> _ = Path("kit.toml").write_text("open = { c0 = 49e-15 }", encoding="utf-8")
+    >>> read_kit("kit.toml")
+    {'open': {'c0': 4.9e-14}}
+    """
     try:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -65,11 +80,11 @@ def define(
     name: str, definition: Definition | None, frequency_hz: FloatArray, z0: float
 ) -> tuple[ComplexArray, list[str]]:
     """Return a standard as a two-port (F, 2, 2), and warnings. A one-port is on both ports."""
-    if isinstance(definition, skrf.Network):
-        return _from_data(name, definition, frequency_hz, z0)
+    if isinstance(definition, skrf.Network | str | os.PathLike):
+        return _from_data(name, as_network(definition), frequency_hz, z0)
     values = _checked(name, {} if definition is None else definition)
     line = _offset(values, frequency_hz, z0)
-    if name in ("thru", "line"):
+    if kind_of(name) in ("thru", "line"):
         return line, []
     end = _termination(name, values, frequency_hz, z0)
     reflection = line[:, 0, 0] + line[:, 1, 0] ** 2 * end / (1 - line[:, 1, 1] * end)
@@ -79,7 +94,7 @@ def define(
 def _from_data(
     name: str, network: skrf.Network, frequency_hz: FloatArray, z0: float
 ) -> tuple[ComplexArray, list[str]]:
-    source, through = describe(network), name in ("thru", "line")
+    source, through = describe(network), kind_of(name) in ("thru", "line")
     if network.nports > 2 or (through and network.nports == 1):
         wanted = "a two-port" if through else "a one-port, or a two-port with one on each port"
         raise InputError(f"the kit's {name}, {source}, is a {network.nports}-port; give {wanted}")
@@ -96,8 +111,8 @@ def _checked(name: str, definition: Mapping[str, float]) -> Mapping[str, float]:
     if not isinstance(definition, Mapping):
         raise InputError(f"the kit's {name} must be a network or a table of coefficients")
     for key, value in definition.items():
-        if key not in _COEFFICIENTS[name]:
-            known = ", ".join(_COEFFICIENTS[name])
+        if key not in _COEFFICIENTS[kind_of(name)]:
+            known = ", ".join(_COEFFICIENTS[kind_of(name)])
             raise InputError(f"the kit's {name} has no coefficient {key!r}; it takes {known}")
         largest, example = _LARGEST_AND_EXAMPLE[key]
         if (

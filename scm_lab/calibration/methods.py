@@ -1,5 +1,6 @@
 """SOLT, unknown-thru, TRL and one-path calibration, on scikit-rf's solvers."""
 
+import os
 import warnings
 from collections.abc import Mapping
 
@@ -7,47 +8,76 @@ import numpy as np
 import skrf
 from skrf import calibration as solvers
 
-from scm_lab.calibration.kit import Kit, define
+from scm_lab.calibration.kit import Kit, define, read_kit
 from scm_lab.calibration.model import METHODS, Calibration
-from scm_lab.calibration.reflect import line_and_reflect
-from scm_lab.calibration.standards import SWITCH_TERMS, check_measured
+from scm_lab.calibration.solving import as_networks, eight_term, where
+from scm_lab.calibration.standards import SWITCH_TERMS, check_measured, join_switch_terms, kind_of
 from scm_lab.calibration.terms import DIRECTIONS, TERMS, correct_two_port
-from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
-from scm_lab.core.networks import is_simulated, make_network
+from scm_lab.calibration.trl import solve_trl
+from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import is_simulated
 from scm_lab.errors import InputError, Notice
-from scm_lab.units import format_frequency
+from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.storage import PathLike
 
 _EIGHT_TERM = ("solr", "trl")
-_LINE_MARGIN_DEG = 20.0
-_REFLECT_WITHIN_DEG = 75.0
-_WEAKEST_REFLECT = 0.2
 
 
 def required_standards(method: str) -> tuple[str, ...]:
-    """Return the standards to connect. `solr` and `trl` also use `switch-terms`, if given."""
+    """Return the standards to connect. `solr` and `trl` also use `switch-terms`, if given.
+
+    Parameters
+    ----------
+    method
+        `solt`, `solr`, `trl` or `one-path`.
+
+    Examples
+    --------
+    >>> required_standards("trl")
+    ('thru', 'reflect', 'line')
+    """
     if method not in METHODS:
-        raise InputError(f"unknown calibration method {method!r}; use {', '.join(METHODS)}")
+        raise InputError(
+            f"unknown calibration method {method!r}; use {', '.join(METHODS)} (trl takes several "
+            "lines too)"
+        )
     return ("thru", "reflect", "line") if method == "trl" else ("short", "open", "load", "thru")
 
 
 def calibrate(
-    method: str, measured: Mapping[str, skrf.Network], *, kit: Kit | None = None
+    method: str, measured: Mapping[str, NetworkLike], *, kit: Kit | PathLike | None = None
 ) -> Calibration:
     """Solve for the error terms from raw sweeps of the standards.
 
-    `measured` holds `required_standards(method)`, each reflect standard on both VNA ports at
-    once. Its `switch-terms` is a two-port with a2/b2 (forward) in S21 and a1/b1 in S12. `kit`
-    defines the standards that are not ideal.
+    Parameters
+    ----------
+    method
+        `solt`, `solr` (unknown thru), `trl` or `one-path`.
+    measured
+        Networks or their files, under the names in `required_standards(method)`, each reflect
+        standard on both VNA ports at once. With `line2`, `line3`, ..., TRL is multiline.
+        `switch-terms` is a two-port with a2/b2 in S21 and a1/b1 in S12; the one-ports
+        `switch-forward` and `switch-reverse` say the same.
+    kit
+        The standards that are not ideal, or a kit's TOML file.
+
+    Examples
+    --------
+    >>> files = {name: f"{name}.s2p" for name in required_standards("solt")}
+    >>> calibrate("solt", files, kit="kit.toml").save("bench.cal")  # doctest: +SKIP
     """
-    names, kit = required_standards(method), kit or {}
-    _check_names(method, measured, kit)
+    if not isinstance(measured, Mapping):
+        raise InputError('give the standards by their names, like {"short": "short.s2p"}')
+    kit = read_kit(kit) if isinstance(kit, str | os.PathLike) else kit or {}
+    sweeps = join_switch_terms({name: as_network(sweep) for name, sweep in measured.items()})
+    names = _standards(method, sweeps, kit)
     notes: list[str] = []
-    if SWITCH_TERMS in measured and method not in _EIGHT_TERM:
+    if SWITCH_TERMS in sweeps and method not in _EIGHT_TERM:
         notes.append(
             Notice("switch-terms-unused", f"{method} needs no switch terms; they were not used")
         )
-        measured = {name: measured[name] for name in names}
-    elif SWITCH_TERMS not in measured and method in _EIGHT_TERM:
+        sweeps = {name: sweeps[name] for name in names}
+    elif SWITCH_TERMS not in sweeps and method in _EIGHT_TERM:
         notes.append(
             Notice(
                 "no-switch-terms",
@@ -55,9 +85,9 @@ def calibrate(
                 "are already free of them; otherwise give switch-terms, or use solt",
             )
         )
-    check_measured(measured, one_way=method == "one-path")
-    frequency_hz, z0 = measured["thru"].f, float(measured["thru"].z0[0, 0].real)
-    raw = {name: network.s * np.ones((2, 2)) for name, network in measured.items()}
+    check_measured(sweeps, one_way=method == "one-path")
+    frequency_hz, z0 = sweeps["thru"].f, float(sweeps["thru"].z0[0, 0].real)
+    raw = {name: network.s * np.ones((2, 2)) for name, network in sweeps.items()}
     ideal = {}
     for name in names:
         ideal[name], new = define(name, kit.get(name), frequency_hz, z0)
@@ -67,7 +97,7 @@ def calibrate(
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             if method == "trl":
-                terms = _trl(frequency_hz, raw, ideal, kit, notes)
+                terms = solve_trl(frequency_hz, raw, ideal, kit, notes)
             elif method == "solr":
                 terms = _unknown_thru(frequency_hz, raw, ideal, kit, notes)
             else:
@@ -75,25 +105,24 @@ def calibrate(
     except np.linalg.LinAlgError:
         terms = np.full((len(frequency_hz), 2, len(TERMS)), np.nan)
     notes += _check_terms(frequency_hz, terms)
-    simulated = is_simulated(*measured.values())
+    simulated = is_simulated(*sweeps.values())
     return Calibration(method, frequency_hz.copy(), terms, z0, simulated, tuple(notes))
 
 
-def _check_names(method: str, measured: Mapping[str, skrf.Network], kit: Kit) -> None:
-    names = required_standards(method)
-    needs = f"{method} takes {', '.join(names)}"
-    if extra := [name for name in measured if name not in (*names, SWITCH_TERMS)]:
+def _standards(method: str, sweeps: Mapping[str, skrf.Network], kit: Kit) -> list[str]:
+    """Return the names of the standards that were measured, in the method's order."""
+    kinds = required_standards(method)
+    needs = f"{method} takes {', '.join(kinds)}"
+    needs += " (and line2, line3, ... for multiline TRL)" if "line" in kinds else ""
+    if extra := [name for name in sweeps if kind_of(name) not in (*kinds, SWITCH_TERMS)]:
         raise InputError(f"{extra[0]!r} is not one of the standards: {needs}")
-    if missing := [name for name in names if name not in measured]:
+    if missing := [kind for kind in kinds if kind not in map(kind_of, sweeps)]:
         raise InputError(f"no sweep of the {' or the '.join(missing)} is given: {needs}")
     # One kit may serve several methods.
     known = {name for each in METHODS for name in required_standards(each)}
-    if extra := [name for name in kit if name not in known]:
+    if extra := [name for name in kit if kind_of(name) not in known]:
         raise InputError(f"the kit names {extra[0]!r}, which is no standard: {needs}")
-
-
-def _networks(frequency_hz: FloatArray, *matrices: ComplexArray) -> list[skrf.Network]:
-    return [make_network(frequency_hz, s) for s in matrices]
+    return [name for kind in kinds for name in sweeps if kind_of(name) == kind]
 
 
 def _known_thru(
@@ -104,41 +133,11 @@ def _known_thru(
 ) -> ComplexArray:
     solver = solvers.TwoPortOnePath if method == "one-path" else solvers.SOLT
     found = solver(
-        _networks(frequency_hz, *(raw[name] for name in ideal)),
-        _networks(frequency_hz, *ideal.values()),
+        as_networks(frequency_hz, *(raw[name] for name in ideal)),
+        as_networks(frequency_hz, *ideal.values()),
         n_thrus=1,
     ).coefs
     return np.moveaxis(np.array([[found[f"{d} {t}"] for t in TERMS] for d in DIRECTIONS]), -1, 0)
-
-
-def _switch_terms(frequency_hz: FloatArray, raw: dict[str, ComplexArray]) -> list[skrf.Network]:
-    switch = raw.get(SWITCH_TERMS, np.zeros_like(raw["thru"]))
-    return _networks(frequency_hz, switch[:, 1:, :1], switch[:, :1, 1:])
-
-
-def _eight_term(
-    solver: type,
-    frequency_hz: FloatArray,
-    raw: dict[str, ComplexArray],
-    ideal: dict[str, ComplexArray],
-    **options: bool,
-) -> ComplexArray:
-    """Solve, and fold the switch terms into load match and transmission tracking."""
-    ends = _switch_terms(frequency_hz, raw)
-    found = solver(
-        _networks(frequency_hz, *(raw[name] for name in ideal)),
-        _networks(frequency_hz, *ideal.values()),
-        switch_terms=ends,
-        **options,
-    ).coefs
-    boxes = [[found[f"{direction} {term}"] for term in TERMS[:3]] for direction in DIRECTIONS]
-    rows = []
-    for near, scale in enumerate((found["k"], 1 / found["k"])):
-        directivity, match, tracking = boxes[1 - near]
-        end = ends[near].s[:, 0, 0]
-        echo = tracking / (1 - directivity * end)
-        rows.append([*boxes[near], match + echo * end, echo * scale])
-    return np.moveaxis(np.array(rows), -1, 0)
 
 
 def _unknown_thru(
@@ -152,7 +151,7 @@ def _unknown_thru(
 
     The thru's phase, less the kit's estimate, must be smooth and lead back to zero at DC.
     """
-    terms = _eight_term(solvers.UnknownThru, frequency_hz, raw, ideal)
+    terms = eight_term(solvers.UnknownThru, frequency_hz, raw, ideal)
     excess = correct_two_port(terms, raw["thru"])[:, 1, 0] / ideal["thru"][:, 1, 0]
     if not np.isfinite(excess).all():
         return terms
@@ -202,91 +201,18 @@ def _half_turns_at_dc(
     return turns, bool(max(bend, jump, rise) < np.pi / 4)
 
 
-def _trl(
-    frequency_hz: FloatArray,
-    raw: dict[str, ComplexArray],
-    ideal: dict[str, ComplexArray],
-    kit: Kit,
-    notes: list[str],
-) -> ComplexArray:
-    """Solve TRL at the middle of the thru, then move the planes to the ends of the kit's thru."""
-    passage = ideal["thru"][:, 1, 0, None, None]
-    if np.allclose(raw["line"], raw["thru"], rtol=0, atol=0.02 * np.abs(raw["thru"]).max()):
-        raise InputError("the line reads like the thru; it must be 20° to 160° longer")
-    centred, ends = {n: s / passage for n, s in ideal.items()}, _switch_terms(frequency_hz, raw)
-    thru, reflect, line = (
-        solvers.unterminate(make_network(frequency_hz, raw[name]), *ends).s for name in ideal
-    )
-    estimate = centred["line"][:, 1, 0] if "line" in kit else None
-    line, reflect = line_and_reflect(thru, reflect, line, estimate)
-    if (same := np.abs(line**2 - 1) < 1e-9).any():
-        raise InputError(
-            f"the line is exactly the thru, or half a wave more, at {_where(frequency_hz, same)}, "
-            "where TRL has no solution; leave those points out"
-        )
-    blind = np.abs(np.sin(np.angle(line))) < np.sin(np.radians(_LINE_MARGIN_DEG))
-    if not np.median(np.abs(reflect)) > _WEAKEST_REFLECT:
-        raise InputError("the reflect reads like a load; put a short or an open on both ports")
-    agreement = np.cos(np.angle(reflect / centred["reflect"][:, 0, 0]))
-    flush = np.ones_like(passage) * [[0, 1], [1, 0]]
-    found = {
-        "thru": flush,
-        "reflect": np.where(agreement < 0, -reflect, reflect)[:, None, None] * np.eye(2),
-        "line": flush * line[:, None, None],
-    }
-    terms = _eight_term(solvers.TRL, frequency_hz, raw, found, solve_reflect=False)
-    if (astray := ~blind & (np.abs(agreement) < np.cos(np.radians(_REFLECT_WITHIN_DEG)))).any():
-        notes.append(
-            Notice(
-                "reflect-sign",
-                "the reflect is nearly 90° from its definition at "
-                f"{_where(frequency_hz, astray)}, so reflections may have the wrong sign there "
-                "and beyond; give its offset in the kit (delay), and check that the thru and the "
-                "line are not exchanged",
-            )
-        )
-    if blind.any():
-        notes.append(
-            Notice(
-                "line-unreliable",
-                f"the line is within {_LINE_MARGIN_DEG:g}° of the thru, or of half a wave more, at "
-                f"{_where(frequency_hz, blind)}; TRL is unreliable there",
-            )
-        )
-    if "reflect" not in kit:
-        notes.append(
-            Notice(
-                "reflect-assumed",
-                "the reflect was taken to be a short; if it is an open, say so in the kit (c0 = "
-                "0), or every reflection has the wrong sign",
-            )
-        )
-    terms[:, :, 1:] /= passage
-    return terms
-
-
 def _check_terms(frequency_hz: FloatArray, terms: ComplexArray) -> list[str]:
     remedy = "check that each sweep is of the standard that it is named for"
     finite = np.asarray(np.isfinite(terms).all(axis=(1, 2)))
     unsolved = ~(finite & terms[:, :, [2, 4]].all(axis=(1, 2)))
     if unsolved.any():
         raise InputError(
-            f"the standards give no solution at {_where(frequency_hz, unsolved)}; {remedy}"
+            f"the standards give no solution at {where(frequency_hz, unsolved)}; {remedy}"
         )
     active = np.abs(terms[:, :, [1, 3]]).max(axis=(1, 2)) >= 1
     message = "the standards give a VNA port that reflects more than it receives at"
     if active.mean() > 0.5:
-        raise InputError(f"{message} {_where(frequency_hz, active)}; {remedy}")
+        raise InputError(f"{message} {where(frequency_hz, active)}; {remedy}")
     if not active.any():
         return []
-    return [Notice("active-port", f"{message} {_where(frequency_hz, active)}; distrust those")]
-
-
-def _where(frequency_hz: FloatArray, chosen: BoolArray) -> str:
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
-    bands = [
-        " to ".join(dict.fromkeys(map(format_frequency, frequency_hz[[first, end - 1]])))
-        for first, end in edges[:3]
-    ]
-    listed = ", ".join(bands) + (", ..." if len(edges) > len(bands) else "")
-    return f"{chosen.sum()} of {len(chosen)} points ({listed})"
+    return [Notice("active-port", f"{message} {where(frequency_hz, active)}; distrust those")]

@@ -5,6 +5,7 @@ It is kept in a network's comments, so it goes into every file that is written f
 
 import re
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import skrf
@@ -20,16 +21,24 @@ _REASONS = {
 }
 _MARK = re.compile(rf"{NOT_MEASURED}.{{0,80}}?declared\W+(reciprocal|isolated)(.*)", re.IGNORECASE)
 _ENTRY = re.compile(r"S(?:(\d{1,4})[,_](\d{1,4})|(\d)(\d))", re.IGNORECASE)
+_MODES = re.compile(r"mixed-mode data: ports .{0,2000}")
 _PER_LINE = 12
 
 
 def assumed_entries(network: skrf.Network) -> dict[tuple[int, int], str]:
     """Return `reciprocal` or `isolated` for each (to port, from port) that was not measured."""
-    entries = {}
+    entries: dict[tuple[int, int], str] = {}
+    # The marks name physical ports, and a pair's two modes each draw on both of its legs.
+    modes = "".join(_MODES.findall(network.comments or "")) if "C" in network.port_modes else ""
+    legs = {
+        int(leg): [*map(int, pair)] for pair in re.findall(r"D(\d+),(\d+)", modes) for leg in pair
+    }
     for reason, names in _MARK.findall(network.comments or ""):
         for ports in _ENTRY.findall(names):
             to_port, from_port = (int(port) for port in ports if port)
-            entries[to_port, from_port] = reason.lower()
+            for entry in product(legs.get(to_port, [to_port]), legs.get(from_port, [from_port])):
+                if entries.get(entry) != "isolated":
+                    entries[entry] = reason.lower()
     return entries
 
 

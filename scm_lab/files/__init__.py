@@ -1,7 +1,6 @@
-"""One way in for files: Touchstone, CSV and CITI in, Touchstone out."""
+"""One way in for files: Touchstone, MDIF, CITI, Qucs and CSV in, Touchstone out."""
 
-from scm_lab.core.grids import to_common_grid
-from scm_lab.core.references import renormalize
+from scm_lab.files.converting import renormalize, to_common_grid
 from scm_lab.files.reading import read_network
 from scm_lab.files.text import read_text
 from scm_lab.files.writing import write_network

@@ -1,8 +1,8 @@
 """`read_network`: the one way in for network data."""
 
 import os
-import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,63 +15,99 @@ from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files.exports.citi import read_citi
-from scm_lab.files.exports.tables import heads_table, read_table
-from scm_lab.files.parsing.numerals import looks_like_data, respell, split_numbers
-from scm_lab.files.parsing.source import Points, Source
-from scm_lab.files.selection import Selection
+from scm_lab.files.exports.declared import parse_columns, read_declared
+from scm_lab.files.exports.dialects import rewrite_dialect
+from scm_lab.files.exports.mdif import read_mdif
+from scm_lab.files.exports.named import read_named
+from scm_lab.files.exports.qucs import read_qucs
+from scm_lab.files.formats import recognise
+from scm_lab.files.parsing.numerals import split_numbers
+from scm_lab.files.parsing.source import NAME_THE_COLUMNS, Points, Source
+from scm_lab.files.selection import Selection, parse_selection
 from scm_lab.files.text import read_text
-from scm_lab.files.touchstone.header import split_comment, split_keyword
 from scm_lab.files.touchstone.noise import attach_noise
-from scm_lab.files.touchstone.options import is_option_line
 from scm_lab.files.touchstone.reader import read_touchstone
-from scm_lab.files.touchstone.references import lists_references
 from scm_lab.storage import PathLike
+from scm_lab.text import parameter_name
 from scm_lab.units import format_frequency
 
 NetworkLike: TypeAlias = skrf.Network | PathLike
 
-_MOST_TITLES = 1000
-_NOT_DATA = (
-    (r"<(?:!doctype|html|\?xml)", "a web page or XML, not network data; download the file itself"),
-    (r"version https://git-lfs", "a Git LFS pointer, not the data; run `git lfs pull`"),
-)
+_READERS = {"CITI": read_citi, "MDIF": read_mdif, "Qucs": read_qucs}
+# Even a negative resistance seldom reflects this much: over half a sweep, and at a lone port.
+_USUAL_REFLECTION, _LARGEST_REFLECTION = 1.5, 10.0
 
 
 def read_network(
-    path: PathLike, *, single_ended: bool = False, select: Selection = None
+    path: PathLike | Sequence[PathLike],
+    *,
+    single_ended: bool = False,
+    select: Selection = None,
+    columns: str | Sequence[str] | None = None,
 ) -> skrf.Network:
-    """Return the network in a Touchstone, CSV or CITI file, as power waves on rising frequencies.
+    """Return the network in a Touchstone, MDIF, CITI, Qucs or CSV file.
 
-    The content decides the format, not the extension. `single_ended` turns mixed-mode data into
-    that of the physical ports. Raises `InputError` naming the file, the line and the cause;
-    whatever had to be assumed is given as a `ScmLabWarning`.
+    The content decides the format, not the extension. Whatever had to be assumed is given as a
+    `ScmLabWarning`.
+
+    Parameters
+    ----------
+    path
+        The file, or several tables to join, such as one of magnitudes and one of phases.
+    single_ended
+        Turn mixed-mode data into that of the physical ports.
+    select
+        Which block of a file that has several: `{"Vg": -2}` or `"Vg=-2"`.
+    columns
+        What the columns of a table hold, like `"f:MHz,S11:db,S11:deg"`. For several files, the
+        frequency and then their other columns in order, or one such text for each.
+
+    Returns
+    -------
+    skrf.Network
+        In power waves, on rising frequencies in Hz.
+
+    Raises
+    ------
+    InputError
+        It names the file, the line and the cause.
+
+    Examples
+    --------
+    >>> _ = Path("antenna.txt").write_text("868 -20 90", encoding="utf-8")
+    >>> read_network("antenna.txt", columns="f:MHz,S11:db,S11:deg").s.round(3).item()
+    0.1j
     """
-    source = Source(os.fspath(path), read_text(path))
+    wanted = parse_selection(select)
+    sources = []
+    for each in path if isinstance(path, list | tuple) and path else [path]:
+        text = read_text(each)
+        sources.append(Source(os.fspath(each), text, wanted))
+    source = sources[0]
     # Overflow and NaN are found in the result, where the line is known.
     with np.errstate(all="ignore"):
-        form = _recognise(source)
-        if form == "touchstone":
-            points = read_touchstone(source, single_ended)
-        else:
-            points = read_citi(source) if form == "citi" else read_table(source)
+        points = _read_points(sources, single_ended, columns)
         _check_values(source, points)
         kept = _rising(source, points)
         _check_rounding(source, points.frequency_hz[kept])
+        block = ", ".join(f"{name} = {value}" for name, value in source.selected.items())
         network = make_network(
             points.frequency_hz[kept],
             points.s[kept],
             points.z0[kept],
-            name=Path(path).stem,
-            comments="\n".join(points.comments),
+            name=Path(source.path).stem,
+            comments="\n".join([*points.comments, *([f"Block: {block}"] if block else [])]),
         )
         if points.noise is not None:
             attach_noise(network, points.noise)
     if points.port_modes:
         network.port_modes = np.array(points.port_modes)
     network.params = {"path": source.path}
+    if wanted and not block:
+        source.warn("select-unused", "the file has no variables to select by, and is read whole")
     marks = (notice.about(source.path) for notice in assumed_notices(network))
-    for message in (*source.warnings, *marks):
-        warnings.warn(message, ScmLabWarning, stacklevel=2)
+    for notice in dict.fromkeys([*(text for each in sources for text in each.warnings), *marks]):
+        warnings.warn(notice, ScmLabWarning, stacklevel=2)
     return network
 
 
@@ -84,35 +120,53 @@ def as_network(source: NetworkLike, *, select: Selection = None) -> skrf.Network
     return read_network(source, select=select)
 
 
-def _recognise(source: Source) -> str:
-    """Return the format, from the lines above the first row of numbers."""
-    if not source.text or source.text.isspace():
-        raise source.error("no data: the file is empty; export it again")
-    for signature, what in _NOT_DATA:
-        if re.match(signature, source.text[:200].lstrip(), re.IGNORECASE):
-            raise source.error(what)
-    table = source.path.lower().endswith(".csv") and source.ports_in_name() is None
-    named = False
-    contents = filter(None, (split_comment(raw)[0] for raw in source.lines))
-    for titles, text in enumerate(contents):
-        if titles == _MOST_TITLES:
+def _read_points(
+    sources: list[Source], single_ended: bool, columns: str | Sequence[str] | None
+) -> Points:
+    forms = [recognise(source) for source in sources]
+    if columns is not None or len(sources) > 1:
+        for source, form in zip(sources, forms, strict=True):
+            if form not in ("table", "bare"):
+                raise source.error(
+                    f"a {form} file says itself what it holds; only tables can be joined, or "
+                    "have their columns named"
+                )
+    if columns is not None:
+        return _plausible(sources[0], read_declared(sources, parse_columns(columns)))
+    source, form = sources[0], forms[0]
+    if form in _READERS:
+        return _plausible(source, _READERS[form](source))
+    if form != "Touchstone":
+        dialects = [rewrite_dialect(each) for each in sources]
+        if form == "table" or dialects != [False] or _has_one_value(source):
+            return _plausible(source, read_named(sources))
+    return _plausible(source, read_touchstone(source, single_ended), stated=form != "bare")
+
+
+def _has_one_value(source: Source) -> bool:
+    """Tell whether the rows are a frequency and one number, which no Touchstone file has."""
+    rows = (split_numbers(text) for text in source.lines[:200] if text.lstrip()[:1].isdigit())
+    return {len(words) for words in rows} == {2}
+
+
+def _plausible(source: Source, points: Points, stated: bool = True) -> Points:
+    """Warn of reflections that look like something else. Refuse them if the form was assumed."""
+    sizes = np.abs(np.diagonal(points.s, axis1=1, axis2=2))
+    odd = (sizes > _USUAL_REFLECTION).mean(axis=0) > 0.5
+    odd |= sizes.shape[1] == 1 and sizes.max() > _LARGEST_REFLECTION
+    if odd.any() and sizes.max() < MAX_MAGNITUDE:
+        port = int(odd.argmax())
+        point = sizes[:, port].argmax()
+        message = (
+            f"|{parameter_name(port + 1, port + 1)}| reaches {sizes[point, port]:.3g}, which only "
+            "a negative resistance can; the values may be ohms, a VSWR or a return loss"
+        )
+        if not stated:
             raise source.error(
-                f"no network data in the first {titles} lines; is it the right file?"
+                f"no option line, and {message}; {NAME_THE_COLUMNS}", points.lines[point]
             )
-        if lists_references(text):
-            continue
-        if text.upper().startswith("CITIFILE"):
-            return "citi"
-        if is_option_line(text) or split_keyword(text)[0] == "version":
-            return "touchstone"
-        words = split_numbers(text)
-        is_point = len(words) > 2 and all(map(respell, words[:20]))
-        # Near the top, a line that is only partly a point may be a date above the option line.
-        if is_point or (titles > 20 and (named or looks_like_data(words))):
-            break
-        named = named or heads_table(text)
-        table = table or named or text.upper().startswith("BEGIN")
-    return "table" if table else "touchstone"
+        source.warn("implausible-values", message, points.lines[point])
+    return points
 
 
 def _check_values(source: Source, points: Points) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from scm_lab.files.exports.traces import entry_name
+from scm_lab import text
 from scm_lab.storage import jsonable
 from scm_lab.units import format_frequency
 
@@ -27,7 +27,7 @@ COLUMNS = (
 
 def parameter_name(to_port: int, from_port: int) -> str:
     """Return `S21`, or `S10,1` once a port has two digits."""
-    return entry_name((to_port, from_port))
+    return text.parameter_name(to_port, from_port)
 
 
 def describe_place(frequency_hz: float, band_hz: tuple[float, float] | None) -> str:

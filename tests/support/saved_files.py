@@ -67,6 +67,39 @@ def citi(s, form="RI"):
     return text
 
 
+def mdif(blocks):
+    """The classic form, S12 before S21, with a block and its noise for each value of Vg."""
+    text = ""
+    for place, (value, s) in enumerate(blocks.items(), 1):
+        ports = range(1, s.shape[1] + 1)
+        names = " ".join(f"n{i}{j}x n{i}{j}y" for i in ports for j in ports)
+        text += f"VAR Vg = {value}\nBEGIN ACDATA\n# GHz S RI R 50\n%F {names}\n"
+        text += "".join(
+            f"{f / 1e9} {pairs(m.ravel())}\n" for f, m in zip(axis(len(s)), s, strict=True)
+        )
+        text += "END\nBEGIN NDATA\n# GHz S MA R 50\n%F nfmin n11x n11y rn\n"
+        text += f"1 0.{place} 0.3 40 0.2\n2 0.9 0.35 60 0.25\nEND\n"
+    return text
+
+
+def qucs(blocks):
+    """A data set with a sweep for each value of the parameter L."""
+    s = np.concatenate(list(blocks.values()))
+    vectors = {
+        f"indep frequency {len(s) // len(blocks)}": [
+            f"{f:+.6e}" for f in axis(len(s) // len(blocks))
+        ],
+        f"indep L {len(blocks)}": list(blocks),
+    }
+    for i, j in np.ndindex(s.shape[1:]):
+        values = [f"{x.real:+.6e}{'+-'[int(x.imag < 0)]}j{abs(x.imag):.6e}" for x in s[:, i, j]]
+        vectors[f"dep S[{i + 1},{j + 1}] frequency L"] = values
+    return "<Qucs Dataset 0.0.19>\n" + "".join(
+        f"<{head}>\n  " + "\n  ".join(rows) + f"\n</{head.split()[0]}>\n"
+        for head, rows in vectors.items()
+    )
+
+
 def by_scikit_rf(path):
     network = skrf.Network()
     network.read_touchstone(path)

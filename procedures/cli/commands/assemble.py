@@ -80,7 +80,9 @@ def command(
         from scm_lab.assembly import assemble, supported_match
         from scm_lab.calibration import read_calibration
         from scm_lab.files import read_network, write_network
+        from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 
+        refuse_part_of_a_run(output)
         thresholds = _thresholds(threshold or [])
         solved = {path: read_calibration(path) for path in calibrations.values()}
         chosen = _calibration_of_each(files, calibrations)

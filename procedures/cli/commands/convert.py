@@ -6,13 +6,21 @@ from typing import Annotated
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, SelectOption, command_output
 from scm_lab.storage import refuse_overwrite
+from scm_lab.text import listed
 from scm_lab.units import parse_impedances
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A Touchstone, CSV or CITI file.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A Touchstone, MDIF, CITI, Qucs or CSV file. Several tables, such as "
+            "magnitudes and phases, are joined.",
+        ),
+    ],
     output: Annotated[
         Path,
         typer.Option(
@@ -28,30 +36,60 @@ def command(
     single_ended: Annotated[
         bool, typer.Option("--single-ended", help="Turn mixed-mode data into physical ports.")
     ] = False,
+    balanced: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PAIR",
+            help="Write ports like 2,3 as differential and common mode. Repeat for more pairs.",
+        ),
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LIST",
+            help="What a table's columns hold, like f:MHz,S11:db,S11:deg. Forms: "
+            "re, im, db, mag, deg, rad, loss, swr; R and X; - skips.",
+        ),
+    ] = None,
+    select: SelectOption = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
     """Write any readable network file as clean Touchstone S-parameters."""
     with command_output(as_json, debug) as out:
         references = None if z0 is None else _references(z0)
+        from scm_lab.core.assumed import assumed_json
         from scm_lab.core.networks import SIMULATED, describe_sweep, is_one_way, is_simulated
         from scm_lab.core.references import describe_reference
         from scm_lab.files import read_network, renormalize, write_network
+        from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 
-        network = read_network(file, single_ended=single_ended)
+        if balanced and single_ended:
+            raise InputError("--balanced writes modes and --single-ended physical ports; give one")
+        network = read_network(
+            files,
+            single_ended=single_ended or bool(balanced),
+            select=select,
+            columns=columns or None,
+        )
         if output.suffix.lower() == ".snp":
             output = output.with_suffix(f".s{network.nports}p")
-        refuse_overwrite(output, [file])
+        refuse_overwrite(output, files)
+        refuse_part_of_a_run(output)
         reference = describe_reference(network.z0)
         if references:
             network = renormalize(network, references)
             reference = f"renormalised from {reference} to {describe_reference(network.z0)}"
-        write_network(network, output)
+        write_network(network, output, balanced=balanced or ())
         facts = [f"{network.nports}-port", describe_sweep(network.f), reference]
-        if network.noisy:
+        if balanced:
+            facts.append(f"mixed-mode, with {listed(balanced)} balanced")
+        if network.noisy and not balanced:
             facts.append("with noise data")
         if is_one_way(network):
             facts.append("one-way (S11 and S21 only)")
+        if assumed := assumed_json(network):
+            facts.append(f"{len(assumed)} entries not measured")
         if is_simulated(network):
             facts.append(SIMULATED)
         out.line(f"Wrote {output}: {'; '.join(facts)}")
@@ -65,6 +103,7 @@ def command(
                 "stop_hz": network.f[-1],
                 "z0": network.z0[0] if constant else None,
                 "one_way": is_one_way(network),
+                "assumed": assumed,
                 "simulated": is_simulated(network),
             }
         )

@@ -1,19 +1,29 @@
 """CITI files, as Keysight's analysers and simulators write them."""
 
+import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
-from scm_lab.files.exports.traces import S_PARAMETER, Trace, entry_of, from_polar, join_traces
+from scm_lab.files.exports.arrays import (
+    Array,
+    is_entry,
+    join_arrays,
+    plain_name,
+    stays_with,
+    wanted_names,
+)
+from scm_lab.files.exports.grid import Grid, spelled
+from scm_lab.files.exports.traces import from_polar
 from scm_lab.files.parsing.numerals import require_finite, respell, split_numbers
 from scm_lab.files.parsing.source import Points, Source, plain, quote
+from scm_lab.files.selection import Variables, number_blocks, pick
 
 _ENDS = {"VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END", "BEGIN": "END"}
 _POLAR = {"MAGANGLE": False, "MA": False, "DBANGLE": True, "DB": True}
-_PORT_IMPEDANCE = re.compile(r"(?:portz|z0|zref)[\[(]?(\d{0,4})[\])]?", re.IGNORECASE)
 
 _Lines = list[tuple[int, str]]
 
@@ -23,6 +33,8 @@ class _Package:
     """What follows one CITIFILE line. The lists and blocks come in the order of declaration."""
 
     line: int
+    labels: Variables = field(default_factory=dict)
+    """Its NAME and its constants."""
     variables: list[tuple[int, list[str]]] = field(default_factory=list)
     arrays: list[tuple[int, list[str]]] = field(default_factory=list)
     lists: list[tuple[int, _Lines]] = field(default_factory=list)
@@ -30,43 +42,50 @@ class _Package:
 
 
 def read_citi(source: Source) -> Points:
-    """Return the S-parameters of a CITI file; other arrays, such as wave ratios, are left out."""
+    """Return the selected S-parameters; other arrays, such as wave ratios, are left out."""
     packages, comments = _split(source)
-    traces: list[Trace] = []
-    references: dict[int | None, tuple[int, ComplexArray]] = {}
-    for package in (package for package in packages if package.arrays or package.blocks):
-        frequency_hz, lines = _frequencies(source, package)
-        if len(package.blocks) != len(package.arrays):
-            raise source.error(
-                f"{len(package.arrays)} arrays are declared, but {len(package.blocks)} follow; "
-                "the file is cut short or was edited",
-                package.line,
-            )
-        for (line, words), block in zip(package.arrays, package.blocks, strict=True):
-            # A spreadsheet splits S[1,2] into cells, and ADS may put a dataset's name first.
-            name = re.sub(r"(?<=\d)[ ;]+(?=\d)", ",", " ".join(words[:-1]))
-            name = name.replace(" ", "").rpartition(".")[2]
-            if found := S_PARAMETER.fullmatch(name.rstrip("])")):
-                values = _values(source, words, line, block, len(frequency_hz))
-                traces.append(Trace(entry_of(found), frequency_hz, values, line, lines))
-            elif found := _PORT_IMPEDANCE.fullmatch(name):
-                if words[-1].upper() == "MAG":
-                    values = _numbers(source, block[1], 1)[:, 0].astype(complex)
-                else:
-                    values = _values(source, words, line, block, len(frequency_hz))
-                references[int(found[1]) if found[1] else None] = line, values
-    if not traces:
-        raise source.error("no S-parameters: no array is declared like `DATA S[1,1] RI`")
-    points = join_traces(source, traces, comments, [] if references else _remarks(source))
-    ports = sorted({port for trace in traces for port in trace.entry})
-    z0 = points.z0.copy()
-    for index, port in enumerate(ports):
-        if given := references.get(port) or references.get(None):
-            line, values = given
-            if len(values) != len(z0) or not (values.real > 0).all():
-                raise source.error("a port impedance needs a positive value at each point", line)
-            z0[:, index] = values
-    return replace(points, z0=z0)
+    packages = [package for package in packages if package.arrays or package.blocks]
+    grids = [_grid(source, package) for package in packages]
+    names = [[_name(words) for _, words in package.arrays] for package in packages]
+    wanted = wanted_names(name for found in names for name in found)
+    entries = [[name for name in found if name in wanted and is_entry(name)] for found in names]
+    _label(packages, grids, entries)
+    blocks = [
+        package.labels | variables
+        for package, grid, found in zip(packages, grids, entries, strict=True)
+        for variables in (grid.blocks() if found else ())
+    ]
+    chosen, arrays = pick(source, "CITI", blocks), []
+    for package, grid, found in zip(packages, grids, names, strict=True):
+        if (places := grid.places(chosen)) is None or not stays_with(package.labels, chosen):
+            continue
+        for name, (line, words), (_, rows) in zip(
+            found, package.arrays, package.blocks, strict=True
+        ):
+            if name in wanted:
+                values = _values(source, words, line, [rows[place] for place in places])
+                arrays.append(Array(name, grid.frequency_hz, values, line, grid.lines))
+    return join_arrays(source, arrays, comments, _remarks(source))
+
+
+def _name(words: list[str]) -> str:
+    """A spreadsheet splits S[1,2] into cells."""
+    return plain_name(re.sub(r"(?<=\d)[ ;]+(?=\d)", ",", " ".join(words[:-1])))
+
+
+def _label(packages: list[_Package], grids: list[Grid], entries: list[list[str]]) -> None:
+    """Keep the labels only of packages that are alternatives, not traces of one network."""
+    held = [
+        (name, *((variable, *values) for variable, values in grid.variables.items()))
+        for grid, found in zip(grids, entries, strict=True)
+        for name in set(found)
+    ]
+    alternatives = len(set(held)) < len(held)
+    for package, found in zip(packages, entries, strict=True):
+        if not (alternatives and found):
+            package.labels = {}
+    if alternatives:
+        number_blocks([each.labels for each, found in zip(packages, entries, strict=True) if found])
 
 
 def _remarks(source: Source) -> list[tuple[int, str]]:
@@ -95,7 +114,12 @@ def _split(source: Source) -> tuple[list[_Package], list[str]]:
         elif keyword in _ENDS:
             found = packages[-1].blocks if keyword == "BEGIN" else packages[-1].lists
             found.append((line, _block(source, lines, _ENDS[keyword], line)))
-        elif keyword not in ("NAME", "CONSTANT"):
+        elif keyword == "NAME":
+            packages[-1].labels["name"] = " ".join(words)
+        elif keyword == "CONSTANT":
+            if len(words) > 1 and words[0].upper() != "TIME":
+                packages[-1].labels[words[0]] = " ".join(words[1:])
+        else:
             raise source.error(f"{quote(text)} is not a CITI keyword; is a BEGIN missing?", line)
     return packages, comments
 
@@ -117,27 +141,47 @@ def _count(source: Source, word: str, line: int) -> int:
     return int(word)
 
 
-def _frequencies(source: Source, package: _Package) -> tuple[FloatArray, IntArray]:
-    names = [words[0].lower() for _, words in package.variables]
-    swept = next((index for index, name in enumerate(names) if name.startswith("freq")), None)
+def _grid(source: Source, package: _Package) -> Grid:
+    """Return what a package is swept over, having checked that its arrays are that long."""
+    names = [words[0] for _, words in package.variables]
+    swept = next((at for at, name in enumerate(names) if name.lower().startswith("freq")), None)
     if swept is None:
         raise source.error("not a frequency sweep: there is no `VAR FREQ`", package.line)
-    for index, (line, words) in enumerate(package.variables):
-        if _count(source, words[-1], line) > 1 and index != swept:
-            raise source.error(
-                f"a sweep over {quote(words[0])} as well as frequency; export one of its values",
-                line,
-            )
-    line, words = package.variables[swept]
-    if len(package.lists) != len(names):
-        raise source.error("the list of frequencies is missing; export the file again", line)
-    declared, (start, rows) = int(words[-1]), package.lists[swept]
-    if rows and rows[0][1].upper().startswith("SEG"):
-        frequency_hz, lines = _segments(source, rows, declared)
-    else:
-        frequency_hz, lines = _numbers(source, rows, 1)[:, 0], np.array([row[0] for row in rows])
-    _check_length(source, len(frequency_hz), declared, start)
-    return frequency_hz, lines
+    counts = [_count(source, words[-1], line) for line, words in package.variables]
+    if len(package.lists) != len(names) or len(set(names)) < len(names):
+        raise source.error("a VAR has no list of its values; export the file again", package.line)
+    if len(package.blocks) != len(package.arrays):
+        raise source.error(
+            f"{len(package.arrays)} arrays are declared, but {len(package.blocks)} follow; "
+            "the file is cut short or was edited",
+            package.line,
+        )
+    for (start, rows), declared in zip(package.lists, counts, strict=True):
+        if not _is_segmented(rows):
+            _check_length(source, len(rows), declared, start)
+    for start, rows in package.blocks:
+        _check_length(source, len(rows), math.prod(counts), start)
+    variables = {}
+    for name, (start, rows), declared in zip(names, package.lists, counts, strict=True):
+        if name == names[swept]:
+            frequency_hz, lines = _listed(source, start, rows, declared)
+        elif _is_segmented(rows) or all(respell(text) for _, text in rows):
+            variables[name] = spelled(_listed(source, start, rows, declared)[0])
+        else:
+            variables[name] = [text.strip('"') for _, text in rows]
+    return Grid(frequency_hz, lines, variables, swept)
+
+
+def _is_segmented(rows: _Lines) -> bool:
+    return bool(rows) and rows[0][1].upper().startswith("SEG")
+
+
+def _listed(source: Source, start: int, rows: _Lines, declared: int) -> tuple[FloatArray, IntArray]:
+    if not _is_segmented(rows):
+        return _numbers(source, rows, 1)[:, 0], np.array([row[0] for row in rows])
+    values, lines = _segments(source, rows, declared)
+    _check_length(source, len(values), declared, start)
+    return values, lines
 
 
 def _segments(source: Source, rows: _Lines, declared: int) -> tuple[FloatArray, IntArray]:
@@ -179,19 +223,19 @@ def _numbers(source: Source, rows: _Lines, width: int, decibels: bool = False) -
     return values
 
 
-def _values(
-    source: Source, words: list[str], line: int, block: tuple[int, _Lines], points: int
-) -> ComplexArray:
-    form, (start, rows) = words[-1].upper(), block
+def _values(source: Source, words: list[str], line: int, rows: _Lines) -> ComplexArray:
+    form = words[-1].upper()
     lone = bool(rows) and len(split_numbers(rows[0][1], commas_separate=True)) == 1
-    if form in ("MAG", "DB") and lone:
+    if lone and not is_entry(_name(words)) and _name(words) != "sopt":
+        return _numbers(source, rows, 1)[:, 0].astype(complex)
+    if form in ("MAG", "DB", "PHASE", "ANGLE") and lone:
+        lacking = "phase" if form in ("MAG", "DB") else "magnitude"
         raise source.error(
-            f"the phase of {quote(words[0])} is missing, and matching needs complex values; "
+            f"the {lacking} of {quote(words[0])} is missing, and matching needs complex values; "
             "export real and imaginary parts",
             line,
         )
     if form != "RI" and form not in _POLAR:
         raise source.error(f"the format {quote(form)} is not RI, MAGANGLE or DBANGLE", line)
-    _check_length(source, len(rows), points, start)
     first, second = _numbers(source, rows, 2, _POLAR.get(form, False)).T
     return first + 1j * second if form == "RI" else from_polar(first, second, _POLAR[form])

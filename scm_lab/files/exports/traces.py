@@ -1,9 +1,9 @@
-"""A network from named traces, which CSV and CITI files hold in any order."""
+"""A network from named traces, which exports hold in any order."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice, product, starmap
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.core.networks import describe_sweep, same_grid
 from scm_lab.files.parsing.source import DEFAULT_REFERENCE_OHM, Points, Source
 from scm_lab.files.touchstone.references import export_references
+from scm_lab.text import parameter_name
 
 Entry = tuple[int, int]
 """The receiving and the driven port, as the instrument numbers them."""
 
-S_PARAMETER = re.compile(
-    r"s(?:([1-9])([1-9])|(\d\d)(\d\d)|[\[(_]?(\d{1,4}) ?[,_] ?(\d{1,4}))(?!\d)", re.IGNORECASE
-)
+PORT_PAIR = r"(?:([1-9])([1-9])|(\d\d)(\d\d)|[\[(_]?(\d{1,4}) ?[,_] ?(\d{1,4}))(?!\d)"
+"""What follows the S in S21, S0210, S2_10, S[2,1] and S(2,1), up to any closing bracket."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,9 @@ class Trace:
 
 
 def entry_of(found: re.Match[str]) -> Entry:
-    """Return the ports in a match of `S_PARAMETER`: S21, S0210, S2_10, S[2,1] or S(2,1)."""
+    """Return the ports in a match of `PORT_PAIR`."""
     row, column = (int(port) for port in found.groups() if port)
     return row, column
-
-
-def entry_name(entry: Entry) -> str:
-    """Return `S21`, or `S2,10` where the digits would run together."""
-    return f"S{entry[0]}{',' if max(entry) > 9 else ''}{entry[1]}"
 
 
 def from_polar(magnitude: FloatArray, degrees: FloatArray, decibels: bool) -> ComplexArray:
@@ -49,22 +44,26 @@ def from_polar(magnitude: FloatArray, degrees: FloatArray, decibels: bool) -> Co
 
 
 def join_traces(
-    source: Source, traces: Sequence[Trace], comments: list[str], text: list[tuple[int, str]]
+    source: Source,
+    traces: Sequence[Trace],
+    comments: list[str],
+    text: list[tuple[int, str]],
+    ohms: float = DEFAULT_REFERENCE_OHM,
 ) -> Points:
     """Return the full matrix, or a one-way sweep if there are just S11 and S21.
 
-    `text` holds the lines that may state a reference, with their numbers.
+    `text` holds the lines that may state a reference other than `ohms`, with their numbers.
     """
     first = traces[0]
     by_entry: dict[Entry, Trace] = {}
     for trace in traces:
-        name = entry_name(trace.entry)
+        name = parameter_name(*trace.entry)
         if trace.frequency_hz is not first.frequency_hz and not same_grid(
             trace.frequency_hz, first.frequency_hz
         ):
             raise source.error(
                 f"{name} ({describe_sweep(trace.frequency_hz)}) has other frequencies than "
-                f"{entry_name(first.entry)} ({describe_sweep(first.frequency_hz)}); "
+                f"{parameter_name(*first.entry)} ({describe_sweep(first.frequency_hz)}); "
                 "export one channel",
                 trace.name_line,
             )
@@ -77,7 +76,7 @@ def join_traces(
     if (lacking := len(ports) ** 2 - len(by_entry)) and not one_way:
         missing = islice((e for e in product(ports, ports) if e not in by_entry), 4)
         raise source.error(
-            f"the {len(ports)}-port lacks {', '.join(map(entry_name, missing))}"
+            f"the {len(ports)}-port lacks {', '.join(starmap(parameter_name, missing))}"
             f"{' and more' if lacking > 4 else ''}; export all its S-parameters, or a "
             "Touchstone file",
             first.name_line,
@@ -89,7 +88,7 @@ def join_traces(
     s = np.zeros((len(first.frequency_hz), len(ports), len(ports)), complex)
     for (row, column), trace in by_entry.items():
         s[:, index[row], index[column]] = trace.values
-    z0 = np.full(s.shape[:2], DEFAULT_REFERENCE_OHM, complex)
+    z0 = np.full(s.shape[:2], ohms, complex)
     if (stated := export_references(source, text, z0[0], ports)) is not None:
         z0[:] = stated
     return Points(first.frequency_hz, s, z0, first.lines, comments)

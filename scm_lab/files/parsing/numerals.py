@@ -2,8 +2,12 @@
 
 import math
 import re
+from array import array
 from collections.abc import Sequence
 
+import numpy as np
+
+from scm_lab.core.arrays import FloatArray, IntArray
 from scm_lab.errors import InputError
 from scm_lab.files.parsing.source import Source, quote
 
@@ -16,6 +20,7 @@ _THOUSANDS = re.compile(r"\d{1,3}(?:,\d{3}){2,}(?:\.\d*)?")
 # A cell too narrow for its number, or a failed formula, in any language.
 _FAILED_CELL = re.compile(r"[\s\",;]*(#{3,}|#[A-Z/0]+[!?]|#N/?[AV])[\s\",;]+[-+.]?\d")
 _FIXED_FORMAT_EVIDENCE = 8
+_DATE_OR_TIME = re.compile(r"\d[-/.]\d\d?[-/.]\d|\d:\d\d")
 
 
 def respell(word: str) -> str | None:
@@ -62,6 +67,19 @@ def looks_like_data(words: Sequence[str]) -> bool:
     return numbers > min(len(words), 20) / 2
 
 
+def warn_of_damaged_row(source: Source, line: int, width: int) -> None:
+    """Warn if a line that was skipped as a title may have been a row of `width` numbers."""
+    text = source.lines[line].partition("!")[0].strip()[:1000]
+    words = split_numbers(text)
+    digits = sum(map(str.isdigit, text))
+    mostly_digits = digits > 3 and digits > 2 * sum(map(str.isalpha, text))
+    numeric = sum(bool(re.match(r"[-+]?\d*[.,]\d|[-+]?\d+[.,]", word)) for word in words)
+    like_a_row = len(words) == width and (numeric or all(re.match(r"[-+.]?\d", w) for w in words))
+    if like_a_row or (mostly_digits and not _DATE_OR_TIME.search(text)):
+        message = f"{quote(text)} is skipped as a title, but looks like a damaged row of numbers"
+        source.warn("row-skipped", message, line)
+
+
 def not_a_number(source: Source, word: str, line: int, where: str = "") -> InputError:
     """Return the error for a word that stands where a finite number should."""
     if not word.strip():
@@ -104,6 +122,26 @@ class DecimalMark:
                 "separator",
                 self.comma_line,
             )
+
+
+def parse_rows(source: Source, rows: Sequence[int], decibels: bool) -> tuple[FloatArray, IntArray]:
+    """Return all the numbers on some lines, and how many each line has."""
+    values, counts, mark = array("d"), array("q"), DecimalMark(source)
+    for line in rows:
+        text = source.lines[line]
+        try:
+            words = text.split()
+            numbers = list(map(float, words))
+        except ValueError:
+            numbers = [math.nan]
+        if "_" in text or not math.isfinite(sum(numbers)):
+            words = split_numbers(text)
+            require_finite(source, words, line, decibels)
+            numbers, text = [float(respell(word) or word) for word in words], " ".join(words)
+        mark.see(text, line)
+        values.extend(numbers)
+        counts.append(len(numbers))
+    return np.array(values), np.array(counts)
 
 
 def check_last_number(source: Source, last: str, above: Sequence[str], line: int) -> None:

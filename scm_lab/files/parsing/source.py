@@ -10,6 +10,10 @@ from scm_lab.errors import InputError, Notice
 
 FREQUENCY_UNITS = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 DEFAULT_REFERENCE_OHM = 50.0
+NAME_THE_COLUMNS = (
+    "export a Touchstone file or, if you know what each column holds, say so with "
+    "`scm-lab convert --columns`"
+)
 
 _PORTS_IN_NAME = re.compile(r"\.[syzhg](\d{1,9})p(?:\.(?:txt|dat|csv|bak))?$", re.IGNORECASE)
 # Word processors' dashes and spaces, and the full-width forms of East Asian keyboards.
@@ -21,10 +25,15 @@ _TYPOGRAPHY = (
 
 
 class Source:
-    """A file's lines, and the warnings so far. Lines count from 0 here and from 1 in messages."""
+    """A file's lines, and the warnings so far. Lines count from 0 here and from 1 in messages.
 
-    def __init__(self, path: str, text: str) -> None:
-        self.path = path
+    `select` holds the values of variables that the user asks for, and `selected` all those of the
+    block that was read.
+    """
+
+    def __init__(self, path: str, text: str, select: dict[str, str] | None = None) -> None:
+        self.path, self.select = path, select or {}
+        self.selected: dict[str, str] = {}
         if text.count("\n") > MAX_LINES:
             raise self.error(f"more than the limit of {MAX_LINES:,} lines; is it the right file?")
         self.text = text
@@ -56,6 +65,8 @@ class Source:
         return (int(found[1]) or None) if found else None
 
     def _locate(self, message: str, line: int | None) -> str:
+        if not message.isprintable():
+            message = "".join(sign if sign.isprintable() else "?" for sign in message)
         return self.path + ("" if line is None else f", line {line + 1}") + f": {message}"
 
 

@@ -9,7 +9,10 @@ MIXED_MODE_NAME = re.compile(r"S(?:[DC][SDC]|S[DC])_?\d\d", re.IGNORECASE)
 
 _PARAMETER = re.compile(r"(?:[SYZHG][\[(]?|n(?=\d\d[xy]))(\d),?(\d)(?!\d)", re.IGNORECASE)
 _FREQUENCY_FIRST = re.compile(r"\W*f(?:req|[\W_])", re.IGNORECASE)
-_OTHER_THAN_DEFAULTS = re.compile(r"(?<!g)hz|db|\b(?:re|im)(?:\b|al|ag|[:_ (]?s\d)", re.IGNORECASE)
+_OTHER_THAN_DEFAULTS = re.compile(
+    r"(?<!g)hz|db|swr|loss|ohm|rad|\b(?:[rx]s?|rl|z)\b|\b(?:re|im)(?:\b|al|ag|[:_ (]?s\d)",
+    re.IGNORECASE,
+)
 # Keysight lists the traces; Rohde & Schwarz maps the file's ports or one trace to the instrument's.
 _MEASURED = re.compile(r"(?:S\d+P File: *)?Measurements?:|S11 *->", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\d{1,4} *-> *(?:(\d{1,4})|([DC]\d+,\d+))")

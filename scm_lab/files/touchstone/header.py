@@ -11,8 +11,9 @@ from scm_lab.files.parsing.numerals import (
     require_finite,
     respell,
     split_numbers,
+    warn_of_damaged_row,
 )
-from scm_lab.files.parsing.source import Source, plain, quote
+from scm_lab.files.parsing.source import NAME_THE_COLUMNS, Source, plain, quote
 from scm_lab.files.touchstone.captions import Captions, names_other_units
 from scm_lab.files.touchstone.options import Options, is_option_line, parse_options
 from scm_lab.files.touchstone.references import goes_on, lists_references
@@ -80,6 +81,7 @@ def read_header(source: Source) -> Header:
     """Read up to the first row of data."""
     header = Header()
     option_lines: list[tuple[int, str]] = []
+    skipped: list[int] = []
     open_keyword, bare_line, hint = "", None, None
     for line, raw in enumerate(source.lines):
         text, comment = split_comment(raw)
@@ -100,13 +102,17 @@ def read_header(source: Source) -> Header:
             bare_line = line
         elif is_option_line(text):
             option_lines.append((line, text))
+            skipped = []
         elif text and _wants_more(header, open_keyword):
             header.keywords[open_keyword] += _list_words(source, open_keyword, text, line)
         elif _is_row(source, text, line, after_options):
             header.first_row = line
+            for title in skipped:
+                warn_of_damaged_row(source, title, len(split_numbers(text)))
             break
         elif text:
             header.titles.add(text)
+            skipped += [] if text.startswith(("#", "```")) else [line]
             remark = "" if text.startswith("```") else text.lstrip("# ")
         if remark and not header.captions.see(remark, line, after_options):
             header.comments.append(remark)
@@ -196,7 +202,7 @@ def _choose_options(
         if bare_line is None and hint is not None:
             raise source.error(
                 f"no option line, only {quote(source.lines[hint])}, so the units are unknown; "
-                "add a line like `# Hz S RI R 50`, with no `!`, above the data",
+                + NAME_THE_COLUMNS,
                 hint,
             )
         return Options(line=bare_line)

@@ -113,7 +113,9 @@ def _find_points(
             )
         if fitting:
             return fitting, size, starts
-        if named == 2 and size == _ONE_WAY_WIDTH and header.options.parameter == "s":
+        # PicoVNA saves such a sweep as .s1p.
+        one_way = named == 2 or (named == 1 and header.options.line is not None)
+        if one_way and size == _ONE_WAY_WIDTH and header.options.parameter == "s":
             source.warn("one-way", "five columns are read as S11 and S21 of a one-way sweep")
             return 2, size, starts
     if expected:

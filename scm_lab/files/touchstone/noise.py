@@ -5,6 +5,7 @@ import skrf
 from skrf.constants import K_BOLTZMANN, T0
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.core.limits import MAX_FREQUENCY_HZ, MAX_MAGNITUDE
 from scm_lab.files.parsing.numerals import require_finite
 from scm_lab.files.parsing.source import FREQUENCY_UNITS, Source
 from scm_lab.files.touchstone.header import Header
@@ -18,8 +19,29 @@ def read_noise(source: Source, header: Header, lines: IntArray) -> ComplexArray 
     for line, words in zip(lines, rows, strict=True):
         require_finite(source, words, line)
     frequency, figure_db, magnitude, degrees, resistance = np.array(rows, dtype=float).T
-    sound = (frequency >= 0) & (np.abs(figure_db) < 300) & (np.abs(magnitude) < 1)
-    sound &= (resistance >= 0) & np.append(True, np.diff(frequency) > 0)
+    # The optimum source refers to the option line's resistance, whatever [Reference] says.
+    ohms = header.options.reference[0].real
+    frequency_hz = frequency * FREQUENCY_UNITS[header.options.unit]
+    optimum = magnitude * np.exp(1j * np.radians(degrees))
+    resistance = resistance * (1 if header.version_2 else ohms)
+    return noise_table(source, lines, frequency_hz, figure_db, optimum, resistance, ohms)
+
+
+def noise_table(
+    source: Source,
+    lines: IntArray,
+    frequency_hz: FloatArray,
+    figure_db: FloatArray,
+    optimum: ComplexArray,
+    resistance_ohm: FloatArray,
+    reference_ohm: float,
+) -> ComplexArray | None:
+    """Return noise parameters as `Points.noise` holds them, or warn that they cannot be such."""
+    sound = (frequency_hz >= 0) & (frequency_hz <= MAX_FREQUENCY_HZ) & (np.abs(figure_db) < 300)
+    sound &= (
+        (np.abs(optimum) < 1 - 1e-15) & (resistance_ohm >= 0) & (resistance_ohm < MAX_MAGNITUDE)
+    )
+    sound &= np.append(True, np.diff(frequency_hz) > 0)
     if not sound.all():
         source.warn(
             "noise-left-out",
@@ -28,17 +50,8 @@ def read_noise(source: Source, header: Header, lines: IntArray) -> ComplexArray 
             lines[np.argmin(sound)],
         )
         return None
-    # The optimum source refers to the option line's resistance, whatever [Reference] says.
-    reference = header.options.reference[0].real
-    gamma = magnitude * np.exp(1j * np.radians(degrees))
-    return np.column_stack(
-        [
-            frequency * FREQUENCY_UNITS[header.options.unit],
-            figure_db,
-            reference * (1 + gamma) / (1 - gamma),
-            resistance * (1 if header.version_2 else reference),
-        ]
-    )
+    impedance = reference_ohm * (1 + optimum) / (1 - optimum)
+    return np.column_stack([frequency_hz, figure_db, impedance, resistance_ohm])
 
 
 def attach_noise(network: skrf.Network, noise: ComplexArray) -> None:

@@ -11,6 +11,7 @@ from scm_lab.files.touchstone.header import Header
 
 # +1 where a matrix takes the port's current and gives its voltage, -1 the other way round.
 _DRIVES = {"z": [1], "y": [-1], "h": [1, -1], "g": [-1, 1]}
+MODE_WEIGHTS = {"S": [1.0], "D": [0.5**0.5, -(0.5**0.5)], "C": [0.5**0.5] * 2}
 _MODE = re.compile(r"S(\d{1,4})|[DC](\d{1,4}),(\d{1,4})", re.ASCII)
 
 
@@ -71,8 +72,7 @@ def read_modes(source: Source, header: Header, reference: ComplexArray) -> Modes
             if reference[named[0]] != reference[named[1]]:
                 raise source.error(f"the ports of {quote(word)} need the same reference", line)
         port = max(named) if word[0] == "C" else min(named)
-        weights = {"S": [1.0], "D": [0.5**0.5, -(0.5**0.5)], "C": [0.5**0.5] * 2}
-        rows[port], transform[port, named] = row, weights[word[0]]
+        rows[port], transform[port, named] = row, MODE_WEIGHTS[word[0]]
     if len(words) != ports or -1 in rows:
         raise refusal
     return Modes([words[row] for row in rows], rows, transform)

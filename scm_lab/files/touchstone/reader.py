@@ -11,7 +11,7 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.references import power_waves
 from scm_lab.files.parsing.fillers import clear_fillers
 from scm_lab.files.parsing.numerals import require_finite
-from scm_lab.files.parsing.source import FREQUENCY_UNITS, Points, Source
+from scm_lab.files.parsing.source import FREQUENCY_UNITS, NAME_THE_COLUMNS, Points, Source
 from scm_lab.files.touchstone.header import Header, read_header
 from scm_lab.files.touchstone.layout import Layout, find_layout
 from scm_lab.files.touchstone.noise import read_noise
@@ -117,7 +117,7 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
     """Hold what the file leaves unsaid, or says in two ways, against its numbers."""
     options = header.options
     unsaid = "no option line" if options.line is None else "the option line gives no {}"
-    remedy = "state the units above the data, like `# Hz S RI R 50`"
+    remedy = NAME_THE_COLUMNS if options.line is None else "add the one that the data is in"
     if "unit" not in options.stated and hertz.max() > _HIGHEST_VNA_HZ:
         raise source.error(
             f"{unsaid.format('unit')}, and the default of GHz gives an impossible frequency, "

@@ -64,7 +64,7 @@ def test_sound_files_agree_with_scikit_rf(shared_data, folder):
         assert ours.noisy == theirs.noisy
         if ours.noisy:
             assert_allclose(ours.noise, theirs.noise, rtol=1e-12)
-        assert bool(notes) == (path.name in ("ex_3.ts", "ex_16.ts")), notes
+        assert bool(notes) == (path.name in ("ex_3.ts", "ex_4.ts", "ex_16.ts")), notes
 
 
 def test_the_example_without_data_is_refused(shared_data):
@@ -112,3 +112,18 @@ def test_one_way_sweeps_hold_the_halves_of_their_merge(shared_data):
     assert is_one_way(forward) and is_one_way(reverse) and not is_one_way(merged)
     assert_array_equal(merged.s[:, :, 0], forward.s[:, :, 0])
     assert_array_equal(merged.s[:, ::-1, 1], reverse.s[:, :, 0])
+
+
+def test_every_other_export_has_its_expected_outcome(shared_data):
+    folder = shared_data / "more-exports"
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))
+    assert len(expected) == 20
+    for name, entry in expected.items():
+        if entry["outcome"] == "refuse":
+            with pytest.raises(InputError, match=".*".join(entry["message_names"])):
+                read_with_warnings(folder / name)
+            continue
+        network, notes = read_with_warnings(folder / name)
+        assert_allclose(network.s, np.array(entry["s"]) @ [1, 1j], atol=1e-12, err_msg=name)
+        assert_array_equal(network.f, entry["frequency_hz"])
+        assert bool(notes) == (name in ("five_columns.s1p", "citi_bare_s.cti")), name

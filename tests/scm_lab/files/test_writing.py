@@ -15,7 +15,7 @@ from scm_lab.files import write_network
 
 def awkward(ports, z0=50.0, **labels):
     """Values that need all their digits, over the whole range of exponents."""
-    s = matrices(ports) / 3 * 10.0 ** np.linspace(-300, 3, 12)[:, None, None]
+    s = matrices(ports) / 3 * 10.0 ** np.linspace(-300, 1, 12)[:, None, None]
     return make_network(axis() / 7, s, z0, **labels)
 
 

@@ -1,11 +1,23 @@
 """`scm-lab convert`."""
 
+import numpy as np
 import pytest
+import skrf
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_files import axis, keysight, matrices, touchstone, touchstone_2
+from saved_files import (
+    axis,
+    by_scikit_rf,
+    keysight,
+    matrices,
+    mdif,
+    read_with_warnings,
+    touchstone,
+    touchstone_2,
+)
 
+from scm_lab.core.assumed import assumed_comments, assumed_entries
 from scm_lab.core.networks import make_network
-from scm_lab.files import read_network
+from scm_lab.files import read_network, write_network
 
 S = matrices(3)
 
@@ -61,3 +73,47 @@ def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments, message)
     assert result.exit_code == 2
     assert message in result.json["error"]
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_balanced_pairs_are_written_as_modes(cli):
+    device = make_network(axis(), matrices(4))
+    write_network(device, "in.s4p")
+    options = ("--balanced", "1,2", "--balanced", "3,4")
+    assert cli("convert", "in.s4p", "--out", "modes.ts", *options).exit_code == 0
+    assert_allclose(read_network("modes.ts", single_ended=True).s, device.s, atol=1e-15)
+    device.se2gmm(p=2)
+    theirs, order = by_scikit_rf("modes.ts"), [0, 2, 1, 3]
+    assert_allclose(theirs.s[:, order][:, :, order], device.s, atol=1e-12)
+    assert_array_equal(theirs.z0[:, order], device.z0)
+
+
+def test_the_first_leg_is_the_positive_one_and_marks_reach_both_modes(cli):
+    write_network(make_network(axis(), S, comments=assumed_comments({(3, 1): "isolated"})), "a.s3p")
+    assert cli("convert", "a.s3p", "--out", "b.ts", "--balanced", "3,2", "--json").json["assumed"]
+    modes, _ = read_with_warnings("b.ts")
+    assert_allclose(modes.s[:, 1, 0], (S[:, 2, 0] - S[:, 1, 0]) / 2**0.5)
+    assert set(assumed_entries(modes)) == {(2, 1), (3, 1)}
+
+
+@pytest.mark.parametrize("options", ["2,4", "2", "1,2 --balanced 2,3", "2,3 --z0 50,50,75"])
+def test_an_impossible_pair_is_refused(cli, options):
+    result = cli("convert", "in.csv", "--out", "b.ts", "--balanced", *options.split())
+    assert result.exit_code == 2
+    assert "pair" in result.stderr
+
+
+def test_magnitudes_and_phases_are_joined(cli):
+    s = S[:, 0, 0]
+    np.savetxt("mag.txt", np.c_[axis() / 1e6, 20 * np.log10(np.abs(s))])
+    np.savetxt("phase.txt", np.c_[axis() / 1e6, np.angle(s, deg=True)])
+    cli("convert", "mag.txt", "phase.txt", "--columns", "f:MHz,S11:db,S11:deg", "--out", "a.s1p")
+    assert_allclose(read_network("a.s1p").s[:, 0, 0], s)
+
+
+def test_the_noise_of_a_selected_block_survives_a_new_reference(cli, tmp_path):
+    (tmp_path / "a.mdf").write_text(mdif({"-1": matrices(2) / 2, "-2": matrices(2)}), "ascii")
+    assert cli("convert", "a.mdf", "--out", "a.s2p").exit_code == 2
+    cli("convert", "a.mdf", "--select", "Vg=-2", "--z0", "75", "--out", "a.s2p")
+    written, original = by_scikit_rf("a.s2p"), skrf.io.Mdif("a.mdf").networks[1]
+    assert_allclose(written.z, original.z)
+    assert_allclose(written.noise, original.noise, rtol=1e-9)

@@ -93,7 +93,7 @@ FAULTS = {
     "line 1: two different traces of S11": TEXT.replace("S12", "S11"),
     "line 1: this is a power sweep": table(S, frequency="Power(dBm)"),
     "line 1: the column 'Freq' has no unit": "Freq,S11(RE),S11(IM)\n900,0,0\n",
-    "line 1: the columns do not say what form": table(S, ("S{}{}",) * 2),
+    "line 1: the column 'S11' does not say what form": table(S, ("S{}{}",) * 2),
     "line 1: no data": TEXT.splitlines()[0],
     "line 2: the magnitude of S11 is negative": table(DB, ("S{}{}(MAG)", "S{}{}(DEG)")),
     "line 2: a row of 17 values under the 9 names": TEXT.replace(".", ","),
@@ -102,7 +102,7 @@ FAULTS = {
     "line 2: a comma within a number": 'f(MHz),S11(RE),S11(IM)\n"1,500",0.1,0.2\n',
     "line 14: 'Total' in column": TEXT + "Total" + ",1" * 8,
     "line 17: no END for the BEGIN on line 4": keysight(S).removesuffix("END\n"),
-    "line 2: 'Frequency, Formatted Data' does not say": "# Trace 1\nFrequency, Formatted Data\n1,2",
+    "line 2: 'Frequency, Data, Data' does not say": "# Trace 1\nFrequency, Data, Data\n1,2,3",
     "does not say which S-parameters": table(S, ("re:Trc1_Sdd{}{}", "im:Trc1_Sdd{}{}")),
     "S21 (1 Hz only) has other frequencies than S11": (
         f"BEGIN\n{columns(0, 1, 2)}END\nBEGIN\nf(Hz),S21(RE),S21(IM)\n1,0,0\nEND"
@@ -111,7 +111,7 @@ FAULTS = {
     "4 arrays are declared, but 3 follow": CITI[: CITI.rindex("BEGIN")],
     "no END follows": CITI.removesuffix("END\n"),
     "not a frequency sweep": CITI.replace("VAR FREQ", "VAR TIME"),
-    "line 2: a sweep over 'bias' as well": CITI.replace("NAME DATA", "VAR bias MAG 2"),
+    "line 1: a VAR has no list": CITI.replace("NAME DATA", "VAR bias MAG 2"),
     "line 4: the phase of 'S[2,2]' is missing": re.sub(r",-?0\.\d+", "", citi(S, "MAG")),
 }
 

@@ -162,7 +162,7 @@ FAULTS = {
     "line 4: '#VALUE!' is not a number": TEXT.replace("\n1.50 ", "\n#VALUE! "),
     "line 4: '#####' is not a number": TEXT.replace("\n1.50 ", "\n##### "),
     "line 2: '1,000,000' is not a number": "# Hz RI\n1,000,000 0.1 0.2\n2,000,000 0.3 0.4\n",
-    "line 1: no option line, only 'f/MHz mag phase'": "f/MHz mag phase\n100 0.1 20\n200 0.2 30\n",
+    "line 1: 'f/MHz mag phase' does not say": "f/MHz mag phase\n100 0.1 20\n200 0.2 30\n",
     "line 1: the column 'S11 Real(mU)' is scaled": table(S, ("S{}{} Real(mU)", "S{}{} Imag(mU)")),
     "line 1: 'Z0' is not one resistance": with_column("Z0", 75).replace(",75\n", ",70\n", 1),
 }
