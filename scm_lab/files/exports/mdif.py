@@ -131,8 +131,8 @@ def _split(source: Source) -> tuple[list[_Block], list[str]]:
 
 
 def _continues_names(block: _Block, raw: str) -> bool:
-    """AWR indents the rest of a long `%` line."""
-    return bool(block.names and not block.rows and re.match(r"\s+(?!nan|inf)[a-z]", raw.lower()))
+    """AWR and scikit-rf wrap a long `%` line without repeating the sign."""
+    return bool(block.names and not block.rows and re.match(r"\s*(?!nan|inf)[a-z]", raw.lower()))
 
 
 def _place_columns(source: Source, block: _Block) -> None:

@@ -11,6 +11,8 @@ from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import write_network
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*TRL is unreliable")
+
 WIDE = np.linspace(0.5e9, 20e9, 40)
 
 
