@@ -14,6 +14,7 @@ __all__ = [
     "RunResult",
     "Sweep",
     "calibrate_guided",
+    "calibrate_on_vna",
     "check",
     "demo",
     "load_config",

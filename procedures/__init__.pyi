@@ -15,6 +15,7 @@ from .workflows.demonstration import demo as demo
 from .workflows.full_run import measure as measure
 from .workflows.full_run import run as run
 from .workflows.guided_calibration import calibrate_guided as calibrate_guided
+from .workflows.guided_calibration import calibrate_on_vna as calibrate_on_vna
 from .workflows.playback import replay as replay
 from .workflows.quick_sweep import Sweep as Sweep
 from .workflows.quick_sweep import sweep as sweep

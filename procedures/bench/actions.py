@@ -11,7 +11,7 @@ from dataclasses import asdict
 from typing import Any
 
 from scm_lab.errors import InputError, ScmLabError
-from scm_lab.instruments import Player, Recorder, connect, connect_switch
+from scm_lab.instruments import Player, Recorder, connect, connect_librecal, connect_switch
 from scm_lab.procedures.bench.setup import BenchSetup
 from scm_lab.procedures.bench.source import Reading, Request, VnaInfo
 
@@ -25,10 +25,14 @@ class Actions:
         self._setup = setup
         self._transcript = transcript
         self._open = ExitStack()
+        self._module = self._open.enter_context(ExitStack())
         self._switch_warnings: list[str] = []
         self._actions: dict[str, Callable[..., Any]] = {
             "open_vna": self._open_vna,
             "open_switch": self._open_switch,
+            "open_librecal": self._open_librecal,
+            "has_calibration": lambda name: self.vna.has_calibration(name),
+            "calibrate": self._calibrate,
             "select": self._select,
             "recall": lambda name: self.vna.recall(name),
             "sweep": lambda **request: self._sweep(Request(**request)),
@@ -71,15 +75,34 @@ class Actions:
         switch = connect_switch(address, **options, **self._link_options())
         self._switch = self._open.enter_context(switch)
 
+    def _configure(self) -> dict[str, Any]:
+        return asdict(self.vna.configure(self._setup.sweep)) if self._setup.sweep else {}
+
+    def _open_librecal(self, address: str, **options: Any) -> None:
+        self._module.close()  # A serial port takes one client.
+        module = connect_librecal(address, **options, **self._link_options())
+        self._librecal = self._module.enter_context(module)
+        self._configure()
+        module.prepare(self.vna)
+
+    def _calibrate(self, port_count: int, store: str | None) -> str:
+        self._configure()
+        return self.vna.calibrate_with_module(range(1, port_count + 1), store=store)
+
     def _select(self, path: str) -> None:
         self._switch.select(path)
         self._switch_warnings += self._switch.take_warnings()
 
     def _sweep(self, request: Request) -> Reading:
-        vna, wanted = self.vna, self._setup.sweep
+        vna = self.vna
+        if request.standard and request.definition:
+            definition = self._librecal.definition(request.standard, self._axis_hz)
+            return Reading(definition, {}, {}, tuple(self._librecal.link.take_warnings()))
+        if request.standard:
+            self._librecal.select(request.standard)
         if request.recall is not None:
             vna.recall(request.recall)
-        settings = asdict(vna.configure(wanted)) if wanted else {}
+        settings = self._configure()
         correction = None if request.raw else vna.correction()
         if request.switch_terms:
             network = vna.switch_terms()
@@ -87,6 +110,8 @@ class Actions:
             network = None
         else:
             network = vna.sweep(tuple(range(1, request.port_count + 1)), raw=request.raw)
+        if network is not None:
+            self._axis_hz = network.f
         state = asdict(correction) if correction else {}
         warnings, self._switch_warnings = (*self._switch_warnings, *vna.take_warnings()), []
         return Reading(network, settings, state, warnings)

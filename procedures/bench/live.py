@@ -8,12 +8,15 @@ from dataclasses import asdict
 from scm_lab.errors import InputError
 from scm_lab.instruments import Recorder, Vna
 from scm_lab.procedures.bench.actions import Actions
-from scm_lab.procedures.bench.operator import Instruction, Operator
+from scm_lab.procedures.bench.operator import MODULE, Instruction, Operator
 from scm_lab.procedures.bench.setup import BenchSetup
 from scm_lab.procedures.bench.simulated import SimulatedBench
 from scm_lab.procedures.bench.source import Reading, Request, SweepSource, VnaInfo
 from scm_lab.procedures.plan import Plan
 from scm_lab.storage import PathLike
+from scm_lab.text import listed
+
+_MODULE_STAGE = "standards"
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +34,7 @@ class LiveBench(SweepSource):
         self._instrument: VnaInfo | None = None
         self._switch_is_open = False
         self._tried: set[str] = set()
+        self._made: set[str] = set()
 
     @property
     def vna(self) -> Vna:
@@ -56,6 +60,10 @@ class LiveBench(SweepSource):
 
     def prepare(self, plan: Plan, recalls: Mapping[str, str]) -> None:
         self.identify()
+        for calibration, store in self._setup.ecal.items():
+            used = any(step.calibration == calibration for step in plan.steps)
+            if used and calibration not in self._made and not self._is_stored(store):
+                self._make_for_plan(plan, calibration)
         for step in plan.steps:
             name = recalls.get(step.calibration or "")
             if name and name not in self._tried:
@@ -66,6 +74,35 @@ class LiveBench(SweepSource):
                     raise InputError(f"step {step.number}: {error}") from error
                 self._tried.add(name)
         self.open_switch(plan)
+
+    def _is_stored(self, name: str | None) -> bool:
+        """Where the VNA cannot tell, a recall will."""
+        return name is not None and self._actions.perform("has_calibration", name=name) is not False
+
+    def _make_for_plan(self, plan: Plan, calibration: str) -> None:
+        self.calibrate_with_module(plan, calibration)
+        if (step := plan.steps[0]).switch is not None:  # Then no step asks for the device.
+            text = "Put the device back, with every port on the switch."
+            self._connect(None, Instruction(text, _MODULE_STAGE, step.position, ports=step.ports))
+
+    def calibrate_with_module(self, plan: Plan, calibration: str) -> str:
+        """Have the VNA's own module connected, make one of `setup.ecal`, and name the module."""
+        store = self._setup.ecal[calibration]
+        self.vna.require_module(store)
+        self.open_switch(plan)
+        steps = [step for step in plan.steps if step.calibration == calibration]
+        step, count = steps[0], max(2, *(len(step.ports) for step in steps))
+        path = f", at the ends of switch path {step.switch}" if step.switch else ""
+        text = (
+            f'Calibration "{calibration}": connect VNA ports {listed(range(1, count + 1))} to the '
+            f"calibration module{path}."
+        )
+        self._connect(step.switch, Instruction(text, _MODULE_STAGE, step.position, standard=MODULE))
+        module: str = self._actions.perform("calibrate", port_count=count, store=store)
+        self._made.add(calibration)
+        kept = f'stored on the VNA as "{store}"' if store else "active on the VNA"
+        self._operator.inform(f'Calibration "{calibration}" was made with {module}, and is {kept}')
+        return module
 
     def open_switch(self, plan: Plan) -> None:
         """Connect to the switch, if the plan uses one."""
@@ -83,18 +120,23 @@ class LiveBench(SweepSource):
 
     def take(self, request: Request, instruction: Instruction | None = None) -> Reading:
         self.identify()
-        reconnecting = instruction is not None or request.switch is not None
-        if reconnecting and self._setup.rf_off_between_steps:
+        self._connect(request.switch, instruction)
+        if request.librecal is not None and instruction is not None:
+            address = self.simulated.librecal_address if self.simulated else request.librecal
+            self._actions.perform("open_librecal", address=address, retries=self._setup.retries)
+        log.info("Sweeping %s", request.name)
+        reading: Reading = self._actions.perform("sweep", **asdict(request))
+        return reading
+
+    def _connect(self, path: str | None, instruction: Instruction | None) -> None:
+        if (instruction is not None or path is not None) and self._setup.rf_off_between_steps:
             self._actions.perform("rf_off")
-        if request.switch is not None:
-            self._actions.perform("select", path=request.switch)
+        if path is not None:
+            self._actions.perform("select", path=path)
         if instruction is not None:
             self._operator.connect(instruction)
             if self.simulated:
                 self.simulated.follow(instruction)
-        log.info("Sweeping %s", request.name)
-        reading: Reading = self._actions.perform("sweep", **asdict(request))
-        return reading
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Literal
 from scm_lab.assembly import Finding
 
 Decision = Literal["repeat", "accept", "record"]
+MODULE = "module"
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,8 @@ class Instruction:
     """What to connect next: `text` is for a person, and the other fields for a machine.
 
     Exactly one of `ports` (the device ports on VNA ports 1, 2, ...), `standard` (a calibration
-    standard) and `idle_load_of` (the device port whose load goes on VNA port 1) is set.
+    standard, or `"module"` for an electronic one) and `idle_load_of` (the device port whose load
+    goes on VNA port 1) is set.
     """
 
     text: str

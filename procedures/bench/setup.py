@@ -9,6 +9,9 @@ import skrf
 from scm_lab.deembedding import Fixture
 from scm_lab.instruments import SweepSettings
 
+ECAL = "ecal"
+"""A config's word for a calibration module on the VNA's own USB port."""
+
 
 @dataclass(frozen=True)
 class SwitchSetup:
@@ -52,3 +55,5 @@ class BenchSetup:
     rf_off_on_close: bool = True
     switch: SwitchSetup | None = None
     simulation: SimulationSetup | None = None
+    ecal: Mapping[str, str | None] = field(default_factory=dict)
+    """The calibrations that the VNA makes with its module, each with its name there, if any."""

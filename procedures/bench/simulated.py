@@ -1,8 +1,9 @@
 """The simulated bench that a config describes, and the hands that move its cables."""
 
 from contextlib import ExitStack
+from functools import cached_property
 
-from scm_lab.instruments.simulation import Bench, SimulatedSwitch, Simulator
+from scm_lab.instruments.simulation import Bench, SimulatedLibreCal, SimulatedSwitch, Simulator
 from scm_lab.procedures.bench.operator import Instruction
 from scm_lab.procedures.bench.setup import SimulationSetup
 from scm_lab.procedures.plan import Plan
@@ -31,6 +32,11 @@ class SimulatedBench:
         """Start a switch that is wired as the plan says, and return its address."""
         routes = {step.switch: (step.ports, step.position) for step in plan.steps if step.switch}
         return str(self._stack.enter_context(SimulatedSwitch(style, self._bench, routes)).address)
+
+    @cached_property
+    def librecal_address(self) -> str:
+        """The address of a LibreCAL, which is started when it is first asked for."""
+        return str(self._stack.enter_context(SimulatedLibreCal(self._bench)).address)
 
     def mount(self, design: Design, seed: int | None = None) -> None:
         """Put the device on the bench as it is built to a design from imperfect parts."""

@@ -55,6 +55,11 @@ class Request:
     switch: str | None = None
     raw: bool = False
     switch_terms: bool = False
+    librecal: str | None = None
+    """The address of a LibreCAL, which is switched to `standard` first."""
+    standard: str | None = None
+    definition: bool = False
+    """Whether to read the LibreCAL's own data of that standard, in place of sweeping it."""
 
 
 @dataclass(frozen=True, eq=False)

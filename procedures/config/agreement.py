@@ -98,6 +98,13 @@ def _check_calibrations(config: Config) -> None:
             values.text(name)
         except ValueError as error:
             raise config.error(("calibration",), f"the name {name[:60]!r} {error}") from None
+        key = ("calibration", name, "module")
+        if entry.module and entry.file and (entry.module == "sim:") != config.simulated:
+            problem = 'the LibreCAL and the VNA must both be real or both be simulated ("sim:")'
+            raise config.error(key, problem)
+        if not (entry.recall or entry.file) and len(config.calibration) > 1:
+            problem = 'among several calibrations it must be stored; add recall = "NEW_NAME"'
+            raise config.error(key, problem)
         if entry.file and entry.method:
             first = makers.setdefault(config.resolve(entry.file), name)
             if first != name:

@@ -14,6 +14,7 @@ from scm_lab.calibration.model import METHODS
 from scm_lab.core.limits import MAX_POINTS, MAX_PORTS
 from scm_lab.devices import DEVICES
 from scm_lab.instruments.settings import MAX_AVERAGES
+from scm_lab.procedures.bench.setup import ECAL
 from scm_lab.procedures.config import values
 from scm_lab.procedures.config.board_table import BoardEntry
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
@@ -57,6 +58,16 @@ def _driver(value: Any) -> str:
 def _switch_address(value: Any) -> str:
     address = values.text(value)
     return "sim:" if address.lower().startswith("sim:") else address
+
+
+def _module(value: Any) -> str:
+    text = _switch_address(value)
+    if text.lower() == ECAL or ":" in text:
+        return ECAL if text.lower() == ECAL else text
+    raise ValueError(
+        f'{text[:60]!r} is no calibration module; write "{ECAL}" for one on the VNA\'s USB port, '
+        'or a LibreCAL\'s address, like "ASRL4::INSTR"'
+    )
 
 
 def _idle_loads(value: Any) -> str | dict[int, str]:
@@ -200,10 +211,12 @@ class CalibrationEntry(Table):
     kit: Annotated[dict[str, str | dict[str, float]], Read(_kit)] = Field(default_factory=dict)
     switch_terms: _Flag = True
     position: _Text = None
+    module: Annotated[str | None, Read(_module)] = None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if (self.recall is None) == (self.file is None):
+        self._check_module()
+        if (self.recall is None) == (self.file is None) and self.module != ECAL:
             found = "neither recall nor file" if self.file is None else "both recall and file"
             raise ConfigProblem(
                 (),
@@ -216,6 +229,21 @@ class CalibrationEntry(Table):
             if key in self.model_fields_set and self.method is None:
                 raise ConfigProblem((key,), "is used only to make the file; add a method")
         return self
+
+    def _check_module(self) -> None:
+        if self.module == ECAL and self.file is not None:
+            raise ConfigProblem(
+                ("file",), 'an ECal calibration stays on the VNA; name it with recall = "NAME"'
+            )
+        if self.module in (None, ECAL):
+            return
+        if self.file is None or self.method not in ("solt", "one-path"):
+            raise ConfigProblem(
+                ("module",),
+                'a LibreCAL needs file = "NAME.cal" and method = "solt" (or "one-path")',
+            )
+        if self.kit:
+            raise ConfigProblem(("kit",), "a LibreCAL brings its own data; remove the kit")
 
 
 class StepEntry(Table):

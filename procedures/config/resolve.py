@@ -14,7 +14,7 @@ from scm_lab.devices import DEVICES, builtin_device
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text
 from scm_lab.instruments import SweepSettings
-from scm_lab.procedures.bench.setup import BenchSetup, SimulationSetup, SwitchSetup
+from scm_lab.procedures.bench.setup import ECAL, BenchSetup, SimulationSetup, SwitchSetup
 from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.reading import load_config, parse_config
 from scm_lab.procedures.config.spec_tables import make_spec
@@ -69,6 +69,7 @@ def bench_setup(config: Config) -> BenchSetup:
         retries=instrument.retries,
         rf_off_between_steps=instrument.rf_off_between_steps,
         switch=SwitchSetup(switch.address, switch.style) if switch else None,
+        ecal={name: e.recall for name, e in config.calibration.items() if e.module == ECAL},
         simulation=_simulation_setup(config) if config.simulated else None,
     )
 
@@ -140,6 +141,7 @@ def _calibration_setup(config: Config, name: str) -> CalibrationSetup:
     entry = config.calibration[name]
     return CalibrationSetup(
         recall=entry.recall,
+        module=entry.module,
         file=entry.file,
         path=config.resolve(entry.file) if entry.file else None,
         method=entry.method,

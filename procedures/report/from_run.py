@@ -102,7 +102,9 @@ def _setup(folder: RunFolder, config: Config) -> Rows:
     for text in dict.fromkeys(_settings(sweep) for sweep in sweeps.values()):
         rows.append(("Sweep, as read back", text))
     for name, entry in config.calibration.items():
-        source = f"{entry.recall}, on the VNA" if entry.recall else f"{entry.file}, on the host"
+        source = (
+            f"{entry.file}, on the host" if entry.file else f"{entry.recall or 'ECal'}, on the VNA"
+        )
         rows.append(
             (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
         )

@@ -1,38 +1,44 @@
 """Making a host calibration on the instrument, one standard at a time."""
 
 import hashlib
+from dataclasses import replace
 
-import skrf
-
+from scm_lab.assembly import Finding
 from scm_lab.calibration import Calibration, calibrate, read_calibration, required_standards
 from scm_lab.calibration.derived import switch_terms_of
 from scm_lab.calibration.standards import SWITCH_TERMS
-from scm_lab.errors import InputError
-from scm_lab.procedures.bench.operator import Instruction
+from scm_lab.errors import InputError, Notice
+from scm_lab.procedures.bench.operator import MODULE, Instruction
 from scm_lab.procedures.bench.source import Request, VnaInfo
 from scm_lab.procedures.plan import Step
 from scm_lab.procedures.runs.folder import file_name
 from scm_lab.procedures.stages.acquisition import Acquisition
 from scm_lab.procedures.stages.preflight import NO_SWITCH_TERMS, require_method_fits
 from scm_lab.procedures.stages.setup import CalibrationSetup
+from scm_lab.procedures.stages.standards import Slip, find_slip
 
 
 def _instruction(
     entry: CalibrationSetup, name: str, standard: str, step: Step, stage: str
 ) -> Instruction:
     one_way = entry.method == "one-path"
-    if standard in ("thru", "line"):
+    what = "LibreCAL, by any two of its ports," if standard == MODULE else standard.upper()
+    if standard in ("thru", "line", MODULE):
         where = "between VNA ports 1 and 2"
     else:
         where = "to VNA port 1" if one_way else "to VNA port 1 and to VNA port 2"
     path = f", at the ends of switch path {step.switch}" if step.switch else ""
     probes = f" with the probes {entry.probes}" if entry.probes else ""
-    text = f'Calibration "{name}"{probes}: connect the {standard.upper()} {where}{path}.'
+    text = f'Calibration "{name}"{probes}: connect the {what} {where}{path}.'
     return Instruction(text, stage, step.position, standard=standard)
 
 
 def _home(stage: str, name: str) -> str:
     return f"{stage}/calibration_{file_name(name)}"
+
+
+def _kit_file(home: str, standard: str) -> str:
+    return f"{home}/kit_{standard}.s2p"
 
 
 def own_calibration(stage: str, name: str) -> str:
@@ -57,7 +63,12 @@ def _standards(acquisition: Acquisition, name: str) -> list[str]:
 
 def standard_files(acquisition: Acquisition, name: str, stage: str) -> list[str]:
     """Return the sweeps that a run's own calibration is solved from."""
-    return [f"{_home(stage, name)}/{standard}.s2p" for standard in _standards(acquisition, name)]
+    home, standards = _home(stage, name), _standards(acquisition, name)
+    from_module = standards if acquisition.setup.calibrations[name].module else []
+    return [
+        *(f"{home}/{each}.s2p" for each in standards),
+        *(_kit_file(home, e) for e in from_module),
+    ]
 
 
 def update_own_calibration(acquisition: Acquisition, name: str, step: Step, stage: str) -> None:
@@ -94,25 +105,107 @@ def measure_calibration(acquisition: Acquisition, name: str, step: Step, stage: 
     kit, home, solt = entry.kit(), _home(stage, name), None
     if entry.needs_switch_terms and not _instrument(acquisition).has_switch_terms:
         solt = read_calibration(acquisition.folder.inside(_solt_file(acquisition, stage)))
-    measured: dict[str, skrf.Network] = {}
-    for standard in _standards(acquisition, name):
-        terms = standard == SWITCH_TERMS
-        file = f"{home}/{standard}.s2p"
-        request = Request(file, switch=step.switch, raw=True, switch_terms=terms)
-        instruction = _instruction(entry, name, "thru" if terms else standard, step, stage)
-        still_connected = terms and acquisition.last_taken == f"{home}/thru.s2p"
-        acquisition.take(request, None if still_connected else instruction)
-        measured[standard] = acquisition.load(file)
+    if entry.module:
+        _take_librecal(acquisition, name, step, stage)
+        kit = {each: acquisition.load(_kit_file(home, each)) for each in required_standards(method)}
+    else:
+        _take_by_hand(acquisition, name, step, stage)
+    measured = {
+        each: acquisition.load(f"{home}/{each}.s2p") for each in _standards(acquisition, name)
+    }
     if solt is not None:
         measured[SWITCH_TERMS] = switch_terms_of(solt, measured["thru"].f)
     try:
         return calibrate(method, measured, kit=kit)
     except InputError as error:
-        if acquisition.folder.record.command == "calibrate":
-            raise
         raise InputError(
-            f"{error}. A standard whose file is moved out of the run folder is asked for again"
+            f"{error}. A standard whose file is moved out of {acquisition.folder.inside(home)} is "
+            "asked for again"
         ) from error
+
+
+def _take_librecal(acquisition: Acquisition, name: str, step: Step, stage: str) -> None:
+    """Sweep each state of a LibreCAL, and save its own data of each beside it."""
+    entry, folder = acquisition.setup.calibrations[name], acquisition.folder
+    files, home = standard_files(acquisition, name, stage), _home(stage, name)
+    if all(map(folder.has, files)):
+        return
+    for file in files:  # It may be on other ports this time.
+        folder.set_aside(file)
+    instruction: Instruction | None = _instruction(entry, name, MODULE, step, stage)
+    for standard in _standards(acquisition, name):
+        request = Request(
+            f"{home}/{standard}.s2p",
+            switch=step.switch if instruction else None,
+            raw=True,
+            librecal=entry.module,
+            standard=standard,
+        )
+        acquisition.take(request, instruction)
+        data = replace(request, name=_kit_file(home, standard), switch=None, definition=True)
+        acquisition.take(data, instruction := None)
+
+
+def _take_by_hand(acquisition: Acquisition, name: str, step: Step, stage: str) -> None:
+    """Ask for each standard that is missing, and again for one that looks wrong."""
+    entry, folder, home = (
+        acquisition.setup.calibrations[name],
+        acquisition.folder,
+        _home(stage, name),
+    )
+    files = {each: f"{home}/{each}.s2p" for each in _standards(acquisition, name)}
+    repeated: dict[str, Slip] = {}
+
+    def take(standard: str) -> None:
+        terms = standard == SWITCH_TERMS
+        request = Request(files[standard], switch=step.switch, raw=True, switch_terms=terms)
+        instruction = _instruction(entry, name, "thru" if terms else standard, step, stage)
+        if any(standard in slip.suspects for slip in repeated.values()):
+            instruction = replace(instruction, text=f"Again: {instruction.text}")
+        still_connected = terms and acquisition.last_taken == files["thru"]
+        acquisition.take(request, None if still_connected else instruction)
+
+    while True:
+        measured = {}
+        for standard, file in files.items():
+            take(standard)
+            measured[standard] = acquisition.load(file)
+            # A replay stands by what was decided at the bench.
+            if standard == SWITCH_TERMS or file in acquisition.recorded:
+                continue
+            slip = find_slip(measured, one_way=entry.method == "one-path")
+            record = folder.record.sweeps.get(file)
+            if slip and record and _accepted(name, slip) not in record.warnings:
+                break
+        else:
+            return
+        if slip.otherwise and (before := repeated.get(slip.message)) and before == slip:
+            slip = slip._replace(suspects=slip.otherwise)
+        repeated[slip.message] = slip
+        _review(acquisition, name, slip, file, [files[each] for each in slip.suspects])
+
+
+def _accepted(name: str, slip: Slip) -> Notice:
+    return Notice("standard-accepted", f'calibration "{name}": {slip.message} (accepted)')
+
+
+def _review(
+    acquisition: Acquisition, name: str, slip: Slip, file: str, suspects: list[str]
+) -> None:
+    """Note with the sweep in `file` that the operator accepts it, or shelve the suspects."""
+    folder = acquisition.folder
+    message = f'calibration "{name}": {slip.message}; check the {" and the ".join(slip.suspects)}'
+    decision = acquisition.operator.review([Finding("standard", message, ((1, 2),))])
+    if decision == "accept":
+        sweep, notice = folder.record.sweeps[file], _accepted(name, slip)
+        sweep.warnings.append(notice)
+        sweep.notices.append(notice.to_json())
+        folder.save()
+        return
+    for suspect in suspects:
+        folder.set_aside(suspect)
+    if decision != "repeat":
+        raise InputError(f"{message}, and repeat the command: the other standards are kept")
 
 
 def _solt_file(acquisition: Acquisition, stage: str) -> str:

@@ -104,6 +104,8 @@ def missing_calibrations(
     if not setup.calibrations and correction.on is False:
         yield correction_is_off(Request("check"))
     for name, recall in setup.recalls.items():
+        if setup.calibrations[name].module:
+            continue  # A run makes it.
         if stored is not None and not is_path(recall) and not is_listed(recall, stored):
             cause = f'"{recall}" is not on the VNA (it has {", ".join(stored) or "none"})'
             yield str(setup.error(("calibration", name, "recall"), cause))

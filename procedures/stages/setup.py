@@ -54,6 +54,8 @@ class CalibrationSetup:
     """Where the probes are, in words, on a bench whose probes move."""
     kit: Callable[[], Kit]
     kit_as_written: Mapping[str, Any]
+    module: str | None = None
+    """What makes it electronically: `"ecal"`, or the address of a LibreCAL."""
 
     @property
     def needs_switch_terms(self) -> bool:

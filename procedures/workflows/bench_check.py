@@ -10,6 +10,7 @@ import numpy as np
 from scm_lab.errors import InputError, Notice, without
 from scm_lab.instruments import Correction, Limits
 from scm_lab.procedures.bench.live import open_bench
+from scm_lab.procedures.bench.setup import ECAL
 from scm_lab.procedures.bench.source import VnaInfo
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.config.resolve import as_config, bench_setup, measurement_setup
@@ -17,6 +18,7 @@ from scm_lab.procedures.plan import Plan
 from scm_lab.procedures.stages.preflight import (
     beyond_limits,
     host_problems,
+    is_listed,
     is_path,
     missing_calibrations,
 )
@@ -96,6 +98,9 @@ def check(config: Config | PathLike) -> BenchCheck:
             plan = setup.plan_for(instrument)
             config.require_files()
             problems += host_problems(setup, plan, instrument)
+            for entry in setup.calibrations.values():
+                if entry.module == ECAL:
+                    vna.require_module(entry.recall)
         except InputError as error:
             problems.append(str(error))
         if plan is not None:
@@ -124,7 +129,11 @@ def _unusable_library(config: Config) -> Iterator[str]:
 
 def _doubts(setup: MeasurementSetup, stored: list[str] | None) -> Iterator[Notice]:
     for name, entry in setup.calibrations.items():
-        if entry.recall and (stored is None or is_path(entry.recall)):
+        if entry.module == ECAL:
+            if not (entry.recall and stored and is_listed(entry.recall, stored)):
+                text = f'unless calibration "{name}" is on the VNA, a run will ask for the module'
+                yield Notice("calibration-to-make", text)
+        elif entry.recall and (stored is None or is_path(entry.recall)):
             text = f'the VNA cannot list "{entry.recall}"; a run tries it before its first sweep'
             yield Notice("calibration-unlisted", text)
         if entry.path and entry.method and not entry.path.exists():

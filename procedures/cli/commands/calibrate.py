@@ -37,16 +37,20 @@ def command(
     ] = None,
     output: Annotated[Path | None, typer.Option("--out", help="The calibration to write.")] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Answer the prompts.")] = False,
+    fresh: Annotated[
+        bool,
+        typer.Option("--fresh", help="Begin anew, where a stopped calibration would continue."),
+    ] = False,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
-    """Solve a calibration on this computer, from files or guided on the instrument."""
+    """Calibrate: guided on the instrument, with an electronic module, or from raw files."""
     with command_output(as_json, debug) as out:
         if config and name and not (method or standard or kit or output):
             from scm_lab.procedures.cli.guided import run_guided
 
-            run_guided(out, config, name, yes)
-        elif method and standard and output and not config:
+            run_guided(out, config, name, yes=yes, fresh=fresh)
+        elif method and standard and output and not (config or fresh):
             _from_files(out, method.lower(), standard, kit or [], output)
         else:
             raise InputError(_USAGE)
