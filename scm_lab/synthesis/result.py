@@ -135,7 +135,8 @@ class Design(Result):
     z0
         (N,) the ohms that each outer port faces at `frequency_hz`.
     worst_db, band_hz
-        The worst reflectance in the spec's bands, and the band if there is exactly one.
+        The worst reflectance in the spec's bands, and the band if there is exactly one. Where the
+        spec asks for a match at some ports or modes only, those alone count, here and below.
     band_edges_hz, limit_db
         Between these edges every port is under this level. None for a single frequency.
     loss_db

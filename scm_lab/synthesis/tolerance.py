@@ -11,7 +11,6 @@ from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.specs.bands import in_bands
 from scm_lab.specs.response import Response
-from scm_lab.specs.spec import Spec
 from scm_lab.synthesis.circuit.judging import Judge
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, linearised, respond, spread_points
@@ -38,20 +37,6 @@ def check_tolerance(tolerance: ToleranceLike, seed: int, trials: int = 1) -> Non
 
 
 def estimate_yield(
-    network: skrf.Network,
-    circuit: Circuit,
-    spec: Spec,
-    frequency_hz: float,
-    tolerance: ToleranceLike,
-    trials: int,
-    seed: int,
-) -> YieldEstimate:
-    """Return the share of builds that meet every requirement, with independent uniform errors."""
-    judge = Judge.of(network, spec.bind(network), frequency_hz, circuit)
-    return judged_yield(judge, circuit, judge.response(circuit), tolerance, trials, seed)
-
-
-def judged_yield(
     judge: Judge,
     circuit: Circuit,
     nominal: Response,
@@ -59,7 +44,10 @@ def judged_yield(
     trials: int,
     seed: int,
 ) -> YieldEstimate:
-    """Return `estimate_yield` of a circuit whose response before the `judge` is `nominal`."""
+    """Return the share of builds that meet every requirement, with independent uniform errors.
+
+    `nominal` is the response of the circuit as it is, at the frequencies of the `judge`.
+    """
     check_tolerance(tolerance, seed, trials)
     trials, seed = parse_count(trials, "a number of trials"), parse_count(seed, "a seed")
     tolerance, bound, elements = as_tolerance(tolerance), judge.bound, circuit.named().elements

@@ -3,6 +3,7 @@
 import re
 
 from scm_lab.specs.outcomes import format_value
+from scm_lab.synthesis.circuit.judging import reflections
 from scm_lab.synthesis.circuit.notation import write_parts
 from scm_lab.synthesis.parts.elements import Bridge
 from scm_lab.synthesis.result import Choice, Design
@@ -115,10 +116,18 @@ def _bandwidth(design: Design) -> str:
     if not design.bandwidth_hz:
         return ""
     (low, high), ends = design.band_edges_hz, design.predicted_network.f[[0, -1]]
+    named = [item.quantity for item in reflections(design.spec.requirements + design.spec.goals)]
+    which = "all ports"
+    if named and all(quantity.ports for quantity in named):
+        names = [
+            q.name if q.family == "entry" else f"port{'s' * (len(q.ports) > 1)} {listed(q.ports)}"
+            for q in named
+        ]
+        which = listed(dict.fromkeys(names), 4)
     more = " or more" if low <= ends[0] or high >= ends[1] else ""
     return (
         f"{_width(design.bandwidth_hz)}{more} ({format_frequency(low, 4)} to "
-        f"{format_frequency(high, 4)}) with all ports under {design.limit_db:g} dB"
+        f"{format_frequency(high, 4)}) with {which} under {design.limit_db:g} dB"
     )
 
 

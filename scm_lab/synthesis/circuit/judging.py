@@ -1,6 +1,6 @@
 """A device behind a circuit, as the spec's evaluator wants to see it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from scm_lab.core.networks import describe
 from scm_lab.specs.bands import merge_points
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.noise import device_noise
+from scm_lab.specs.requirement import Requirement
 from scm_lab.specs.response import Response
 from scm_lab.specs.stable import loop_gain
 from scm_lab.synthesis.circuit.layout import Circuit
@@ -65,3 +66,17 @@ class Judge:
             seen = seen_by_device(device.z0, circuit.steps(device.frequency_hz, scales), self.faced)
             loops = loop_gain(device.s, seen, matrix=True)
         return Response(device.frequency_hz, waves.s, accepted, noise, loops)
+
+
+def reflections(items: Iterable[Requirement]) -> list[Requirement]:
+    """Return those of a spec's requirements or goals that ask for a match over its own bands.
+
+    A design's worst reflectance and its bandwidth are those of these; with none, of all ports.
+    """
+    return [
+        item
+        for item in items
+        if item.quantity.is_reflection
+        and not item.bands
+        and item.at_most != (item.quantity.family == "return_loss")
+    ]

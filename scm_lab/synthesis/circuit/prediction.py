@@ -14,13 +14,12 @@ from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.core.references import in_power_waves
 from scm_lab.matching import Match, match
 from scm_lab.specs.bands import in_bands
-from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.levels import passband
 from scm_lab.specs.response import Response
 from scm_lab.specs.shorthand import with_shorthand
 from scm_lab.specs.spec import Spec, as_spec
 from scm_lab.synthesis.circuit.bode_fano import bode_fano
-from scm_lab.synthesis.circuit.judging import EVERYTHING, Judge
+from scm_lab.synthesis.circuit.judging import EVERYTHING, Judge, reflections
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.notices import design_notices
 from scm_lab.synthesis.circuit.response import Device, respond
@@ -28,7 +27,7 @@ from scm_lab.synthesis.parts.elements import PortNetwork
 from scm_lab.synthesis.parts.stock import Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike
 from scm_lab.synthesis.result import Choice, Design
-from scm_lab.synthesis.tolerance import judged_yield
+from scm_lab.synthesis.tolerance import estimate_yield
 
 _log = logging.getLogger(__name__)
 
@@ -61,7 +60,8 @@ def finish(
     by_default = limit_db if spec.uses_default_limit else None
     spec = with_shorthand(spec, network.nports, at=at, limit_db=by_default)
     bound = spec.bind(network)
-    limit_db = _reflectance_limit(bound, limit_db)
+    stated = [item.level_db for item in reflections(spec.requirements)]
+    limit_db = float(max((level for level in stated if level < 0), default=limit_db))
     judge = Judge.of(network, bound, at, circuit)
     needs = bound.needs | {"accepted", *(EVERYTHING if bound.kind == "amplifier" else ())}
     response = judge.response(circuit, needs=needs)
@@ -83,7 +83,7 @@ def finish(
         loss_db=tuple(_losses_db(centre, circuit).round(9).tolist()),
         alternatives=tuple(map(tuple, alternatives)) or ((),) * network.nports,
         match=matched,
-        yield_estimate=judged_yield(judge, circuit, response, tolerance, trials, seed),
+        yield_estimate=estimate_yield(judge, circuit, response, tolerance, trials, seed),
         stock=stock,
         name=network.name or "device",
         simulated=is_simulated(network),
@@ -104,16 +104,6 @@ def finish(
     return replace(made, warnings=tuple(dict.fromkeys(found)))
 
 
-def _reflectance_limit(bound: BoundSpec, default_db: float) -> float:
-    """The bandwidth is stated at the spec's own limit for all ports, if it has one."""
-    limits = [
-        item.limit if item.at_most else -item.limit
-        for item in bound.requirements
-        if (item.quantity.name, item.at_most) in (("reflectance", True), ("return_loss", False))
-    ]
-    return float(next((limit for limit in limits if limit < 0), default_db))
-
-
 def _choice(
     network: skrf.Network, judge: Judge, circuit: Circuit, at: float, limit_db: float
 ) -> Choice:
@@ -126,7 +116,12 @@ def _summarise(
     judge: Judge, circuit: Circuit, response: Response, at: float, limit_db: float
 ) -> Choice:
     axis, bound = response.frequency_hz, judge.bound
-    reflectance = np.abs(diagonal(response.s)).max(axis=1)
+    named = [
+        item.quantity.on(bound.layout)
+        for item in reflections(bound.spec.requirements + bound.spec.goals)
+    ]
+    waves = [quantity.waves(response.s) for quantity in named] or [diagonal(response.s)]
+    reflectance = np.abs(np.hstack(waves)).max(axis=1)
     # In dB a deep null would drag the crossing toward the next point; magnitudes do not.
     edges = passband(axis, reflectance, 10 ** (limit_db / 20), axis[judge.device.index(at)])
     goal = float(bound.goal_value(response))

@@ -1,7 +1,7 @@
 """The networks as SPICE subcircuits."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,7 @@ def _port(network: PortNetwork, board: Board, tag: str) -> tuple[list[_Card], li
     port, cards, taps = network.port, [], []
     node = f"outer{tag}"
 
-    def in_series(name: str, more: "Iterator[_Card] | list[_Card]") -> None:
+    def in_series(name: str, more: Iterable[_Card]) -> None:
         nonlocal node
         cards.extend(more)
         node = name

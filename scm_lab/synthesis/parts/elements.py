@@ -228,17 +228,14 @@ class PortNetwork:
         The outer port is referred to `z0` and the inner one to its conjugate, so that the waves
         join those of a device in `z0`. Beyond a library part's data the network only reflects.
         """
-        shape = (*(() if scales is None else scales.shape[:-1]), len(frequency_hz))
-        a, b, c, d = np.ones(shape, complex), 0j, 0j, 1 + 0j
-        for index, element in enumerate(self.elements):
-            scale = 1.0 if scales is None else scales[..., index, None]
-            a, b, c, d = _append(element, frequency_hz, scale, (a, b, c, d))
-        conjugate = np.conj(z0)
-        total = a * conjugate + b + c * z0 * conjugate + d * z0
-        s = np.empty((*shape, 2, 2), complex)
-        s[..., 0, 0] = ((a - d) * conjugate + b - c * conjugate**2) / total
-        s[..., 0, 1] = s[..., 1, 0] = 2 * np.real(z0) / total
-        s[..., 1, 1] = ((d - a) * z0 + b - c * z0**2) / total
+        from scm_lab.synthesis.circuit.layout import Circuit
+        from scm_lab.synthesis.circuit.waves import carry
+
+        ohm = np.broadcast_to(np.asarray(z0, complex), len(frequency_hz))
+        ends = np.stack([ohm, ohm.conj()], axis=1)
+        wire = np.broadcast_to(np.array([[0, 1], [1, 0]], complex), (len(ohm), 2, 2))
+        s = carry(wire, ends, Circuit((self,)).steps(frequency_hz, scales), ends).s
+        s = s * np.ones((*np.shape(scales)[:-1], 1, 1, 1))
         if any(element.part for element in self.elements):
             s[..., ~self.covers(frequency_hz), :, :] = [[1, 0], [0, 0]]
         return s
@@ -305,31 +302,6 @@ def empty_position(place: Place, frequency_hz: float) -> Element:
 def off_dc(frequency_hz: FloatArray, element: Element) -> FloatArray:
     """Return the frequencies with a DC point moved to where the part's immittance is finite."""
     return np.maximum(frequency_hz, _NEARLY_DC * element.frequency_hz)
-
-
-def _append(element: Element, frequency_hz: FloatArray, scale: Any, chain: Any) -> Any:
-    """Multiply the chain matrix (A, B, C, D) by that of one more element."""
-    a, b, c, d = chain
-    frequency_hz = off_dc(frequency_hz, element)
-    if not element.fitted:
-        return chain
-    if element.lumped:
-        first, z, second = element.branches(frequency_hz, scale)
-        if element.place == "series" and element.part is None:
-            return a, b + a * z, c, d + c * z
-        if element.place == "series":
-            a, c = a + b * first, c + d * first
-            b, d = b + a * z, d + c * z
-            return a + b * second, b, c + d * second, d
-        y = first + 1 / z
-    else:
-        angle = math.radians(element.value) * scale * frequency_hz / element.frequency_hz
-        cos, sin, ohm = np.cos(angle), 1j * np.sin(angle), element.impedance_ohm
-        if element.kind == "line":
-            z, y = sin * ohm, sin / ohm
-            return a * cos + b * y, a * z + b * cos, c * cos + d * y, c * z + d * cos
-        y = (sin / cos if element.end == "open" else cos / sin) / ohm
-    return a + b * y, b, c + d * y, d
 
 
 def lumped_element(place: Place, immittance: float, frequency_hz: float) -> Element:

@@ -46,6 +46,7 @@ def test_requirements_are_judged_on_the_terminations_and_the_file_is_not():
     s = faced.s[0]
     expected = 20 * np.log10(abs(s[1, 1] + s[2, 2] - s[1, 2] - s[2, 1]) / 2)
     assert made.requirements[0].worst == pytest.approx(expected, abs=1e-5)
+    assert (made.worst_db, made.limit_db) == pytest.approx((expected, -3), abs=1e-5)
     np.testing.assert_allclose(made.levels_db()[1], faced.s_db[0], atol=1e-5)
 
 
