@@ -2,5 +2,6 @@
 
 from scm_lab.procedures.report.batch import write_batch_report
 from scm_lab.procedures.report.document import write_report
+from scm_lab.procedures.report.page import SignOff
 
-__all__ = ["write_batch_report", "write_report"]
+__all__ = ["SignOff", "write_batch_report", "write_report"]

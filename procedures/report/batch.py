@@ -10,15 +10,12 @@ from scm_lab.procedures.report.page import (
     Plots,
     Section,
     Table,
-    Verdict,
     Warnings,
     write_page,
 )
 from scm_lab.procedures.report.plots import AFTER, LIMIT, axis, level_line, line_plot
+from scm_lab.procedures.report.sections.overview import verdict_of
 from scm_lab.procedures.report.tables import (
-    VERDICTS,
-    format_limit,
-    summary,
     unit_errors,
     unit_table,
 )
@@ -29,13 +26,31 @@ from scm_lab.verification import Batch
 def write_batch_report(
     path: PathLike, batch: Batch, *, setup: Sequence[tuple[str, str]] = ()
 ) -> Path:
-    """Write the yield, every unit's margin and the limits as one offline HTML file."""
-    verified = {k: u.verification for k, u in enumerate(batch.units, 1) if u.verification}
+    """Write the yield, every unit's margin and the limits as one offline HTML file.
+
+    Parameters
+    ----------
+    path
+        The file to write, which is returned.
+    batch
+        From `verify_units`.
+    setup
+        Labels and values for the instrument, the calibrations and the settings.
+
+    Examples
+    --------
+    >>> write_batch_report("lot.html", verify_units("lot", at="5 GHz"))  # doctest: +SKIP
+    """
+    verified = {
+        number: unit.verification
+        for number, unit in enumerate(batch.units, 1)
+        if unit.verification is not None and unit.verification.margin_db is not None
+    }
     header, rows = unit_table(batch)
     numbered = [[str(k), *row] for k, row in enumerate(rows, 1)]
     errors = unit_errors(batch)
     margins: list[Block] = []
-    limits = []
+    limits = [] if batch.spec is None else [("Spec", str(batch.spec))]
     if verified:
         colours = [(AFTER if found.passed else LIMIT).colour for found in verified.values()]
         dots = {
@@ -43,7 +58,7 @@ def write_batch_report(
             "name": "Margin",
             "mode": "markers",
             "x": list(verified),
-            "y": [round(found.margin_db, 3) for found in verified.values()],
+            "y": [round(found.margin_db or 0, 3) for found in verified.values()],
             "marker": {"color": colours, "size": 7},
         }
         units = axis(
@@ -51,18 +66,15 @@ def write_batch_report(
         )
         level = axis("Margin (dB)", rangemode="tozero")
         plot = line_plot("Smallest margin", [dots], units, level, columns=1, shapes=[level_line(0)])
-        margins = [Plots([plot]), Note("A unit below the dotted line misses a limit.")]
-        first = next(iter(verified.values()))
-        limits = [
-            (f"Limit on {item.parameter}", f"{format_limit(item)} dB {first.where}")
-            for item in first.results
-            if item.limit_db is not None
+        margins = [
+            Plots([plot]),
+            Note("A unit below the line misses a limit in dB; a red one misses any."),
         ]
     return write_page(
         path,
         title=batch.name,
         subtitle="Verification of a folder of units",
-        verdict=Verdict(VERDICTS[batch.passed], batch.passed, summary(batch)),
+        verdict=verdict_of(batch),
         simulated=batch.simulated,
         summary=[Warnings(batch.warnings)] if batch.warnings else [],
         sections=[

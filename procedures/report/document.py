@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -10,43 +11,48 @@ import skrf
 from scm_lab.core.alignment import comparable
 from scm_lab.core.arrays import to_db
 from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
-from scm_lab.core.references import in_power_waves
+from scm_lab.core.references import describe_reference, in_power_waves
+from scm_lab.errors import InputError
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.matching import Match
+from scm_lab.procedures.report.masks import panels
 from scm_lab.procedures.report.page import (
     Block,
     Facts,
     Note,
     Section,
-    Table,
+    SignOff,
     Verdict,
     Warnings,
     write_page,
 )
-from scm_lab.procedures.report.passband import passband
-from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED
+from scm_lab.procedures.report.plots import AFTER, BEFORE, PREDICTED, Pen
 from scm_lab.procedures.report.sections.analysis import (
     convergence_section,
     match_tables,
     stability_section,
 )
+from scm_lab.procedures.report.sections.curves import (
+    Curves,
+    figure_sections,
+    level_plots,
+    reflectance_section,
+    smith_section,
+)
+from scm_lab.procedures.report.sections.overview import overruled, verdict_of, verification_blocks
 from scm_lab.procedures.report.sections.parts import (
     design_verdict,
     networks_section,
     parts_section,
     prediction_tables,
 )
-from scm_lab.procedures.report.sections.sweeps import (
-    MOST_PANELS,
-    Sweeps,
-    balance_section,
-    reflectance_section,
-    smith_section,
-    transmission_section,
-)
-from scm_lab.procedures.report.tables import VERDICTS, format_detuning, level_table, summary
+from scm_lab.specs import BoundSpec, Spec
+from scm_lab.specs.binding import bind
 from scm_lab.specs.paths import main_paths
+from scm_lab.specs.shorthand import with_shorthand
 from scm_lab.storage import PathLike, refuse_overwrite
 from scm_lab.synthesis import Design
+from scm_lab.text import parameter_name
 from scm_lab.units import format_frequency
 from scm_lab.verification import Verification
 
@@ -55,9 +61,9 @@ def write_report(
     path: PathLike,
     *,
     title: str,
-    before: skrf.Network,
-    after: skrf.Network | None = None,
-    predicted: skrf.Network | None = None,
+    before: NetworkLike | None,
+    after: NetworkLike | None = None,
+    predicted: NetworkLike | None = None,
     match: Match | None = None,
     design: Design | None = None,
     verification: Verification | None = None,
@@ -67,81 +73,187 @@ def write_report(
     findings: Sequence[str] = (),
     warnings: Sequence[str] = (),
     balanced: Sequence[int] | None = None,
+    signoff: SignOff | None = None,
+    history: Sequence[str] = (),
 ) -> Path:
     """Write one offline HTML file, with the sections for which there is data.
 
-    Args:
-        predicted: By default the design's prediction.
-        match: By default the design's ideal match.
-        passed: Overrides the verdict, as when the measurement cannot be trusted.
-        quality: Labels and values that tell how good the measurement is.
-        setup: Labels and values for the instrument, the calibrations and the settings.
-        findings: What the checks on the measurement found.
-        warnings: Shown with those of `match`, `design` and `verification`.
-        balanced: The two ports of a balanced pair; by default the pair that `match` found.
+    Parameters
+    ----------
+    path, title
+        The file to write, which is returned, and its heading.
+    before, after, predicted
+        Networks or their files. `before` may be None if there is `after`. The prediction is by
+        default the design's.
+    match, design, verification
+        Results to show. The limits drawn are those of the last one. `match` is by default the
+        design's ideal match.
+    passed
+        Overrules the verdict, as when the measurement cannot be trusted.
+    quality, setup
+        Labels and values: how good the measurement is, and how it was made.
+    findings, warnings
+        What the checks on the measurement found, and warnings beside those of the results.
+    balanced
+        The two ports of a balanced pair; by default the spec's, or a balun's own.
+    signoff
+        Who measured which unit, when and with what. A verification has one even without this.
+    history
+        Changed limits and replaced verdicts, a sentence each.
+
+    Examples
+    --------
+    >>> found = verify("dut.s3p", "built.s3p", "5 GHz")  # doctest: +SKIP
+    >>> write_report(
+    ...     "unit7.html", title="Unit 7", before="dut.s3p", after="built.s3p", verification=found
+    ... )  # doctest: +SKIP
     """
     if design is not None:
         match = design.match if match is None else match
         predicted = design.predicted_network if predicted is None else predicted
-    # With no measurement to show through it, the prediction is the main line.
-    foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED
-    given = {BEFORE: before, foreseen: predicted, AFTER: after}
-    networks = {pen: network for pen, network in given.items() if network is not None}
-    sources = [(network.params or {}).get("path") for network in networks.values()]
-    refuse_overwrite(path, filter(None, sources))
-    before = in_power_waves(before)
-    stages = [
-        (pen, comparable(in_power_waves(network), before, regrid=True, any_grid=True)[0])
-        for pen, network in networks.items()
-    ]
+    networks = _stages(path, before, predicted, after)
+    first = next(iter(networks.values()))
     results = [result for result in (verification, design, match) if result is not None]
     at_hz = results[0].frequency_hz if results else None
-    sweeps = _choose_panels(Sweeps(stages, at_hz, None, {}, {}), verification, design)
     if balanced is None and match is not None and match.balance_before is not None:
         balanced = match.balance_before.pair
+    bound = _bound_spec(networks.get(BEFORE, first), verification, design, at_hz, balanced)
+    curves = _curves(networks, bound, at_hz, verification)
 
     overview: list[Block] = []
     if verification is not None:
-        overview += _verification_tables(verification, dict(stages).get(AFTER))
+        overview += verification_blocks(verification, dict(curves.stages).get(AFTER))
     elif design is not None:
         overview += prediction_tables(design)
     elif match is not None:
         overview += match_tables(match)
-        if match.converged and _on_own_ports(match, before):
-            sweeps = replace(sweeps, gamma=match.gamma)
+        if match.converged and _on_own_ports(match, first):
+            curves = replace(curves, gamma=match.gamma)
         elif match.converged:
             overview.append(Note("The plots show the data's own ports and reference impedances."))
-    verdict = _verdict(verification, design, match, passed, findings)
+    verdict = overruled(_verdict(verification, design, match), passed, findings)
     doubts = [*findings, *warnings, *(text for result in results for text in result.warnings)]
-    doubts = [text for text in doubts if text != verdict.reason]
-    if doubts:
+    if doubts := [text for text in doubts if text != verdict.reason]:
         overview.insert(0, Warnings(list(dict.fromkeys(doubts))))
+    if history:
+        overview.insert(0, Note("Limits or verdicts have changed: see the history below."))
+    if signoff is not None or verification is not None:
+        overview.insert(0, _completed(signoff, title, curves.reference))
 
     sections = [
-        reflectance_section(sweeps),
-        smith_section(sweeps),
-        transmission_section(sweeps),
-        balance_section(sweeps, balanced),
+        Section("History of limits and verdicts", [Warnings(history)] if history else []),
+        reflectance_section(curves),
+        smith_section(curves),
+        *figure_sections(curves),
     ]
     if match is not None:
         sections.append(convergence_section(match, with_tables=len(results) > 1))
-    sections.append(stability_section(before, at_hz))
+    sections.append(_stability(networks, curves))
     if design is not None:
         sections += [networks_section(design), parts_section(design)]
     sections += [
         Section("Measurement quality", [Facts(quality)] if quality else []),
         Section("Setup", [Facts(setup)] if setup else []),
     ]
+    measured = [networks[pen] for pen in (BEFORE, AFTER) if pen in networks]
     return write_page(
         path,
         title=title,
-        subtitle=f"{before.nports}-port, {describe_sweep(before.f)}",
+        subtitle=f"{first.nports}-port, {describe_sweep(measured[-1].f)}",
         verdict=verdict,
-        simulated=any(result.simulated for result in results)
-        or is_simulated(before, *([] if after is None else [after])),
+        simulated=any(result.simulated for result in results) or is_simulated(*measured),
         summary=overview,
         sections=sections,
     )
+
+
+def _stages(
+    path: PathLike,
+    before: NetworkLike | None,
+    predicted: NetworkLike | None,
+    after: NetworkLike | None,
+) -> dict[Pen, skrf.Network]:
+    """Return the networks by their pens, on the references of the first measured one."""
+    if before is None and after is None:
+        raise InputError("a report needs a network: give before or after")
+    # With no measurement to show through it, the prediction is the main line.
+    foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED
+    given = {BEFORE: before, foreseen: predicted, AFTER: after}
+    networks = {pen: as_network(item) for pen, item in given.items() if item is not None}
+    sources = [(network.params or {}).get("path") for network in networks.values()]
+    refuse_overwrite(path, filter(None, sources))
+    reference = in_power_waves(networks[AFTER if before is None else BEFORE])
+    return {
+        pen: comparable(in_power_waves(network), reference, regrid=True, any_grid=True)[0]
+        for pen, network in networks.items()
+    }
+
+
+def _bound_spec(
+    device: skrf.Network,
+    verification: Verification | None,
+    design: Design | None,
+    at_hz: float | None,
+    balanced: Sequence[int] | None,
+) -> BoundSpec:
+    """Return the spec that the verdict is by, or one without limits."""
+    spec = None if design is None else design.spec
+    if verification is not None:
+        spec = verification.spec or _spec_of_rows(verification)
+    shown = spec or Spec(at_hz)
+    if balanced is not None and not (shown.balanced or shown.z0):
+        shown = shown.adding(balanced=balanced)
+    return bind(shown, device, judged=spec is not None)
+
+
+def _spec_of_rows(found: Verification) -> Spec:
+    """Return the limits of a verification that was stored without its spec."""
+    paths = [path for path in found.transmissions if path.limit_db is not None]
+    return with_shorthand(
+        None,
+        len(found.ports),
+        at=found.frequency_hz,
+        band_hz=found.band_hz,
+        limit_db={port.port: port.limit_db for port in found.ports if port.limit_db is not None},
+        transmission_db={(path.to_port, path.from_port): path.limit_db or 0 for path in paths},
+    )
+
+
+def _curves(
+    networks: dict[Pen, skrf.Network],
+    bound: BoundSpec,
+    at_hz: float | None,
+    verification: Verification | None,
+) -> Curves:
+    stages = [(pen, bound.response(network)) for pen, network in networks.items()]
+    first, last = next(iter(networks.values())), stages[-1][1].frequency_hz
+    faced = describe_reference(bound.references(first, first.f))
+    curves = Curves(stages, (), bound, at_hz, faced)
+    if verification is not None:
+        names = [path.parameter for path in verification.transmissions]
+    else:
+        old, new = (
+            to_db(np.nan_to_num(np.abs((curves.sample(response) or response).s)).max(axis=0))
+            for _, response in (stages[0], stages[-1])
+        )
+        names = [parameter_name(*path) for path in main_paths(old, new)]
+    return replace(curves, panels=panels(bound, (last[0], last[-1]), names))
+
+
+def _completed(signoff: SignOff | None, title: str, reference: str) -> SignOff:
+    given = signoff or SignOff(date=f"judged on {date.today()}")
+    plane = given.reference_plane or "as in the data"
+    return replace(given, unit=given.unit or title, reference_plane=f"{plane}; on {reference}")
+
+
+def _stability(networks: dict[Pen, skrf.Network], curves: Curves) -> Section:
+    """Return μ at each stage if the device has gain, and both its bounds for the first one."""
+    stage, words = (BEFORE, " before matching") if BEFORE in networks else (AFTER, "")
+    section = stability_section(networks[stage], curves.at_hz, f"Stability of the device{words}")
+    shown = curves.of(section.title)
+    if not (shown and curves.swept):
+        return section
+    return replace(section, blocks=[level_plots(curves, shown), *section.blocks])
 
 
 def _on_own_ports(match: Match, network: skrf.Network) -> bool:
@@ -150,85 +262,17 @@ def _on_own_ports(match: Match, network: skrf.Network) -> bool:
     return len(match.labels) == network.nports and bool(np.allclose(match.z0, z0))
 
 
-def _choose_panels(
-    sweeps: Sweeps, verification: Verification | None, design: Design | None
-) -> Sweeps:
-    """Add the ports and paths to plot, with their limits: the worst, if there are too many."""
-    if verification is None:
-        first, last = (sweeps.stages[k][1] for k in (0, -1))
-        old, new = (
-            to_db(np.abs(network.s).max(axis=0) if s is None else s)
-            for network in (first, last)
-            for s in [sweeps.sample(network)]
-        )
-        limit, band = (None, None) if design is None else (design.limit_db, design.band_hz)
-        worst = np.argsort(-new.diagonal())[:MOST_PANELS] + 1
-        ports: dict[int, float | None] = dict.fromkeys(sorted(worst.tolist()), limit)
-        paths = dict.fromkeys(main_paths(old, new))
-        return replace(sweeps, band_hz=band, ports=ports, paths=paths)
-    tightest = sorted(verification.ports, key=lambda port: port.margin_db)[:MOST_PANELS]
-    closest = sorted(
-        verification.transmissions, key=lambda p: np.inf if p.margin_db is None else p.margin_db
-    )[:MOST_PANELS]
-    return replace(
-        sweeps,
-        band_hz=verification.band_hz,
-        ports={port.port: port.limit_db for port in verification.ports if port in tightest},
-        paths={
-            (path.to_port, path.from_port): path.limit_db
-            for path in verification.transmissions
-            if path in closest
-        },
-    )
-
-
-def _verification_tables(verification: Verification, after: skrf.Network | None) -> list[Block]:
-    detuning = format_detuning(verification.detuning_hz, verification.frequency_hz)
-    note = f"Detuning: {detuning}."
-    if verification.band_hz is not None:
-        note += f" Each level is the worst {verification.where}."
-    if after is not None:
-        note += _passband(verification, after)
-    return [Table(*level_table(verification, verification.results)), Note(note)]
-
-
-def _passband(verification: Verification, after: skrf.Network) -> str:
-    """Return a sentence on the measured points around the design frequency that meet the limits."""
-    span = passband(after, verification.frequency_hz, [p.limit_db for p in verification.ports])
-    if span is None:
-        return ""
-    low, high = span
-    ends = ", up to the end of the sweep" if low == after.f[0] or high == after.f[-1] else ""
-    return (
-        f" All ports meet their limits at every point from {format_frequency(low)} to "
-        f"{format_frequency(high)} ({format_frequency(high - low, 3)}{ends})."
-    )
-
-
 def _verdict(
-    verification: Verification | None,
-    design: Design | None,
-    match: Match | None,
-    passed: bool | None,
-    findings: Sequence[str],
+    verification: Verification | None, design: Design | None, match: Match | None
 ) -> Verdict:
     if verification is not None:
-        found = Verdict(VERDICTS[verification.passed], verification.passed, summary(verification))
-    elif design is not None:
-        found = design_verdict(design)
-    elif match is not None and match.converged:
-        where = format_frequency(match.frequency_hz)
-        reason = f"ideal, lossless networks exist at {where}; nothing is built or verified yet"
-        found = Verdict("MATCH FOUND", None, reason)
-    elif match is not None:
-        found = Verdict("NO MATCH", False, match.reason or "")
-    else:
-        found = Verdict("NOT JUDGED", None, "no limits were applied")
-    if passed is None or passed == found.passed:
-        return found
-    reason = "the notes below say why"
-    if verification is not None:
-        reason += f"; taken at face value, {found.reason}"
-    elif len(findings) == 1:
-        reason = findings[0]
-    return Verdict(VERDICTS[passed], passed, reason)
+        return verdict_of(verification)
+    if design is not None:
+        return design_verdict(design)
+    if match is None:
+        return Verdict("NOT JUDGED", None, "no limits were applied")
+    if not match.converged:
+        return Verdict("NO MATCH", False, match.reason or "")
+    where = format_frequency(match.frequency_hz)
+    reason = f"ideal, lossless networks exist at {where}; nothing is built or verified yet"
+    return Verdict("MATCH FOUND", None, reason)

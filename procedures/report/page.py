@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
@@ -42,7 +42,7 @@ class Table:
         """Tell whether a column reads best aligned to the right."""
         cells = [row[column] for row in self.rows if row[column]]
         numeric = self.header[column].endswith("dB")
-        return column > 0 and (numeric or all(cell[0] in "+-<0123456789" for cell in cells))
+        return column > 0 and (numeric or all(cell[0] in "+-<>0123456789" for cell in cells))
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,27 @@ class Drawings:
     drawings: Sequence[tuple[str, str]]
 
 
-Block = Plots | Table | Facts | Note | Warnings | Drawings
+@dataclass(frozen=True)
+class SignOff:
+    """Who measured what, for the first printed page. An empty field is a line to fill in by hand."""
+
+    kind: ClassVar = "signoff"
+    unit: str = ""
+    serial: str = ""
+    operator: str = ""
+    date: str = ""
+    instrument: str = ""
+    calibration: str = ""
+    reference_plane: str = ""
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The labels and the values."""
+        labels = ["Unit", "Serial number", "Operator", "Date", "Instrument", "Calibration"]
+        return list(zip([*labels, "Reference plane"], astuple(self), strict=True))
+
+
+Block = SignOff | Plots | Table | Facts | Note | Warnings | Drawings
 
 
 @dataclass(frozen=True)
@@ -102,7 +122,7 @@ def write_page(
     *,
     title: str,
     subtitle: str,
-    verdict: Verdict,
+    verdict: Verdict | None,
     simulated: bool,
     summary: Sequence[Block],
     sections: Sequence[Section],

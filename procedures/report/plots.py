@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import Any
 
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.procedures.report.masks import Mask
 from scm_lab.procedures.report.page import Plot
 from scm_lab.procedures.report.thinning import thin
 
 PAGE_WIDTH = 960
 _FEW_POINTS = 30
+_MOST_RANGE_DB = 48
 _GRID, _FRAME = "#e6e9ee", "#9aa3ae"
 _FONT = {"family": "system-ui, Segoe UI, Arial, sans-serif", "size": 12, "color": "#1c2430"}
 _UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (0.0, "Hz"))
@@ -46,7 +49,9 @@ class Pen:
 BEFORE = Pen("Before", "#8d96a2", width=1.6)
 PREDICTED = Pen("Predicted", "#f09200", "dash", 1.6)
 AFTER = Pen("After", "#0b5cad", width=2.4)
-LIMIT = Pen("Limit", "#b3261e", "dot", 1.6)
+LIMIT = Pen("Limit", "#b3261e", width=1.8)
+_FAILING_SIDE = {"fillcolor": "rgba(179,38,30,0.18)", "line": {"width": 0}}
+_MASK_PIXELS = 9
 
 
 def trace(pen: Pen, x: FloatArray, y: FloatArray) -> dict[str, Any]:
@@ -54,7 +59,7 @@ def trace(pen: Pen, x: FloatArray, y: FloatArray) -> dict[str, Any]:
     kept = thin(y)
     return {
         "type": "scatter",
-        "name": pen.label,
+        "name": escape(pen.label, quote=False),
         "mode": "lines" if len(x) > _FEW_POINTS else "lines+markers",
         "x": _rounded(x[kept], 10),
         "y": _rounded(y[kept], 5),
@@ -93,11 +98,43 @@ def axis(title: str, **options: Any) -> dict[str, Any]:
     return {"title": {"text": title, "standoff": 6, "font": {"size": 12}}, **options}
 
 
-def level_line(level: float, span: tuple[float, float] | None = None) -> dict[str, Any]:
-    """Return a limit, across the plot or over a span of it."""
-    x0, x1 = span or (0, 1)
-    where = {"xref": "x" if span else "paper", "x0": x0, "x1": x1, "y0": level, "y1": level}
+def level_line(level: float) -> dict[str, Any]:
+    """Return a limit across the whole plot."""
+    where = {"xref": "paper", "x0": 0, "x1": 1, "y0": level, "y1": level}
     return {"type": "line", "line": LIMIT.line, **where}
+
+
+def mask_shapes(mask: Mask, hz_per_unit: float) -> list[dict[str, Any]]:
+    """Return a limit's shading and its line. One at a single frequency is a few pixels wide."""
+    where: dict[str, Any] = {"x0": mask.low_hz / hz_per_unit, "x1": mask.high_hz / hz_per_unit}
+    if mask.low_hz == mask.high_hz:
+        where = {"xsizemode": "pixel", "xanchor": where["x0"], "x0": -7, "x1": 7}
+    side = _MASK_PIXELS if mask.at_most else -_MASK_PIXELS
+    height = {"ysizemode": "pixel", "yanchor": mask.level, "y0": 0, "y1": side}
+    return [
+        {"type": "rect", **where, **height, **_FAILING_SIDE},
+        {"type": "line", **where, "y0": mask.level, "y1": mask.level, "line": LIMIT.line},
+    ]
+
+
+def value_range(
+    curves: Sequence[FloatArray], limits: Sequence[float], *, in_db: bool
+) -> list[float]:
+    """Return a scale that holds every limit. An ideal null would flatten all else, so is cut."""
+    values = np.concatenate([*curves, limits])
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return [-1, 1]
+    top, bottom = values.max(), values.min()
+    if in_db:
+        bottom = min([max(bottom, top - _MOST_RANGE_DB), *limits])
+    room = max(0.07 * (top - bottom), 0.05)
+    return [float(bottom - room), float(top + room)]
+
+
+def columns_for(count: int, fewest: int) -> int:
+    """Return how many of that many plots go side by side."""
+    return max(fewest, 2 if count in (1, 2, 4) else 3 if count <= 9 else 4)
 
 
 def sweep_plot(
@@ -107,11 +144,11 @@ def sweep_plot(
     *,
     columns: int,
     at_hz: float | None,
-    band_hz: tuple[float, float] | None = None,
-    limit: float | None = None,
+    bands: Sequence[tuple[float, float]] = (),
+    masks: Sequence[Mask] = (),
     span_hz: tuple[float, float] | None = None,
 ) -> Plot:
-    """Return curves of (pen, frequency in Hz, value), with the design frequency and band marked."""
+    """Return curves of (pen, frequency in Hz, value), with the design frequency and the masks."""
     low = min(frequency[0] for _, frequency, _ in curves)
     high = max(frequency[-1] for _, frequency, _ in curves)
     low, high = span_hz or (low, high)
@@ -126,15 +163,13 @@ def sweep_plot(
 
     shapes = []
     tall = {"yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    span = None if band_hz is None else (band_hz[0] / scale, band_hz[1] / scale)
-    if span:
+    for start, stop in bands:
         fill = {"fillcolor": "rgba(20,112,60,0.10)", "line": {"width": 0}}
-        shapes.append({"type": "rect", "x0": span[0], "x1": span[1], **fill, **tall})
+        shapes.append({"type": "rect", "x0": start / scale, "x1": stop / scale, **fill, **tall})
     if at_hz is not None:
         line = {"line": {"color": "#5b6572", "width": 1}}
         shapes.append({"type": "line", "x0": at_hz / scale, "x1": at_hz / scale, **line, **tall})
-    if limit is not None:
-        shapes.append(level_line(limit, span))
+    shapes += [shape for mask in masks for shape in mask_shapes(mask, scale)]
     ordered = sorted(curves, key=lambda curve: curve[0].broken)
     traces = [trace(pen, frequency / scale, values) for pen, frequency, values in ordered]
     return line_plot(title, traces, x_axis, y_axis, columns=columns, shapes=shapes)
@@ -178,7 +213,7 @@ def _smith_trace(pen: Pen, reflection: ComplexArray, mode: str) -> dict[str, Any
         impedance = (1 + reflection) / np.where(reflection == 1, 1e-9, 1 - reflection)
     return {
         "type": "scattersmith",
-        "name": pen.label,
+        "name": escape(pen.label, quote=False),
         "mode": mode,
         "real": _rounded(impedance.real, 4),
         "imag": _rounded(impedance.imag, 4),

@@ -2,7 +2,7 @@
 
 const OPTIONS = {
   displaylogo: false,
-  modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "resetScale2d"]],
+  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
 };
 
 // One plot at a time, so that the verdict can be read while the rest is drawn.

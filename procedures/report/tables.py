@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 from scm_lab.specs import Figure, Outcome
 from scm_lab.specs.outcomes import format_value
-from scm_lab.specs.paths import fell
+from scm_lab.specs.paths import NOTABLE_DB
+from scm_lab.text import DEEPEST_DB
 from scm_lab.units import format_frequency
-from scm_lab.verification.results import Batch, PortResult, Result, Verification
+from scm_lab.verification.results import NO_LIMITS, Batch, Verification
+from scm_lab.verification.rows import PortResult, Row, TransmissionResult
 
 Cells = tuple[list[str], list[list[str]]]
 
@@ -17,7 +19,7 @@ def format_level(level_db: float | None, sign: str = "") -> str:
     """Return a level without its unit; below −100 dB the digits tell only of noise or rounding."""
     if level_db is None:
         return ""
-    return "< -100" if level_db < -100 else f"{level_db:{sign}.2f}"
+    return f"< {DEEPEST_DB:.0f}" if level_db < DEEPEST_DB else f"{level_db:{sign}.2f}"
 
 
 def format_detuning(detuning_hz: float | None, frequency_hz: float) -> str:
@@ -38,20 +40,42 @@ def summary(result: Verification | Batch) -> str:
         good = sum(unit.passed for unit in result.units)
         unusable = sum(unit.verification is None for unit in result.units)
         text = f"{good} of {len(result.units)} units pass: yield {result.yield_fraction:.1%}"
+        if result.verdict == NO_LIMITS:
+            return f"the spec has no requirement, so none of the {good} units is judged"
         return text + (f"; {unusable} could not be used" if unusable else "")
-    tightest = _tightest(result)
-    if result.passed:
-        unguarded = [p.parameter for p in result.transmissions if p.passed is None and fell(p)]
-        return (
-            f"every limit is met {result.where}; "
-            f"the smallest margin is {result.margin_db:.2f} dB, on {tightest}"
-            + (f"; but {unguarded[0]} fell, and has no limit" if unguarded else "")
-        )
-    judged = sum(item.passed is not None for item in result.results)
+    tightest = result.tightest
+    if tightest is None:
+        return "the spec has a goal but no requirement, so nothing is judged"
+    missed = f"{len(result.failures)} of {len(result.checks)} limits missed {result.where}"
+    if tightest.margin is None:
+        return f"{missed}; {tightest.parameter} cannot be judged"
+    margin = format_value(abs(tightest.margin), tightest.unit)
+    if not result.passed:
+        return f"{missed}; the worst is {tightest.parameter}, by {margin}"
+    fallen = [
+        path.parameter
+        for path in result.transmissions
+        if result.by_port and path.passed is None and _fell(path)
+    ]
     return (
-        f"{len(result.failures)} of {judged} limits missed {result.where}; "
-        f"the worst is {tightest}, by {-result.margin_db:.2f} dB"
+        f"every limit is met {result.where}; the smallest margin"
+        f"{' in dB' * any(check.unit != tightest.unit for check in result.checks)} "
+        f"is {margin}, on {tightest.parameter}"
+        + (f"; but {fallen[0]} fell, and has no limit" if fallen else "")
     )
+
+
+def _fell(path: TransmissionResult) -> bool:
+    return path.before_db is not None and path.before_db - path.after_db > NOTABLE_DB
+
+
+def verification_tables(verification: Verification) -> list[Cells]:
+    """Return the limits, then what the device is for, then the levels if they are not the limits."""
+    levels, required = level_table(verification), requirement_table(verification.beyond_rows)
+    listed = {"reflectance", *(row.parameter for row in verification.results)}
+    figures = figure_table([item for item in verification.figures if item.quantity not in listed])
+    tables = [levels, required, figures] if verification.by_port else [required, figures, levels]
+    return [(header, rows) for header, rows in tables if rows]
 
 
 def requirement_table(outcomes: Sequence[Outcome]) -> Cells:
@@ -59,7 +83,7 @@ def requirement_table(outcomes: Sequence[Outcome]) -> Cells:
     rows = [
         [
             item.text,
-            format_value(item.worst, item.unit),
+            item.shown,
             "" if item.entry is None or item.entry.startswith(item.quantity) else item.entry,
             "" if item.worst_hz is None else format_frequency(item.worst_hz),
             format_value(item.margin, item.unit, "+"),
@@ -91,21 +115,20 @@ def figure_table(figures: Sequence[Figure]) -> Cells:
     )
 
 
-def level_table(verification: Verification, results: Sequence[Result]) -> Cells:
-    """Return a row for each result, with only the columns that hold something."""
-    header = ["Parameter", "Before dB", "Predicted dB", "After dB", "Limit dB", "Margin dB"]
-    rows = [
-        [
-            item.parameter,
-            *map(format_level, (item.before_db, item.predicted_db, item.after_db)),
-            format_limit(item),
-            format_level(item.margin_db, "+"),
-            format_frequency(item.worst_hz) if verification.band_hz else "",
-            VERDICTS[item.passed],
-        ]
-        for item in results
-    ]
-    return without_empty_columns([*header, "Worst at", "Result"], rows)
+def level_table(verification: Verification) -> Cells:
+    """Return a row for each port and path. It has the limits if they are counted port by port."""
+    header = ["Parameter", "Before dB", "Predicted dB", "After dB", "Worst at"]
+    rows = []
+    for item in verification.results:
+        reach = item.reach_db if isinstance(item, PortResult) else None
+        beyond = reach is not None and item.after_db < reach
+        after = f"< {reach:.0f}" if beyond else format_level(item.after_db)
+        where = format_frequency(item.worst_hz) if verification.is_wide else ""
+        levels = [format_level(item.before_db), format_level(item.predicted_db), after, where]
+        margin = "" if item.margin_db is None else "> " * beyond + format_level(item.margin_db, "+")
+        judged = [format_limit(item), margin, VERDICTS[item.passed]]
+        rows.append([item.parameter, *levels, *(judged if verification.by_port else ["", "", ""])])
+    return without_empty_columns([*header, "Limit dB", "Margin dB", "Result"], rows)
 
 
 def unit_table(batch: Batch) -> Cells:
@@ -116,17 +139,18 @@ def unit_table(batch: Batch) -> Cells:
         if found is None:
             rows.append([unit.name, "", "", "unusable file", "", VERDICTS[False]])
             continue
+        check = found.tightest
         rows.append(
             [
                 unit.name,
                 format_level(max(port.after_db for port in found.ports)),
-                format_level(found.margin_db, "+"),
-                _tightest(found),
+                format_value(check.margin, check.unit, "+") if check else "",
+                check.parameter if check else "",
                 format_detuning(found.detuning_hz, found.frequency_hz),
-                VERDICTS[found.passed],
+                found.verdict,
             ]
         )
-    header = ["Unit", "Worst port dB", "Margin dB", "Set by", "Detuning", "Result"]
+    header = ["Unit", "Worst port dB", "Margin", "Set by", "Detuning", "Result"]
     return without_empty_columns(header, rows)
 
 
@@ -136,12 +160,7 @@ def unit_errors(batch: Batch) -> list[str]:
     return [error if name in error else f"{name}: {error}" for name, error in errors]
 
 
-def _tightest(verification: Verification) -> str:
-    margin = verification.margin_db
-    return next(item.parameter for item in verification.results if item.margin_db == margin)
-
-
-def format_limit(result: Result) -> str:
+def format_limit(result: Row) -> str:
     """Return a limit with its sense, such as `max -15`."""
     if result.limit_db is None:
         return ""

@@ -3,14 +3,15 @@
 import numpy as np
 import skrf
 
-from scm_lab.core.networks import describe, describe_sweep, interpolate, same_grid
+from scm_lab.core.grids import references_at
+from scm_lab.core.networks import describe, describe_sweep, same_grid
 from scm_lab.core.references import describe_reference, renormalize
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 
 
 def comparable(
     network: skrf.Network, before: skrf.Network, *, regrid: bool, any_grid: bool = False
-) -> tuple[skrf.Network, list[str]]:
+) -> tuple[skrf.Network, list[Notice]]:
     """Return `network` in the reference impedances of `before`, and what was done to it.
 
     It keeps its own frequency points: moving it to a coarser grid could hide a peak.
@@ -29,8 +30,8 @@ def comparable(
         )
         if not regrid:
             raise InputError(f"{found}; use --regrid to compare them anyway")
-        notes.append(f"{found}; each is read at its own points")
-    z0 = interpolate(before.f, before.z0, np.clip(network.f, before.f[0], before.f[-1]), other)
+        notes.append(Notice("other-points", f"{found}; each is read at its own points"))
+    z0 = references_at(before, network.f)
     if not np.allclose(network.z0, z0, rtol=1e-9, atol=0):
         if not np.array_equal(network.port_modes, before.port_modes):
             raise InputError(
@@ -41,6 +42,7 @@ def comparable(
         wanted = describe_reference(z0)
         if not regrid:
             raise InputError(f"{found} but {other} to {wanted}; use --regrid to convert it")
-        notes.append(f"{found}; it was converted to the {wanted} of {other}")
+        done = f"{found}; it was converted to the {wanted} of {other}"
+        notes.append(Notice("renormalised", done))
         network = renormalize(network, z0)
     return network, notes

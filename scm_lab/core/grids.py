@@ -13,11 +13,12 @@ from scm_lab.core.networks import (
     describe_sweep,
     interpolate,
     like,
+    require_rising,
     same_frequency,
     same_grid,
 )
 from scm_lab.core.references import describe_reference, power_waves, renormalize
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, Notice
 from scm_lab.units import format_frequency
 
 # An interpolation error above -40 dB begins to show in a match.
@@ -60,6 +61,15 @@ def _turn(frequency_hz: FloatArray, s: ComplexArray, lower: IntArray) -> FloatAr
     return np.asarray(turn / np.maximum((weight * span).sum(axis=0), 1e-300))
 
 
+def references_at(network: skrf.Network, frequency_hz: FloatArray) -> ComplexArray:
+    """Return a network's references (F, N) at other frequencies; beyond its sweep, the last ones."""
+    z0 = network.z0
+    if (z0 == z0[0]).all():
+        return np.tile(z0[0], (len(frequency_hz), 1))
+    inside = np.clip(frequency_hz, network.f[0], network.f[-1])
+    return interpolate(network.f, z0, inside, describe(network))
+
+
 def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network], tuple[str, ...]]:
     """Return the networks on the first one's points and reference, and what was done to them.
 
@@ -72,12 +82,13 @@ def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network]
     first = networks[0]
     inside = _covered_points(networks)
     grid, reference = first.f[inside], first.z0[inside]
-    notes = []
+    notes: list[Notice] = []
     if not inside.all():
-        notes.append(
+        text = (
             f"the sweeps share only {describe_sweep(grid)}; {np.count_nonzero(~inside)} of the "
             f"{len(inside)} points of {describe(first)} are left out"
         )
+        notes.append(Notice("points-left-out", text))
     uniform = bool((reference == reference[:, :1]).all())
     results = []
     for network in networks:
@@ -90,10 +101,8 @@ def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network]
         result = _resample(network, grid, notes)
         wanted = reference[:, :1] if uniform else reference
         if not np.allclose(result.z0, wanted, rtol=1e-9, atol=0):
-            notes.append(
-                f"{name} is renormalised from {describe_reference(result.z0)} "
-                f"to {describe_reference(wanted)}"
-            )
+            change = f"from {describe_reference(result.z0)} to {describe_reference(wanted)}"
+            notes.append(Notice("renormalised", f"{name} is renormalised {change}"))
             result = renormalize(result, wanted)
         results.append(result)
     return results, tuple(dict.fromkeys(notes))
@@ -101,8 +110,7 @@ def to_common_grid(networks: Sequence[skrf.Network]) -> tuple[list[skrf.Network]
 
 def _covered_points(networks: Sequence[skrf.Network]) -> BoolArray:
     for network in networks:
-        if len(network.f) == 0 or not (np.diff(network.f) > 0).all():
-            raise InputError(f"{describe(network)} needs frequencies that rise from point to point")
+        require_rising(network)
     latest = max(networks, key=lambda network: network.f[0])
     earliest = min(networks, key=lambda network: network.f[-1])
     first = networks[0]
@@ -122,12 +130,12 @@ def _covered_points(networks: Sequence[skrf.Network]) -> BoolArray:
     return np.asarray(inside)
 
 
-def _resample(network: skrf.Network, grid: FloatArray, notes: list[str]) -> skrf.Network:
+def _resample(network: skrf.Network, grid: FloatArray, notes: list[Notice]) -> skrf.Network:
     name, axis = describe(network), network.f
     s = power_waves(network.s, network.z0, network.s_def)
     if same_grid(axis, grid):
         return like(network, grid, s, network.z0)
-    between = np.abs(nearest_points(axis, grid) - grid) > SAME_FREQUENCY * grid
+    between = ~same_frequency(nearest_points(axis, grid), grid)
     if between.any():
         note = f"{name} ({describe_sweep(axis)}) is interpolated at {between.sum()} of the "
         note += f"{len(grid)} common points"
@@ -138,10 +146,8 @@ def _resample(network: skrf.Network, grid: FloatArray, notes: list[str]) -> skrf
                 f"{format_frequency(grid[between][error.argmax()])}, where S may be off by "
                 f"{error.max():.2g}"
             )
-        notes.append(note)
-    # Interpolating the change alone keeps a constant reference exactly constant.
-    z0 = network.z0[0] + interpolate(axis, network.z0 - network.z0[0], grid, name)
-    return like(network, grid, interpolate(axis, s, grid, name), z0)
+        notes.append(Notice("interpolated", note))
+    return like(network, grid, interpolate_s(axis, s, grid, name), references_at(network, grid))
 
 
 def nearest_points(axis: FloatArray, wanted: FloatArray) -> FloatArray:

@@ -25,8 +25,11 @@ _MOST_PATHS = 4
 _ACTIVE_SHARE = 0.1  # of a file's points; fewer may be a glitch
 
 
-def bind(spec: Spec, device: skrf.Network) -> BoundSpec:
-    """Return the evaluator of `spec` for this device, or for others with the same ports."""
+def bind(spec: Spec, device: skrf.Network, *, judged: bool = True) -> BoundSpec:
+    """Return the evaluator of `spec` for this device, or for others with the same ports.
+
+    Unless `judged`, it has no requirement, not even the default one, and only gives figures.
+    """
     device = in_power_waves(device)
     require_rising(device)
     own = [band for item in spec.requirements + spec.goals for band in item.bands]
@@ -39,7 +42,7 @@ def bind(spec: Spec, device: skrf.Network) -> BoundSpec:
         kind=kind,
         layout=layout,
         bands=bands,
-        requirements=tuple(item.on(layout, spec.bands) for item in spec.requirements),
+        requirements=tuple(item.on(layout, spec.bands) for item in spec.requirements if judged),
         goals=tuple(item.on(layout, spec.bands) for item in spec.goals),
         figures=tuple(item.on(layout, bands) for item in _figures(spec, kind, layout, device, s)),
         terminations=by_port(spec.z0, device.nports, spec.balanced),

@@ -8,7 +8,8 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
-from scm_lab.core.grids import interpolate_s
+from scm_lab.core.assumed import assumed_entries
+from scm_lab.core.grids import interpolate_s, references_at
 from scm_lab.core.networks import describe, interpolate, require_rising, within
 from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.errors import InputError
@@ -88,9 +89,18 @@ class BoundSpec:
         own = (band for item in self.requirements + self.goals for band in item.bands)
         return tuple(dict.fromkeys((*self.bands, *own)))
 
-    def require_covered(self, network: skrf.Network) -> None:
-        """Refuse a network whose sweep does not hold every band."""
-        interpolate(network.f, network.f, np.ravel(self.all_bands), describe(network))
+    def require_covered(self, network: skrf.Network, bands: tuple[Band, ...] = ()) -> None:
+        """Refuse a network whose sweep does not hold these bands; by default all of them."""
+        require_rising(network)
+        interpolate(network.f, network.f, np.ravel(bands or self.all_bands), describe(network))
+
+    def unmeasured(self, network: skrf.Network) -> BoolArray:
+        """Mark the entries (N, N) that were set to zero because the ports were declared isolated."""
+        marked = np.zeros((self.ports, self.ports), dtype=bool)
+        for (to, source), reason in assumed_entries(network).items():
+            if reason == "isolated" and max(to, source) <= self.ports:
+                marked[to - 1, source - 1] = True
+        return marked
 
     def frequencies(
         self, device: skrf.Network, points: int = 41, whole_file: bool | None = None
@@ -108,7 +118,7 @@ class BoundSpec:
     def references(self, device: skrf.Network, frequency_hz: FloatArray) -> ComplexArray:
         """Return in ohms (F, N) what each outer port faces; by default the device's reference."""
         if not self.terminations:
-            return _own_references(device, frequency_hz)
+            return references_at(device, frequency_hz)
         judged = in_bands(frequency_hz, self.all_bands)
         ohms = np.empty((len(frequency_hz), self.ports), dtype=complex)
         for k, (z, share) in enumerate(self.terminations):
@@ -118,7 +128,10 @@ class BoundSpec:
         return ohms
 
     def response(self, network: skrf.Network) -> Response:
-        """Return a network on the terminations, at its own points and at the bands' edges."""
+        """Return a network on the terminations, at its own points and at the bands' edges.
+
+        An entry that was not measured is NaN, so that no requirement passes on it.
+        """
         network = in_power_waves(network)
         require_rising(network)
         if network.nports != self.ports:
@@ -128,10 +141,11 @@ class BoundSpec:
         edges = np.ravel(self.all_bands)
         frequency_hz = merge_points(network.f, edges[within(edges, network.f[0], network.f[-1])])
         bare = interpolate_s(network.f, network.s, frequency_hz, describe(network))
-        own, faced = _own_references(network, frequency_hz), self.references(network, frequency_hz)
+        own, faced = references_at(network, frequency_hz), self.references(network, frequency_hz)
         noise = device_noise(network, frequency_hz)
         factor = None if noise is None else noise_factor(noise, bare, own, faced[:, 0])
-        return Response(frequency_hz, change_reference(bare, own, faced), noise_factor=factor)
+        s = np.where(self.unmeasured(network), np.nan, change_reference(bare, own, faced))
+        return Response(frequency_hz, s, noise_factor=factor)
 
     def margins(self, response: Response) -> FloatArray:
         """Return each requirement's least margin (..., R); NaN where it cannot be judged."""
@@ -206,7 +220,7 @@ def _worst(requirement: Requirement, response: Response) -> _Worst:
     values = quantity.values(inside)
     if not np.isfinite(values).all():
         where = format_frequency(inside.frequency_hz[np.isfinite(values).all(axis=1).argmin()])
-        lacking = "noise data" if quantity.family == "noise_figure" else "usable value"
+        lacking = "noise data" if quantity.family == "noise_figure" else "measured value"
         return _Worst(note=f"there is no {lacking} at {where}")
     row, k = np.unravel_index((values if requirement.at_most else -values).argmax(), values.shape)
     note = None
@@ -220,10 +234,3 @@ def _worst(requirement: Requirement, response: Response) -> _Worst:
     elif quantity.family in ("return_loss", "vswr"):
         entry = f"{quantity.family} of port {quantity.paths[k][0]}"
     return _Worst(float(values[row, k]) + 0.0, float(inside.frequency_hz[row]), entry, note)
-
-
-def _own_references(network: skrf.Network, frequency_hz: FloatArray) -> ComplexArray:
-    z0 = network.z0
-    if (z0 == z0[0]).all():
-        return np.broadcast_to(z0[0], (len(frequency_hz), network.nports))
-    return interpolate(network.f, z0, frequency_hz, describe(network))

@@ -32,6 +32,8 @@ class Outcome:
         it could not be judged; `note` then says why.
     limit, margin
         In `unit`. The margin is positive where the limit is met.
+    beyond_reach
+        Whether the data is better than the measurement supports. `worst` is then that reach.
     """
 
     text: str
@@ -44,18 +46,26 @@ class Outcome:
     passed: bool
     entry: str | None = None
     note: str | None = None
+    beyond_reach: bool = False
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __str__(self) -> str:
         if self.worst is None or self.worst_hz is None or self.margin is None:
-            return f"{self.text} cannot be judged: {self.note}"
+            return f'"{self.text}" cannot be judged: {self.note}'
         return (
-            f"{self.text} is {'met' if self.passed else 'missed'} by "
-            f"{format_value(abs(self.margin), self.unit)}: {self.entry} is "
-            f"{format_value(self.worst, self.unit)} at {format_frequency(self.worst_hz)}"
+            f'"{self.text}" is {"met" if self.passed else "missed"} by '
+            f"{format_value(abs(self.margin), self.unit)}: {self.entry} is {self.shown} "
+            f"at {format_frequency(self.worst_hz)}" + (f" ({self.note})" if self.note else "")
         )
+
+    @property
+    def shown(self) -> str:
+        """The worst value in words, such as `-15.20 dB`, or `< -64 dB` beyond the reach."""
+        if self.beyond_reach and self.worst is not None and self.unit:
+            return f"{'<' if self.worst < 0 else '>'} {self.worst:.0f} {self.unit}"
+        return format_value(self.worst, self.unit)
 
     def to_json(self) -> dict[str, Any]:
         """Return strict JSON data."""
@@ -64,7 +74,7 @@ class Outcome:
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Outcome":
         """Return what `to_json` stored."""
-        return cls(**{field.name: data[field.name] for field in fields(cls)})
+        return cls(**{field.name: data[field.name] for field in fields(cls) if field.name in data})
 
 
 @dataclass(frozen=True)
@@ -97,7 +107,7 @@ class Figure:
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> "Figure":
         """Return what `to_json` stored."""
-        return cls(**{field.name: data[field.name] for field in fields(cls)})
+        return cls(**{field.name: data[field.name] for field in fields(cls) if field.name in data})
 
 
 def figures_json(figures: Iterable[Figure]) -> dict[str, Any]:

@@ -8,9 +8,6 @@ import numpy as np
 from scm_lab.core.arrays import FloatArray
 from scm_lab.errors import Notice
 
-if TYPE_CHECKING:
-    from scm_lab.verification.results import TransmissionResult
-
 MOST_PATHS = 12
 _MAIN_WITHIN_DB = 6.0
 _RIVAL_WITHIN_DB = 3.0
@@ -37,11 +34,6 @@ def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, i
     return [(int(rows[k]) + 1, int(columns[k]) + 1) for k in chosen]
 
 
-def fell(path: "TransmissionResult") -> bool:
-    """Tell whether a path carries notably less than before matching."""
-    return path.before_db - path.after_db > NOTABLE_DB
-
-
 def fall_notices(paths: Iterable[tuple[str, float, float]]) -> list[Notice]:
     """Return a warning if any of the paths (name, dB before, dB after) fell notably."""
     fallen = sorted(
@@ -53,17 +45,3 @@ def fall_notices(paths: Iterable[tuple[str, float, float]]) -> list[Notice]:
     more = ", among others" if len(fallen) > 3 else ""
     text = f"transmission fell ({worst}{more}): loss lowers reflectance too, but is not a match"
     return [Notice("transmission-fell", text)]
-
-
-def fall_warnings(transmissions: Iterable["TransmissionResult"]) -> list[str]:
-    """Return a warning if transmission fell, since a lossy pad lowers reflectance too."""
-    fallen = [path for path in transmissions if fell(path)]
-    if not fallen:
-        return []
-    fallen.sort(key=lambda path: path.after_db - path.before_db)
-    worst = ", ".join(
-        f"{path.parameter} from {path.before_db:.2f} to {path.after_db:.2f} dB"
-        for path in fallen[:3]
-    )
-    more = ", among others" if len(fallen) > 3 else ""
-    return [f"transmission fell ({worst}{more}): loss lowers reflectance too, but is not a match"]

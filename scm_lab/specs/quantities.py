@@ -131,6 +131,10 @@ class Quantity:
             silent = either(first == 0, second == 0)
             error = np.where(silent, np.nan, error)
             return error if self.family == "cmrr" else np.concatenate([error, -error], axis=-1)
+        return self.level(waves)
+
+    def level(self, waves: ComplexArray) -> FloatArray:
+        """Return entries of S as this quantity: in dB, as a return loss, or as a VSWR."""
         if self.family == "vswr":
             size = np.minimum(np.abs(waves), _NEARLY_ONE)
             return np.asarray((1 + size) / (1 - size))

@@ -67,6 +67,11 @@ class Requirement:
             return float(to_db((self.limit - 1) / (self.limit + 1)))
         return -self.limit if self.quantity.family == "return_loss" else self.limit
 
+    @property
+    def caps_level(self) -> bool:
+        """Whether `level_db` is an upper limit, as it is for a least return loss too."""
+        return self.at_most or self.quantity.family == "return_loss"
+
     def rows(self, frequency_hz: FloatArray) -> BoolArray:
         """Mark the frequencies at which it applies."""
         return in_bands(frequency_hz, self.bands) | (not self.bands)

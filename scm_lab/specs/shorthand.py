@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 from scm_lab.errors import InputError
 from scm_lab.specs.bands import Band, is_edge_pair, read_bands, with_frequencies
@@ -10,7 +11,8 @@ from scm_lab.text import parameter_name
 from scm_lab.units import parse_band, parse_db, parse_frequency
 
 Level = float | str
-PortLimits = Level | Mapping[int, Level]
+PortLimits = Level | Mapping[int, Level] | Mapping[int | None, Level]
+"""One level for all ports, or levels by port; the key None stands for the other ports."""
 PathLimits = Mapping[tuple[int, int], Level]
 Frequencies = float | str | Sequence[float | str]
 Bands = str | Sequence[float | str | Sequence[float | str]]
@@ -69,11 +71,11 @@ def read_band_option(band_hz: Bands | None) -> tuple[Band, ...]:
 def _port_limits(limit_db: PortLimits | None, ports: int, *, by_default: bool) -> list[str]:
     numbers = range(1, ports + 1)
     levels = dict.fromkeys(numbers, DEFAULT_LIMIT_DB) if by_default else {}
-    if isinstance(limit_db, Mapping):
-        _require_ports(limit_db, ports)
-        levels |= {int(port): _reflectance(level) for port, level in limit_db.items()}
-    elif limit_db is not None:
-        levels = dict.fromkeys(numbers, _reflectance(limit_db))
+    named: dict[Any, Any] = dict(limit_db) if isinstance(limit_db, Mapping) else {None: limit_db}
+    if (general := named.pop(None, None)) is not None:
+        levels = dict.fromkeys(numbers, _reflectance(general))
+    _require_ports(named, ports)
+    levels |= {int(port): _reflectance(level) for port, level in named.items()}
     texts = []
     for level in dict.fromkeys(levels.values()):
         group = sorted(port for port in levels if levels[port] == level)

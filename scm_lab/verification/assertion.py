@@ -2,53 +2,60 @@
 
 import warnings
 
-import skrf
-
-from scm_lab.errors import ScmLabWarning
-from scm_lab.files import read_network
-from scm_lab.storage import PathLike
-from scm_lab.verification.comparison import SAME_DATA, verify
-from scm_lab.verification.limits import DEFAULT_LIMIT_DB, Band, PathLimits, PortLimits
-from scm_lab.verification.results import Verification
+from scm_lab.errors import InputError, ScmLabWarning
+from scm_lab.files.reading import NetworkLike
+from scm_lab.specs import Spec
+from scm_lab.specs.shorthand import Bands, Frequencies, PathLimits, PortLimits
+from scm_lab.verification.comparison import verify
+from scm_lab.verification.results import NO_LIMITS
 
 
 def assert_matched(
-    after: skrf.Network | PathLike,
-    at: float | str | None = None,
+    after: NetworkLike,
+    at: Frequencies | None = None,
     *,
-    limit_db: PortLimits = DEFAULT_LIMIT_DB,
-    band_hz: Band | None = None,
+    spec: Spec | None = None,
+    limit_db: PortLimits | None = None,
+    band_hz: Bands | None = None,
     transmission_db: PathLimits | None = None,
-    before: skrf.Network | PathLike | None = None,
+    before: NetworkLike | None = None,
     regrid: bool = False,
 ) -> None:
-    """Raise an `AssertionError` that lists every limit which a network or a file misses.
+    """Raise an `AssertionError` that lists every requirement which a device misses.
 
-    The limits are those of `verify`, whose warnings are raised as `ScmLabWarning`. With `before`,
-    these include a fall in transmission. Bad input is an `InputError`, not a failed assertion.
+    Warnings are raised as `ScmLabWarning`. Bad input is an `InputError`, not a failed assertion.
+
+    Parameters
+    ----------
+    after
+        The device, as a network or its file.
+    at, spec, limit_db, band_hz, transmission_db, regrid
+        As in `verify`: frequencies in hertz or as text, and levels in dB.
+    before
+        The device before matching. With it, a main path that has lost its signal fails too.
+
+    Examples
+    --------
+    >>> from scm_lab import Spec, builtin_device
+    >>> assert_matched(builtin_device("balun"), spec=Spec("4.9:5.1 GHz", "phase_error <= 3 deg"))
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
-    device = _network(after)
+    if after is None:
+        raise InputError("give a network or a file to verify")
     result = verify(
-        device if before is None else _network(before),
-        device,
+        before,
+        after,
         at,
+        spec=spec,
         limit_db=limit_db,
         band_hz=band_hz,
         transmission_db=transmission_db,
         regrid=regrid,
     )
+    if result.verdict == NO_LIMITS:
+        raise InputError("the spec has a goal but no requirement, so there is nothing to assert")
     for message in result.warnings:
-        if before is not None or message != SAME_DATA:
-            warnings.warn(message, ScmLabWarning, stacklevel=2)
+        warnings.warn(message, ScmLabWarning, stacklevel=2)
     if not result.passed:
-        raise AssertionError(_explain(result))
-
-
-def _network(source: skrf.Network | PathLike) -> skrf.Network:
-    return source if isinstance(source, skrf.Network) else read_network(source)
-
-
-def _explain(result: Verification) -> str:
-    label = " (simulated)" if result.simulated else ""
-    return "\n  ".join([f"{result.name}{label} is not matched {result.where}:", *result.failures])
+        heading = f"{result.name}{' (simulated)' * result.simulated} is not matched {result.where}:"
+        raise AssertionError("\n  ".join([heading, *result.failures]))

@@ -1,142 +1,153 @@
 """Verification of a folder of units."""
 
-import re
-import warnings
-from collections.abc import Callable
+import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import mode
 
+import numpy as np
 import skrf
 
-from scm_lab.core.alignment import comparable
-from scm_lab.core.networks import is_simulated
+from scm_lab.core.arrays import Progress
 from scm_lab.core.references import in_power_waves
-from scm_lab.errors import InputError, ScmLabWarning
-from scm_lab.files import read_network
+from scm_lab.errors import InputError, Notice
+from scm_lab.files.reading import NetworkLike
+from scm_lab.files.selection import Selection
+from scm_lab.specs import Spec
+from scm_lab.specs.shorthand import Bands, Frequencies, PathLimits, PortLimits
 from scm_lab.storage import PathLike
-from scm_lab.verification.comparison import judge, worst_levels
-from scm_lab.verification.limits import (
-    DEFAULT_LIMIT_DB,
-    Band,
-    Limits,
-    PathLimits,
-    PortLimits,
-    make_limits,
-)
-from scm_lab.verification.results import COLUMNS, Batch, Unit
+from scm_lab.text import listed
+from scm_lab.verification.comparison import read_networks
+from scm_lab.verification.folders import unit_data, unit_files
+from scm_lab.verification.results import Batch, Unit
+from scm_lab.verification.verifier import Limits, Verifier
 
-_NETWORK_SUFFIX = re.compile(r"\.([syzhg](\d+|n)p|ts|csv|cti|citi)", re.IGNORECASE)
-_PLAIN_SUFFIXES = ("", ".txt", ".dat")
+_TYPICAL_OF = 9
 
 
 def verify_units(
-    before: skrf.Network,
-    folder: PathLike,
-    at: float | str | None = None,
+    before: NetworkLike | None,
+    folder: PathLike | None = None,
+    at: Frequencies | None = None,
     *,
-    limit_db: PortLimits = DEFAULT_LIMIT_DB,
-    band_hz: Band | None = None,
+    spec: Spec | None = None,
+    limit_db: PortLimits | None = None,
+    band_hz: Bands | None = None,
     transmission_db: PathLimits | None = None,
-    predicted: skrf.Network | None = None,
+    predicted: NetworkLike | None = None,
     regrid: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
+    select: Selection = None,
 ) -> Batch:
-    """Verify each network file in a folder as `verify` does. One that cannot be used fails."""
-    # A fault that all units share is bad input, not a yield of zero.
-    reference = in_power_waves(before)
-    limits = make_limits(reference.nports, at, limit_db, band_hz, transmission_db)
-    worst_levels(reference, limits)
-    if predicted is not None:
-        comparable(in_power_waves(predicted), reference, regrid=regrid, any_grid=True)
+    """Verify each network file and each run folder in a folder. One that cannot be used fails.
 
-    given = [(net.params or {}).get("path") for net in (before, predicted) if net is not None]
+    Parameters
+    ----------
+    before
+        The device before matching, or its file. Without it, a run is compared with its own
+        measurement before matching, and any other unit with a typical one of the folder.
+    folder
+        The units. It may be the only argument.
+    at, spec, limit_db, band_hz, transmission_db, predicted, regrid
+        As in `verify`: frequencies in hertz or as text, and levels in dB.
+    progress
+        Called with the number of units done, and their total.
+    select
+        The block to read of files that hold several, such as `"Vg=-2"`.
+
+    Returns
+    -------
+    Batch
+        Falsy unless every unit passed.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device, write_network
+    >>> _ = write_network(builtin_device("balun"), "lot/1.s3p")
+    >>> verify_units("lot", at="5 GHz", limit_db=-1).yield_fraction
+    1.0
+    """
+    if folder is None:
+        before, folder = None, before  # type: ignore[assignment]
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError("give the folder that holds the units")
+    (unmatched, expected), notes = read_networks(before, predicted, select=select)
+    given = [(net.params or {}).get("path") for net in (unmatched, expected) if net is not None]
     sources = {Path(path).resolve() for path in given if path}
-    files, others = unit_files(folder)
-    files = [path for path in files if path.resolve() not in sources]
-    if not files:
-        raise InputError(
-            f"{folder} holds no units; put one Touchstone, CSV or CITI file each in it"
-        )
-    units = []
-    for path in files:
-        units.append(_verify_file(before, path, limits, predicted, regrid))
-        if progress:
-            progress(len(units), len(files))
+    paths, others = unit_files(folder)
+    paths = [path for path in paths if path.resolve() not in sources]
+    if not paths:
+        raise InputError(f"{folder} holds no units; put a network file or a run folder each in it")
 
-    verified = [unit.verification for unit in units if unit.verification]
-    by_warning: dict[str, list[str]] = {}
-    for verification in verified:
-        for message in verification.warnings:
-            by_warning.setdefault(message, []).append(verification.name)
-    notes = [f"{_some(names)}: {message}" for message, names in by_warning.items()]
+    # A fault that all units share is bad input, not a yield of zero.
+    limits = Limits(spec, at, band_hz, limit_db, transmission_db)
+    typical = _typical(paths, select) if unmatched is None else unmatched
+    shared = Verifier(limits, unmatched, typical, expected, regrid)
+
+    def verify_unit(path: Path) -> Unit:
+        data = unit_data(path)
+        own_before = data.before if unmatched is None else None
+        (old, new), read_notes = read_networks(own_before, data.after, select=select)
+        verifier = shared
+        if old is not None:
+            verifier = Verifier(limits, old, old, expected, regrid)
+        found = verifier.verify(new, data.reach_db).noting(read_notes)
+        return Unit(path.name, replace(found, name=path.name), None)
+
+    units = []
+    for path in paths:
+        try:
+            units.append(verify_unit(path))
+        except (InputError, OSError) as error:
+            units.append(Unit(path.name, None, str(error)))
+        if progress:
+            progress(len(units), len(paths))
+    notes += _gathered_notices(units)
     if others:
-        notes.append(
-            f"not recognised as network files, so not counted: {_some([p.name for p in others])}"
-        )
+        names = listed([path.name for path in others], 3)
+        text = f"not recognised as network files, so not counted: {names}"
+        notes.append(Notice("not-counted", text))
     return Batch(
         name=Path(folder).resolve().name,
-        frequency_hz=limits.frequency_hz,
-        band_hz=limits.band_hz,
+        frequency_hz=shared.frequency_hz,
+        band_hz=shared.band_hz,
         units=tuple(units),
-        simulated=is_simulated(before) or any(found.simulated for found in verified),
+        simulated=any(u.verification is not None and u.verification.simulated for u in units),
         warnings=tuple(notes),
+        spec=shared.bound.spec,
     )
 
 
-def unit_files(folder: PathLike) -> tuple[list[Path], list[Path]]:
-    """Return a folder's network files, unit 2 before unit 10, and its other entries."""
-    if not Path(folder).is_dir():
-        raise InputError(f"{folder} is not a folder; give one that holds a file for each unit")
-    entries = sorted(
-        (path for path in Path(folder).iterdir() if not path.name.startswith(".")),
-        key=lambda path: (re.sub(r"\d+", lambda n: n[0].zfill(20), path.name.lower()), path.name),
-    )
-    files: list[Path] = []
-    others: list[Path] = []
-    for path in entries:
-        (files if _is_unit(path) else others).append(path)
-    return files, others
+def _typical(paths: list[Path], select: Selection) -> skrf.Network:
+    """Return, of a few units from all over the folder, the one with the median transmission."""
+
+    def read(path: Path) -> skrf.Network:
+        return in_power_waves(read_networks(unit_data(path).after, select=select)[0][0])
+
+    def outline(network: skrf.Network) -> tuple[int, float, float, complex]:
+        return network.nports, network.f[0], network.f[-1], network.z0[0, 0]
+
+    networks: list[skrf.Network] = []
+    step = max(1, len(paths) // _TYPICAL_OF)
+    for path in dict.fromkeys(paths[::step] + paths):
+        with suppress(InputError, OSError):
+            networks.append(read(path))
+        if len(networks) == _TYPICAL_OF:
+            break
+    if not networks:
+        return read(paths[0])  # says why no unit can be used
+    usual = mode(map(outline, networks))
+    alike = [net for net in networks if outline(net) == usual]
+    through = ~np.eye(usual[0], dtype=bool)
+    alike.sort(key=lambda net: np.nansum(np.abs(net.s[:, through]) ** 2) / len(net.f))
+    return alike[len(alike) // 2]
 
 
-def _is_unit(path: Path) -> bool:
-    """A network's extension makes a unit, readable or not. A plain one may be somebody's notes."""
-    if _NETWORK_SUFFIX.fullmatch(path.suffix):
-        return not path.is_dir() and not _is_result_table(path)
-    if path.suffix.lower() not in _PLAIN_SUFFIXES or not path.is_file():
-        return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScmLabWarning)
-        try:
-            read_network(path)
-        except (InputError, OSError):
-            return False
-    return True
-
-
-def _is_result_table(path: Path) -> bool:
-    """Recognise the CSV that an earlier verification left among the units."""
-    header = ",".join(COLUMNS).encode()
-    if path.suffix.lower() != ".csv" or not path.is_file():
-        return False
-    try:
-        with path.open("rb") as file:
-            return file.read(len(header)) == header
-    except OSError:
-        return False
-
-
-def _verify_file(
-    before: skrf.Network, path: Path, limits: Limits, predicted: skrf.Network | None, regrid: bool
-) -> Unit:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ScmLabWarning)
-        try:
-            found = judge(before, read_network(path), limits, predicted, regrid)
-        except (InputError, OSError) as error:
-            return Unit(path.name, None, str(error))
-    notes = [str(item.message) for item in caught if issubclass(item.category, ScmLabWarning)]
-    return Unit(path.name, replace(found, name=path.name, warnings=(*notes, *found.warnings)), None)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+def _gathered_notices(units: list[Unit]) -> list[Notice]:
+    """Return each warning once, after the names of the units that have it."""
+    names: dict[Notice, list[str]] = {}
+    for unit in units:
+        for notice in unit.notices:
+            names.setdefault(notice, []).append(unit.name)
+    return [notice.about(listed(own, 3)) for notice, own in names.items()]

@@ -1,228 +1,293 @@
 """What a verification finds."""
 
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from scm_lab import text
+from scm_lab.errors import InputError, stored_notices
+from scm_lab.results import Result
+from scm_lab.specs import Figure, Outcome, Spec
+from scm_lab.specs.bands import Band, describe_bands
+from scm_lab.specs.outcomes import figures_json, format_value
 from scm_lab.storage import jsonable
-from scm_lab.units import format_frequency
+from scm_lab.verification.rows import PortResult, Row, TransmissionResult, describe_row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-COLUMNS = (
-    "unit",
-    "parameter",
-    "before_db",
-    "predicted_db",
-    "after_db",
-    "limit_db",
-    "margin_db",
-    "worst_hz",
-    "passed",
-    "simulated",
-    "error",
-)
+NO_LIMITS = "NO LIMITS"
 
 
-def parameter_name(to_port: int, from_port: int) -> str:
-    """Return `S21`, or `S10,1` once a port has two digits."""
-    return text.parameter_name(to_port, from_port)
+class Check(NamedTuple):
+    """One thing that passed or failed, as the verdict counts it. `margin` is in `unit`."""
 
-
-def describe_place(frequency_hz: float, band_hz: tuple[float, float] | None) -> str:
-    """Return where limits apply: `at 5 GHz`, or `from 4.9 GHz to 5.1 GHz`."""
-    if band_hz is None:
-        return f"at {format_frequency(frequency_hz)}"
-    return "from {} to {}".format(*map(format_frequency, band_hz))
-
-
-@dataclass(frozen=True)
-class PortResult:
-    """A port's reflectance against its upper limit. Over a band, each level is the highest."""
-
-    port: int
-    before_db: float
-    predicted_db: float | None
-    after_db: float
-    limit_db: float
-    margin_db: float
-    worst_hz: float
+    subject: str
+    parameter: str
     passed: bool
-
-    @property
-    def parameter(self) -> str:
-        """The S-parameter's name, such as `S22`."""
-        return parameter_name(self.port, self.port)
+    margin: float | None
+    unit: str
+    sentence: str
 
 
-@dataclass(frozen=True)
-class TransmissionResult:
-    """A path's transmission against its lower limit. Over a band, each level is the lowest.
+@dataclass(frozen=True, repr=False)
+class Verification(Result):
+    """One device against a spec. It is falsy unless it passed.
 
-    A path without a limit is there for information: its margin and verdict are None.
+    Attributes
+    ----------
+    requirements
+        The verdict on each requirement, and a failure for each main path that lost its signal.
+    figures
+        What the device is for, before and after, whether it is required or not.
+    ports, transmissions
+        Each port's reflectance and each main or limited path, in dB.
+    frequency_hz, band_hz, bands_hz
+        The design frequency, the first band if there is one, and all bands and frequencies.
+    detuning_hz
+        How far the match lies above where it was meant to be; None if that cannot be told.
+    by_port
+        Whether only the short options state the limits. They then count port by port.
+
+    Examples
+    --------
+    >>> from scm_lab import builtin_device, verify
+    >>> result = verify(builtin_device("balun"), at="5 GHz")
+    >>> bool(result), result.verdict, result.kind
+    (False, 'FAIL', 'balun')
     """
-
-    to_port: int
-    from_port: int
-    before_db: float
-    predicted_db: float | None
-    after_db: float
-    limit_db: float | None
-    margin_db: float | None
-    worst_hz: float
-    passed: bool | None
-
-    @property
-    def parameter(self) -> str:
-        """The S-parameter's name, such as `S21`."""
-        return parameter_name(self.to_port, self.from_port)
-
-
-Result = PortResult | TransmissionResult
-
-
-def describe_result(result: Result) -> str:
-    """Return a level, its limit and its margin in words."""
-    is_port = isinstance(result, PortResult)
-    name = f"port {result.port}" if isinstance(result, PortResult) else result.parameter
-    text = f"{name} is {result.after_db:.2f} dB at {format_frequency(result.worst_hz)}"
-    if result.limit_db is None or result.margin_db is None:
-        return text
-    side = "below" if is_port == result.passed else "above"
-    return f"{text}, {abs(result.margin_db):.2f} dB {side} its limit of {result.limit_db:g} dB"
-
-
-@dataclass(frozen=True)
-class Verification:
-    """One matched device against its limits. A margin is positive where the limit is met."""
 
     name: str
     frequency_hz: float
-    band_hz: tuple[float, float] | None
+    band_hz: Band | None
     ports: tuple[PortResult, ...]
     transmissions: tuple[TransmissionResult, ...]
     detuning_hz: float | None
     simulated: bool
     warnings: tuple[str, ...]
+    spec: Spec | None = None
+    kind: str = "other"
+    bands_hz: tuple[Band, ...] = ()
+    requirements: tuple[Outcome, ...] = ()
+    figures: tuple[Figure, ...] = ()
+    by_port: bool = True
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     @property
-    def results(self) -> tuple[Result, ...]:
+    def results(self) -> tuple[Row, ...]:
         """The ports, then the transmissions."""
         return (*self.ports, *self.transmissions)
 
     @property
-    def passed(self) -> bool:
-        """Whether every limit is met."""
-        return not self.failures
+    def beyond_rows(self) -> tuple[Outcome, ...]:
+        """The requirements that count by themselves, and not through `results`."""
+        stated = len(self.spec.requirements) if self.by_port and self.spec else 0
+        return self.requirements[stated:]
 
     @property
-    def margin_db(self) -> float:
-        """The smallest margin."""
-        return min(result.margin_db for result in self.results if result.margin_db is not None)
+    def checks(self) -> tuple[Check, ...]:
+        """Everything that the verdict rests on."""
+        rows = [row for row in self.results if self.by_port and row.limit_db is not None]
+        return (
+            *(
+                Check(
+                    _subject(row), row.parameter, bool(row), row.margin_db, "dB", describe_row(row)
+                )
+                for row in rows
+            ),
+            *(
+                Check(item.text, item.quantity, item.passed, item.margin, item.unit, str(item))
+                for item in self.beyond_rows
+            ),
+        )
+
+    @property
+    def passed(self) -> bool:
+        """Whether every requirement is met."""
+        return all(self.requirements) and not any(row.passed is False for row in self.results)
+
+    @property
+    def verdict(self) -> str:
+        """`PASS` or `FAIL`; `NO LIMITS` if the spec has only a goal."""
+        return "FAIL" if not self.passed else "PASS" if self.checks else NO_LIMITS
+
+    @property
+    def tightest(self) -> Check | None:
+        """The check that decides: one that is not judged, a failure, or the least margin in dB."""
+        return min(
+            self.checks,
+            key=lambda c: (c.passed, c.margin is not None, c.unit != "dB", c.margin or 0),
+            default=None,
+        )
+
+    @property
+    def margin_db(self) -> float | None:
+        """The smallest margin of the limits in dB; None if there is none."""
+        margins = [c.margin for c in self.checks if c.unit == "dB" and c.margin is not None]
+        return min(margins, default=None)
 
     @property
     def failures(self) -> tuple[str, ...]:
         """Each missed limit in words."""
-        return tuple(describe_result(result) for result in self.results if result.passed is False)
+        return tuple(check.sentence for check in self.checks if not check.passed)
 
     @property
     def where(self) -> str:
         """Where the limits apply, such as `at 5 GHz`."""
-        return describe_place(self.frequency_hz, self.band_hz)
+        return describe_bands(self.bands_hz or [self.band_hz or (self.frequency_hz,) * 2])
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether each level is the worst of several frequencies."""
+        return self.band_hz is not None or len(self.bands_hz) > 1
+
+    def noting(self, notes: Iterable[str]) -> "Verification":
+        """Return the result with more warnings, in front of its own."""
+        return replace(self, warnings=tuple(dict.fromkeys((*notes, *self.warnings))))
 
     def to_json(self) -> dict[str, Any]:
         """Return the result as strict JSON data."""
-        return jsonable({"passed": self.passed, "margin_db": self.margin_db, **asdict(self)})
+        verdict = {"passed": self.passed, "verdict": self.verdict, "margin_db": self.margin_db}
+        parts = {
+            "ports": [asdict(port) for port in self.ports],
+            "transmissions": [asdict(path) for path in self.transmissions],
+            "spec": self.spec and self.spec.to_json(),
+            "requirements": [outcome.to_json() for outcome in self.requirements],
+            "figures": figures_json(self.figures),
+        }
+        return dict(jsonable(verdict | vars(self) | parts))
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> "Verification":
+        """Return what `to_json` stored, in this version or an earlier one."""
+        try:
+            return cls(
+                name=data["name"],
+                frequency_hz=data["frequency_hz"],
+                band_hz=data["band_hz"] and tuple(data["band_hz"]),
+                ports=tuple(PortResult(**port) for port in data["ports"]),
+                transmissions=tuple(TransmissionResult(**path) for path in data["transmissions"]),
+                detuning_hz=data["detuning_hz"],
+                simulated=data["simulated"],
+                warnings=stored_notices(data),
+                spec=Spec.from_json(data["spec"]) if data.get("spec") else None,
+                kind=data.get("kind", "other"),
+                bands_hz=tuple((low, high) for low, high in data.get("bands_hz", ())),
+                requirements=tuple(map(Outcome.from_json, data.get("requirements", ()))),
+                figures=tuple(map(Figure.from_json, data.get("figures", {}).values())),
+                by_port=data.get("by_port", True),
+            )
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"the stored verdict is damaged ({error!r}); restore it") from None
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row for each port and each transmission."""
-        return _frame(self)
+        """Return a row for each port, each transmission and each further requirement."""
+        from scm_lab.verification.export import to_frame
+
+        return to_frame(self)
+
+    def _summary(self) -> dict[str, str]:
+        summary = {"unit": self.name, "verdict": f"{self.verdict} {self.where}"}
+        if check := self.tightest:
+            margin = format_value(check.margin, check.unit, "+") or "not judged"
+            summary["margin"] = f"{margin} on {check.parameter}"
+        return summary
 
 
-@dataclass(frozen=True)
-class Unit:
-    """One file of a batch: its verification, or why there is none."""
+def _subject(row: Row) -> str:
+    if isinstance(row, PortResult):
+        return f"port {row.port} reflectance"
+    return f"{row.parameter} transmission"
+
+
+@dataclass(frozen=True, repr=False)
+class Unit(Result):
+    """One unit of a batch: its verification, or why there is none. Falsy unless it passed."""
 
     name: str
     verification: Verification | None
     error: str | None
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     @property
     def passed(self) -> bool:
         """Whether the file could be used and meets every limit."""
         return self.verification is not None and self.verification.passed
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of its verification."""
+        return () if self.verification is None else self.verification.warnings
+
     def to_json(self) -> dict[str, Any]:
         """Return the unit as strict JSON data."""
-        found = self.verification.to_json() if self.verification else {}
+        found = {} if self.verification is None else self.verification.to_json()
+        found.pop("spec", None)
         return {**found, "name": self.name, "passed": self.passed, "error": self.error}
 
+    def _summary(self) -> dict[str, str]:
+        if self.verification is None:
+            return {"unit": self.name, "verdict": "FAIL", "error": self.error or ""}
+        return self.verification._summary() | {"unit": self.name}
 
-@dataclass(frozen=True)
-class Batch:
-    """A folder of matched devices against the same limits."""
+
+@dataclass(frozen=True, repr=False)
+class Batch(Result):
+    """A folder of units against the same spec. It is falsy unless every unit passed."""
 
     name: str
     frequency_hz: float
-    band_hz: tuple[float, float] | None
+    band_hz: Band | None
     units: tuple[Unit, ...]
     simulated: bool
     warnings: tuple[str, ...]
+    spec: Spec | None = None
+
+    def __bool__(self) -> bool:
+        return self.passed
 
     @property
     def passed(self) -> bool:
-        """Whether every unit passed."""
-        return all(unit.passed for unit in self.units)
+        """Whether there are units, and every one passed."""
+        return bool(self.units) and all(self.units)
+
+    @property
+    def verdict(self) -> str:
+        """`PASS` or `FAIL`; `NO LIMITS` if the spec has only a goal."""
+        first = self.units[0].verification if self.passed else None
+        return "FAIL" if first is None else first.verdict
 
     @property
     def yield_fraction(self) -> float:
         """The share of the units that passed. An unreadable one has not."""
-        return sum(unit.passed for unit in self.units) / len(self.units)
+        return sum(unit.passed for unit in self.units) / max(len(self.units), 1)
 
     def to_json(self) -> dict[str, Any]:
         """Return the batch as strict JSON data."""
-        return jsonable(
-            {
-                "name": self.name,
-                "passed": self.passed,
-                "yield": self.yield_fraction,
-                "frequency_hz": self.frequency_hz,
-                "band_hz": self.band_hz,
-                "units": [unit.to_json() for unit in self.units],
-                "simulated": self.simulated,
-                "warnings": self.warnings,
-            }
-        )
+        summary = {
+            "name": self.name,
+            "passed": self.passed,
+            "verdict": self.verdict,
+            "yield": self.yield_fraction,
+            "frequency_hz": self.frequency_hz,
+            "band_hz": self.band_hz,
+            "spec": self.spec and self.spec.to_json(),
+            "simulated": self.simulated,
+            "warnings": self.warnings,
+        }
+        return dict(jsonable(summary)) | {"units": [unit.to_json() for unit in self.units]}
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows of every unit; one that could not be used has a single row."""
-        return _frame(self)
+        from scm_lab.verification.export import to_frame
 
+        return to_frame(self)
 
-def units_of(result: Verification | Batch) -> tuple[Unit, ...]:
-    """Return the units of a batch, or a single verification as one."""
-    return result.units if isinstance(result, Batch) else (Unit(result.name, result, None),)
-
-
-def table_rows(result: Verification | Batch) -> list[list[Any]]:
-    """Return the rows under `COLUMNS`."""
-    rows: list[dict[str, Any]] = []
-    for unit in units_of(result):
-        if unit.verification is None:
-            rows.append({"unit": unit.name, "passed": False, "error": unit.error})
-            continue
-        shared = {"unit": unit.name, "simulated": unit.verification.simulated}
-        rows += [
-            {**shared, "parameter": item.parameter, **asdict(item)}
-            for item in unit.verification.results
-        ]
-    return [[row.get(column) for column in COLUMNS] for row in rows]
-
-
-def _frame(result: Verification | Batch) -> "pd.DataFrame":
-    import pandas as pd
-
-    numbers = {name: "float64" for name in COLUMNS if name.endswith(("_db", "_hz"))}
-    frame = pd.DataFrame(table_rows(result), columns=list(COLUMNS))
-    return frame.astype(numbers | {"passed": "boolean", "simulated": "boolean"})
+    def _summary(self) -> dict[str, str]:
+        share = f"{self.yield_fraction:.1%} of {len(self.units)} units"
+        return {"folder": self.name, "verdict": self.verdict, "yield": share}

@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scm_lab.errors import InputError
+from scm_lab.procedures.cli import spec_options
 from scm_lab.procedures.cli.output import (
     DebugFlag,
     JsonFlag,
+    Output,
+    SelectOption,
     command_output,
     option,
 )
@@ -20,75 +23,71 @@ from scm_lab.units import parse_db, parse_ports
 if TYPE_CHECKING:
     from scm_lab.verification import Batch, Verification
 
+Files = dict[str, Path | None]
+Options = dict[str, Any]
+
 
 def command(
-    before: Annotated[Path, typer.Argument(help="The device before matching.")],
-    after: Annotated[Path, typer.Argument(help="The matched device, or a folder of them.")],
-    at: Annotated[str | None, option("F", "The design frequency, such as 5GHz.")] = None,
+    before: Annotated[
+        Path, typer.Argument(help="The device before matching; or, alone, what is to be judged.")
+    ],
+    after: Annotated[
+        Path | None, typer.Argument(help="The matched device, or a folder of files or of runs.")
+    ] = None,
+    spec: spec_options.SpecOption = None,
+    at: spec_options.AtOption = None,
+    band: spec_options.BandOption = None,
+    require: spec_options.RequireOption = None,
     limit: Annotated[
         list[str] | None,
-        option("[PORT=]DB", "Highest reflectance: -15dB (the default), or 2=-20dB for port 2."),
+        option("[PORT=]DB", "Highest reflectance: -15dB, or 2=-20dB for port 2.", panel="Spec"),
     ] = None,
-    band: Annotated[str | None, option("F1:F2", "Judge the worst level in this band.")] = None,
     transmission: Annotated[
-        list[str] | None, option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB or S21=-5dB.")
+        list[str] | None,
+        option("TO,FROM=DB", "Lowest transmission: 2,1=-5dB or S21=-5dB.", panel="Spec"),
     ] = None,
+    kind: spec_options.KindOption = None,
+    balanced: spec_options.BalancedOption = None,
+    z0: spec_options.Z0Option = None,
+    maximise: spec_options.MaximiseOption = None,
+    minimise: spec_options.MinimiseOption = None,
     predicted: Annotated[Path | None, option("FILE", "The design's prediction.")] = None,
     regrid: Annotated[
         bool, typer.Option("--regrid", help="Accept different frequency points and references.")
     ] = False,
+    select: SelectOption = None,
     csv: Annotated[Path | None, option("FILE", "Write the results as CSV.")] = None,
     junit: Annotated[Path | None, option("FILE", "Write the results as JUnit XML.")] = None,
     report: Annotated[Path | None, option("FILE", "Write an HTML report.")] = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
-    """Compare a device before and after matching, and pass or fail it against limits.
+    """Pass or fail a device, or a folder of them, against a spec.
 
-    --limit and --transmission can be repeated. The exit code is 1 if a limit is missed.
+    With no requirement, every port needs 15 dB of return loss. The exit code is 1 for a miss.
     """
     with command_output(as_json, debug) as out:
-        from scm_lab.files import read_network
-        from scm_lab.verification import verify, verify_units, write_junit, write_table
-        from scm_lab.verification.batch import unit_files
+        from scm_lab.verification import write_junit, write_table
+        from scm_lab.verification.folders import unit_files
 
-        inputs = [before, *(unit_files(after)[0] if after.is_dir() else [after])]
+        job = spec_options.job_from_options(
+            spec, kind, balanced, z0, band, at, require, maximise, minimise, judge_at=True
+        )
+        files = {"Before": after and before, "After": after or before, "Predicted": predicted}
+        judged = after or before
+        inputs = [*filter(None, [spec, *files.values()])]
+        inputs += unit_files(judged)[0] if judged.is_dir() else []
         outputs = [path for path in (csv, junit, report) if path]
-        _check_outputs(outputs, inputs + ([predicted] if predicted else []))
-        unmatched = read_network(before)
-        options: dict[str, Any] = {
-            "limit_db": _port_limits(limit or [], unmatched.nports),
-            "band_hz": band,
+        _check_outputs(outputs, inputs)
+        options = {
+            "at": job.at_hz,
+            "spec": job.spec,
+            "limit_db": _port_limits(limit or []),
             "transmission_db": _path_limits(transmission or []),
-            "predicted": read_network(predicted) if predicted else None,
             "regrid": regrid,
         }
-        result: Verification | Batch
-        if after.is_dir():
-            with out.progress("Verifying") as progress:
-                result = verify_units(unmatched, after, at, progress=progress, **options)
-            show_batch(out, result)
-            if report:
-                from scm_lab.procedures.report import write_batch_report
-
-                write_batch_report(report, result, setup=[("Before", str(before))])
-        else:
-            matched = read_network(after)
-            result = verify(unmatched, matched, at, **options)
-            show_verification(out, result)
-            if report:
-                from scm_lab.procedures.report import write_report
-
-                files = {"Before": before, "After": after, "Predicted": predicted}
-                write_report(
-                    report,
-                    title=result.name,
-                    before=unmatched,
-                    after=matched,
-                    predicted=options["predicted"],
-                    verification=result,
-                    setup=[(role, str(path)) for role, path in files.items() if path],
-                )
+        verify = _verify_folder if judged.is_dir() else _verify_file
+        result = verify(out, files, select, options, report)
         if csv:
             write_table(result, csv)
         if junit:
@@ -100,6 +99,47 @@ def command(
             out.fail()
 
 
+def _verify_file(
+    out: Output, files: Files, select: list[str] | None, options: Options, report: Path | None
+) -> "Verification":
+    from scm_lab.verification.comparison import read_networks, verify
+
+    (before, after, predicted), notes = read_networks(*files.values(), select=select)
+    result = verify(before, after, predicted=predicted, **options).noting(notes)
+    show_verification(out, result)
+    if report:
+        from scm_lab.procedures.report import write_report
+
+        write_report(
+            report,
+            title=result.name,
+            before=before,
+            after=after,
+            predicted=predicted,
+            verification=result,
+            setup=[(role, str(path)) for role, path in files.items() if path],
+        )
+    return result
+
+
+def _verify_folder(
+    out: Output, files: Files, select: list[str] | None, options: Options, report: Path | None
+) -> "Batch":
+    from scm_lab.verification import verify_units
+
+    before, folder, predicted = files.values()
+    with out.progress("Verifying") as progress:
+        result = verify_units(
+            before, folder, predicted=predicted, progress=progress, select=select, **options
+        )
+    show_batch(out, result)
+    if report:
+        from scm_lab.procedures.report import write_batch_report
+
+        write_batch_report(report, result, setup=[("Before", str(before))] if before else [])
+    return result
+
+
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--csv, --junit and --report each need a file of their own")
@@ -107,17 +147,17 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
         refuse_overwrite(path, inputs)
 
 
-def _port_limits(words: list[str], ports: int) -> dict[int, float]:
+def _port_limits(words: list[str]) -> dict[int | None, float] | None:
     """Read `-15dB` and `2,3=-20dB`; the limit of a named port wins whatever the order."""
     general = {parse_db(word) for word in words if "=" not in word}
     if len(general) > 1:
         raise InputError("--limit is given twice for all ports; name a port like --limit 2=-20dB")
-    named: dict[int, float] = {}
+    named: dict[int | None, float] = {}
     for names, level in (word.split("=", 1) for word in words if "=" in word):
         for port in parse_ports(names):
             if named.setdefault(port, parse_db(level)) != parse_db(level):
                 raise InputError(f"--limit is given twice for port {port}; keep one")
-    return {port: level for level in general for port in range(1, ports + 1)} | named
+    return {None: level for level in general} | named or None
 
 
 def _path_limits(words: list[str]) -> dict[tuple[int, int], float]:

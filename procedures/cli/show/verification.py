@@ -9,16 +9,18 @@ if TYPE_CHECKING:
 
 
 def show_verification(out: Output, verification: "Verification") -> None:
-    """Print the levels, the detuning and the verdict."""
-    from scm_lab.procedures.report.tables import format_detuning, level_table
+    """Print the limits, the figures, the detuning and the verdict."""
+    from scm_lab.procedures.report.tables import format_detuning, verification_tables
 
-    out.table(*level_table(verification, verification.results))
-    out.line()
+    for table in verification_tables(verification):
+        out.table(*table)
+        out.line()
     out.line(f"Detuning: {format_detuning(verification.detuning_hz, verification.frequency_hz)}")
     _show_verdict(out, verification)
 
 
 def show_batch(out: Output, batch: "Batch") -> None:
+    """Print a row for each unit, and the yield."""
     from scm_lab.procedures.report.tables import unit_errors, unit_table
 
     out.table(*unit_table(batch))
@@ -29,6 +31,6 @@ def show_batch(out: Output, batch: "Batch") -> None:
 
 
 def _show_verdict(out: Output, result: "Verification | Batch") -> None:
-    from scm_lab.procedures.report.tables import VERDICTS, summary
+    from scm_lab.procedures.report.tables import summary
 
-    out.line(f"{VERDICTS[result.passed]}{simulated_label(result.simulated)}: {summary(result)}")
+    out.line(f"{result.verdict}{simulated_label(result.simulated)}: {summary(result)}")

@@ -12,10 +12,10 @@ from scm_lab.procedures.report.page import Block, Facts, Note, Plots, Section, T
 from scm_lab.procedures.report.plots import (
     AFTER,
     BEFORE,
-    LIMIT,
     PREDICTED,
     Pen,
     axis,
+    level_line,
     line_plot,
     sweep_plot,
     trace,
@@ -25,14 +25,15 @@ from scm_lab.procedures.report.thinning import thin
 from scm_lab.specs.paths import main_paths
 from scm_lab.stability import Stability
 from scm_lab.stability.verdict import assess
+from scm_lab.text import listed, parameter_name
 from scm_lab.units import format_frequency
-from scm_lab.verification.results import parameter_name
 
 # Bounding μ is the slow part of a report, so the points are rationed by the size of the matrix.
 _STABILITY_ENTRIES = 50_000
 _STABILITY_POINTS = 1_001
 _STABILITY_PORTS = 32
 _MOST_RANGES = 8
+_UNITY = Pen("μ = 1", "#5b6572", "dot", 1.2)
 
 
 def match_tables(match: Match) -> list[Block]:
@@ -83,37 +84,37 @@ def convergence_section(match: Match, *, with_tables: bool) -> Section:
     return Section("Ideal match", blocks + (match_tables(match) if with_tables else []))
 
 
-def stability_section(before: skrf.Network, at_hz: float | None) -> Section:
-    """Return the bounds on μ of the unmatched device over frequency."""
-    if before.nports > _STABILITY_PORTS:
+def stability_section(network: skrf.Network, at_hz: float | None, title: str) -> Section:
+    """Return the bounds on μ of a device over frequency."""
+    if network.nports > _STABILITY_PORTS:
         note = f"Left out above {_STABILITY_PORTS} ports: run scm-lab stability on the file."
         return Section("Stability", [Note(note)])
-    chosen = _stability_points(before, at_hz)
-    found = assess(before.f[chosen], before.s[chosen])
+    chosen = _stability_points(network, at_hz)
+    found = assess(network.f[chosen], network.s[chosen])
     curves = [
         (Pen("σmax (passive up to 1)", BEFORE.colour, width=1.6), found.sigma_max),
         (Pen("μ, upper bound", AFTER.colour), found.mu_upper),
         (Pen("μ, lower bound", PREDICTED.colour, "dash"), found.mu_lower),
     ]
     plot = sweep_plot(
-        "Stability of the device before matching",
+        title,
         [(pen, found.frequency_hz, values) for pen, values in curves],
         axis("μ, σmax", hoverformat=".4f", autorangeoptions={"include": [0.98, 1.02]}),
         columns=1,
         at_hz=at_hz,
-        limit=1.0,
     )
     note = (
         "μ is the structured singular value: below 1, no passive loads can make the device "
         "oscillate. It is not the two-port μ factor, which is above 1 when stable."
     )
-    if len(chosen) < len(before.f):
+    if len(chosen) < len(network.f):
         note += (
-            f" Only {len(chosen)} of the {len(before.f)} points were checked, chosen from all "
+            f" Only {len(chosen)} of the {len(network.f)} points were checked, chosen from all "
             "over the sweep; scm-lab stability checks every one."
         )
     note += "".join(f" {text[0].upper()}{text[1:]}." for text in found.warnings)
-    key = [pen.key for pen, _ in curves] + [LIMIT.key]
+    key = [pen.key for pen, _ in curves] + [_UNITY.key]
+    plot.layout["shapes"].append(level_line(1.0) | {"line": _UNITY.line})
     drawn = [Plots([plot], key)] if len(chosen) > 1 else []
     return Section("Stability", [*drawn, _verdicts(found), Note(note)])
 
@@ -133,9 +134,7 @@ def _verdicts(found: Stability) -> Facts:
         spans.setdefault(item.verdict, []).append(" to ".join(edges))
     pairs = []
     for verdict, words in spans.items():
-        text = ", ".join(words[:_MOST_RANGES])
-        if len(words) > _MOST_RANGES:
-            text += f" and {len(words) - _MOST_RANGES} more ranges"
+        text = listed(words, _MOST_RANGES)
         highest = found.mu_upper[found.verdict == verdict].max()
         pairs.append((verdict.capitalize(), f"{text}; μ at most {highest:.4f}"))
     return Facts(pairs)
