@@ -79,7 +79,7 @@ class Drawings:
 
 @dataclass(frozen=True)
 class SignOff:
-    """Who measured what, for the first printed page. An empty field is a line to fill in by hand."""
+    """Who measured what, for the first printed page. An empty field is filled in by hand."""
 
     kind: ClassVar = "signoff"
     unit: str = ""

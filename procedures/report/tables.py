@@ -70,7 +70,7 @@ def _fell(path: TransmissionResult) -> bool:
 
 
 def verification_tables(verification: Verification) -> list[Cells]:
-    """Return the limits, then what the device is for, then the levels if they are not the limits."""
+    """Return the limits, then what the device is for, and each port and path."""
     levels, required = level_table(verification), requirement_table(verification.beyond_rows)
     listed = {"reflectance", *(row.parameter for row in verification.results)}
     figures = figure_table([item for item in verification.figures if item.quantity not in listed])

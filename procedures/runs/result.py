@@ -44,7 +44,7 @@ class RunResult:
 
     def to_json(self) -> dict[str, Any]:
         """Return the content of result.json."""
-        verified = self.verification.to_json() if self.verification else {}
+        verified = {} if self.verification is None else self.verification.to_json()
         content: dict[str, Any] = jsonable(
             {
                 "ports": self._unverified_ports(),

@@ -156,12 +156,14 @@ def nearest_points(axis: FloatArray, wanted: FloatArray) -> FloatArray:
 
 
 def _interpolation_error(axis: FloatArray, s: ComplexArray, wanted: FloatArray) -> FloatArray:
-    """Estimate the error of a straight line by the next term of Newton's series."""
+    """Estimate the error from how well every second point gives the others."""
     if len(axis) < 3:
         return np.zeros(len(wanted))
-    slope = np.diff(s, axis=0) / np.diff(axis)[:, None, None]
-    bend = np.abs(np.diff(slope, axis=0)).max(axis=(1, 2)) / (axis[2:] - axis[:-2])
-    bend = np.pad(bend, 1, mode="edge")
+    left_out = np.arange(1, len(axis) - 1, 2)
+    miss = np.abs(interpolate_s(axis[::2], s[::2], axis[left_out], "") - s[left_out]).max(
+        axis=(1, 2)
+    )
+    bend = miss / ((axis[left_out] - axis[left_out - 1]) * (axis[left_out + 1] - axis[left_out]))
     upper = np.clip(np.searchsorted(axis, wanted), 1, len(axis) - 1)
     span = (wanted - axis[upper - 1]) * (axis[upper] - wanted)
-    return np.asarray(np.maximum(bend[upper - 1], bend[upper]) * span)
+    return np.asarray(bend.take((upper - 1) // 2, mode="clip") * span)

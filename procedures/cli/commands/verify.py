@@ -157,7 +157,7 @@ def _port_limits(words: list[str]) -> dict[int | None, float] | None:
         for port in parse_ports(names):
             if named.setdefault(port, parse_db(level)) != parse_db(level):
                 raise InputError(f"--limit is given twice for port {port}; keep one")
-    return {None: level for level in general} | named or None
+    return named | ({None: general.pop()} if general else {}) or None
 
 
 def _path_limits(words: list[str]) -> dict[tuple[int, int], float]:

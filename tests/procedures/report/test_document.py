@@ -1,4 +1,5 @@
 import base64
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -57,7 +58,10 @@ def test_the_passband_is_that_of_the_narrowest_port(report):
     before, after = unmatched(), tuned()
     page = report(before, after=after, verification=verify(before, after, 5e9))
     good = SWEEP_HZ[db(resonance(SWEEP_HZ, q=12, resistance=0.8)) <= -15] / 1e9
-    assert f"every point from {good[0]:g} GHz to {good[-1]:g} GHz" in page.text
+    edges = re.search(r"meet their limits from (\S+) GHz to (\S+) GHz", page.text).groups()
+    assert (
+        good[0] - 0.01 < float(edges[0]) <= good[0] < good[-1] <= float(edges[1]) < good[-1] + 0.01
+    )
     low, high = page.plots["Reflectance", "Port 1, close up"]["layout"]["xaxis"]["range"]
     assert 4.5 < low < good[0] and good[-1] < high < 5.5
 
@@ -90,7 +94,7 @@ def test_a_design_is_not_a_pass_and_shows_every_part(report, designed):
 def test_a_design_that_misses_its_band_says_so(report, designed):
     before = designed[0]
     page = report(before, design=predict(before, "1: shunt 9pF", band_hz=(1.1e9, 1.9e9)))
-    assert page.verdict.startswith("LIMIT MISSED as predicted, reflectance <= -15 dB is missed")
+    assert page.verdict.startswith('LIMIT MISSED as predicted, "reflectance <= -15 dB" is missed')
 
 
 def test_one_frequency_gives_tables_and_smith_charts(report):
@@ -102,7 +106,7 @@ def test_one_frequency_gives_tables_and_smith_charts(report):
     dot = page.plots["Smith charts", "Port 1"]["data"][-1]
     assert complex(*dot["real"], *dot["imag"]) == pytest.approx(found.impedance_ohm[0] / 50, 1e-3)
     imbalance = db(TABLE_III[1, 0] / TABLE_III[2, 0])
-    assert ["Before", f"{imbalance:.2f}"] in [row[:2] for row in page.rows]
+    assert ["Before", f"{imbalance:.2f}"] in [row[0:3:2] for row in page.rows]
 
 
 def test_a_balanced_match_is_not_marked_on_single_ended_charts(report):

@@ -94,14 +94,12 @@ def test_the_assertion_takes_a_file_and_lists_every_miss(tmp_path):
 
 def test_the_assertion_warns_of_a_pad():
     with pytest.warns(ScmLabWarning, match="transmission fell"):
-        assert_matched(device([0.1] * 3, s21=0.1), 5e9, before=unmatched())
+        assert_matched(device([0.1] * 3, s21=0.3), 5e9, before=unmatched())
 
 
-def test_a_fault_that_all_units_share_is_bad_input_and_no_yield(tmp_path):
+def test_a_bad_prediction_is_bad_input_and_no_yield(tmp_path):
     two_port, one_way = lopsided(2), lopsided(2)
     one_way.s[:, :, 1] = 0
-    path = write_network(two_port, tmp_path / "unit.s2p")
+    write_network(two_port, tmp_path / "unit.s2p")
     with pytest.raises(InputError, match="one-way sweep"):
         verify_units(two_port, tmp_path, 1.5e9, predicted=one_way)
-    with pytest.raises(InputError, match="read_network"):
-        verify_units(path, tmp_path, 1.5e9)

@@ -73,13 +73,14 @@ def test_transmission_is_named_to_then_from():
     }
 
 
-def test_a_pad_warns_without_a_limit_and_fails_with_one():
+def test_a_small_pad_warns_without_a_limit_and_fails_with_one():
     before = unmatched()
-    padded = make_network(before.f, before.s / 10)
-    loose = verify(before, padded, 5e9)
+    padded = make_network(before.f, before.s * 0.6)
+    loose = verify(before, padded, 5e9, limit_db=-6)
     assert loose.passed
-    assert "transmission fell (S21 from -7.96 to -27.96 dB" in loose.warnings[0]
-    assert not verify(before, padded, 5e9, transmission_db={(2, 1): -8}).passed
+    assert "transmission fell (" in loose.warnings[0]
+    assert "S21 from -7.96 to -12.40 dB" in loose.warnings[0]
+    assert not verify(before, padded, 5e9, limit_db=-6, transmission_db={(2, 1): -8}).passed
 
 
 def test_better_isolation_is_no_warning():
@@ -129,10 +130,10 @@ def test_another_reference_is_converted_only_when_asked():
 
 
 def test_a_pass_that_only_interpolation_gives_is_flagged():
-    frequency = np.array([4e9, 6e9])
-    after = device([np.array([0.9, -0.9]), 0.1, 0.1], frequency_hz=frequency)
+    frequency = np.linspace(2e9, 8e9, 4)
+    after = device([np.array([0.9, 0.3, -0.3, -0.9]), 0.1, 0.1], frequency_hz=frequency)
     result = verify(unmatched(frequency_hz=frequency), after, 5e9)
-    assert any("port 1 meets its limit at 5 GHz only by interp" in w for w in result.warnings)
+    assert "passed-by-interpolation" in [notice.code for notice in result.notices]
 
 
 def test_a_prediction_that_misses_the_band_is_left_out():
@@ -161,7 +162,7 @@ def test_json_and_frame_agree():
         ({"at": "9 GHz"}, "outside the sweep"),
         ({"at": None}, "say where the limits apply"),
         ({"band_hz": (4e9, 8e9)}, "8 GHz is outside the sweep"),
-        ({"band_hz": (5.1e9, 4.9e9)}, "a lower and a higher"),
+        ({"band_hz": (5.1e9, 4.9e9)}, "from a lower to a higher"),
         ({"limit_db": 15}, "write -15dB"),
         ({"limit_db": math.nan}, "not a level"),
         ({"limit_db": {0: -10}}, "ports 1 to 3"),

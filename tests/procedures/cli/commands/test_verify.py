@@ -35,12 +35,12 @@ def test_a_fail_exits_1_and_still_writes_everything(cli, files, tmp_path):
 
 
 def test_a_pad_is_named_in_a_pass_and_fails_a_transmission_limit(cli, files):
-    write_network(device([0.08, 0.07, 0.06], s21=0.04, s31=0.03), "pad.s3p")
+    write_network(device([0.08, 0.07, 0.06], s21=0.3, s31=0.25), "pad.s3p")
     arguments = ["verify", "before.s3p", "pad.s3p", "--at", "5GHz"]
     assert "but S21 fell, and has no limit" in cli(*arguments).stdout.splitlines()[-1]
     result = cli(*arguments, "--transmission", "S21=-8dB")
     assert result.exit_code == 1
-    assert "the worst is S21, by 19.96 dB" in result.stdout
+    assert "the worst is S21, by 2.46 dB" in result.stdout
 
 
 def test_a_folder(cli, files, tmp_path):
