@@ -62,7 +62,7 @@ def _turn(frequency_hz: FloatArray, s: ComplexArray, lower: IntArray) -> FloatAr
 
 
 def references_at(network: skrf.Network, frequency_hz: FloatArray) -> ComplexArray:
-    """Return a network's references (F, N) at other frequencies; beyond its sweep, the last ones."""
+    """Return a network's references (F, N) at other frequencies; beyond its sweep, the last."""
     z0 = network.z0
     if (z0 == z0[0]).all():
         return np.tile(z0[0], (len(frequency_hz), 1))
