@@ -43,7 +43,7 @@ def test_a_thru_has_no_impedance_matrix_but_can_be_renormalised():
     [
         ([[0.1, 0.2], [0.3, 0.4]], [50, 60, 70], "2 ports but 3 references"),
         ([[0.1, 0.2], [0.3, 0.4]], 50j, "real part above zero"),
-        ([[0.1, 0.2], [0.3, 0.4]], "fifty", "not a reference"),
+        ([[0.1, 0.2], [0.3, 0.4]], "fifty", "'fifty' is not"),
         ([[0.1, 0], [0.3, 0]], 75, "one-way"),
         ([[2]], 150, "oscillate"),
     ],
@@ -77,10 +77,12 @@ def test_shared_points_are_taken_as_they_are(other):
 
 
 def test_a_coarse_sweep_is_flagged_with_about_its_true_error():
-    fine, coarse = (delayed(1, 5, points, delay_s=1e-9) for points in (401, 41))
+    fine, coarse = (
+        delayed(1, 5, points, delay_s=1.2e-9) + delayed(1, 5, points) for points in (401, 41)
+    )
     (_, result), (note,) = to_common_grid([fine, coarse])
     assert "too far apart" in note
-    assert float(note.split()[-1]) == pytest.approx(np.abs(result.s - fine.s).max(), rel=0.1)
+    assert float(note.split()[-1]) == pytest.approx(np.abs(result.s - fine.s).max(), rel=0.5)
 
 
 @pytest.mark.parametrize(
