@@ -95,7 +95,7 @@ class BoundSpec:
         interpolate(network.f, network.f, np.ravel(bands or self.all_bands), describe(network))
 
     def unmeasured(self, network: skrf.Network) -> BoolArray:
-        """Mark the entries (N, N) that were set to zero because the ports were declared isolated."""
+        """Mark the entries (N, N) that are zero only since their ports were declared isolated."""
         marked = np.zeros((self.ports, self.ports), dtype=bool)
         for (to, source), reason in assumed_entries(network).items():
             if reason == "isolated" and max(to, source) <= self.ports:

@@ -1,7 +1,6 @@
 """Which transmissions carry the signal, and whether matching has cost any of it."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 

@@ -80,19 +80,19 @@ def doubts_on_device(
             f"the device is potentially unstable (μ = {mu.after:.3f} at "
             f'{format_frequency(mu.worst_hz)}); require "stable" to fail it',
         )
-    if phase and phase.after and not required & {"phase_error", "cmrr"}:
-        if phase.after > (phase.before or 0) + _NOTABLE_DEG:
-            was = "" if phase.before is None else f", from {phase.before:.1f}° before"
-            yield Notice(
-                "phase-error",
-                f"the pair's phase error is {phase.after:.1f}°{was}; "
-                'require "phase_error <= 3 deg" to fail it',
-            )
+    error = (phase.after or 0) if phase and not required & {"phase_error", "cmrr"} else 0
+    if phase and error > (phase.before or 0) + _NOTABLE_DEG:
+        was = "" if phase.before is None else f", from {phase.before:.1f}° before"
+        yield Notice(
+            "phase-error",
+            f"the pair's phase error is {error:.1f}°{was}; "
+            'require "phase_error <= 3 deg" to fail it',
+        )
     through = levels.db[~np.eye(bound.ports, dtype=bool)]
-    if bound.kind != "antenna" and len(bound.bands) == 1 and bound.ports > 1:
-        if through.max() < _NO_SIGNAL_DB:
-            yield Notice(
-                "no-signal",
-                f"no path carries more than {_NO_SIGNAL_DB:g} dB; a dead device is well matched "
-                "too, so require a transmission",
-            )
+    one_path = bound.kind != "antenna" and len(bound.bands) == 1 and bound.ports > 1
+    if one_path and through.max() < _NO_SIGNAL_DB:
+        yield Notice(
+            "no-signal",
+            f"no path carries more than {_NO_SIGNAL_DB:g} dB; a dead device is well matched "
+            "too, so require a transmission",
+        )
