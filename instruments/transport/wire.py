@@ -61,6 +61,14 @@ class _WatchedSocket(socket.socket):
         return data
 
 
+def _watched(plain: socket.socket) -> _WatchedSocket:
+    watched = _WatchedSocket(fileno=plain.detach())
+    watched.setblocking(True)
+    # pyvisa-py's own setter for this attribute is miswired.
+    watched.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return watched
+
+
 class VisaWire:
     """A `Wire` to any VISA address. `timeout_s` bounds opening, and each gap within a reply."""
 
@@ -98,9 +106,8 @@ class VisaWire:
         except Exception as error:  # pyvisa-py raises bare Exception too.
             raise self._explain(error) from error
         with self._faults():
-            if self._is_socket:
-                self._tune_socket()
-            elif not self._is_stream and self._was_open:
+            self._tune_socket()
+            if not self._is_stream and self._was_open:
                 # These buses keep an unread reply across connections, until a device clear.
                 with contextlib.suppress(pyvisa.VisaIOError, NotImplementedError):
                     self._resource.clear()
@@ -164,13 +171,12 @@ class VisaWire:
     def _tune_socket(self) -> None:
         """Switch off Nagle's algorithm, which delays a query after a write by 40 ms."""
         session: Any = getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-        if isinstance(getattr(session, "interface", None), socket.socket):
-            # pyvisa-py's own setter for this attribute is miswired.
-            session.interface = _WatchedSocket(fileno=session.interface.detach())
-            session.interface.setblocking(True)
-            session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            session.max_recv_size = _CHUNK_BYTES
-        else:
+        interface = getattr(session, "interface", None)
+        if isinstance(interface, socket.socket):
+            session.interface, session.max_recv_size = _watched(interface), _CHUNK_BYTES
+        elif isinstance(getattr(interface, "sock", None), socket.socket):  # VXI-11
+            session.interface.sock = _watched(session.interface.sock)
+        elif self._is_socket:
             with contextlib.suppress(pyvisa.VisaIOError):
                 self._resource.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
 

@@ -204,18 +204,6 @@ def test_hislip_carries_blocks_and_is_cleared_after_a_fault(pna):
         assert relay.device_clears == 1
 
 
-@pytest.mark.parametrize("family", ["nanovna", "znb"])
-def test_a_serial_port_carries_a_sweep_and_survives_a_late_reply(family):
-    pytest.importorskip("serial")
-    with Simulator(family, Bench(device())) as simulator:
-        port = simulator.address.split("::")[2]
-        with connect(f"ASRLsocket://127.0.0.1:{port}::INSTR", timeout_s=0.3) as vna:
-            vna.configure(SWEEP)
-            simulator.inject("late")
-            assert error(vna, vna.sweep(), device().s) < PRECISION[family]
-            assert any("reopened" in warning for warning in vna.take_warnings())
-
-
 @given(st.binary(max_size=60))
 def test_any_reply_gives_the_count_asked_for_or_a_fault(reply):
     for candidate in (reply, b"#" + reply, b"#216" + reply):

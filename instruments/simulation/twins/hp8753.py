@@ -39,6 +39,7 @@ _CHOICES: dict[str, tuple[str, object]] = {
     "CONT": ("continuous", True),
     "HOLD": ("continuous", False),
 }
+_OTHER_SCREENS = ("DELA", "SMIC", "SWR", "IMAG")
 _CALIBRATION_KINDS = ("CALN", "CALIRESP", "CALIS111", "CALIS221", "CALIFUL2", "CALITRL2")
 _SYNTAX_ERROR = (33, "SYNTAX ERROR")
 _QUEUE_LENGTH = 20
@@ -114,6 +115,8 @@ class Hp8753(Analyser):
                 return str(int(getattr(self, name) == value))
             setattr(self, name, value)
             return None
+        if word in _OTHER_SCREENS and word != unit:
+            return "0"
         if word in _CALIBRATION_KINDS and word != unit:
             return str(int(word == (self.calibration_kind if self.calibration else "CALN")))
         plain: dict[str, Callable[[], str | bytes | None]] = {
