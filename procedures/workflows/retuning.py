@@ -1,13 +1,20 @@
-"""Correcting a run's design from the measurement of what was built."""
+"""Correcting a design from the measurement of what was built: in a run, or on plain files."""
 
+import logging
 import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
-from scm_lab.errors import InputError
+import skrf
+
+from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network
 from scm_lab.procedures.config.resolve import run_config
 from scm_lab.procedures.runs.folder import (
     CONFIG,
+    COPIES,
     DESIGN,
     RECORD,
     RETUNE,
@@ -15,59 +22,136 @@ from scm_lab.procedures.runs.folder import (
     RunFolder,
     claim,
     device_file,
+    refuse_part_of_a_run,
 )
-from scm_lab.procedures.stages.networks import unbuilt
-from scm_lab.storage import PathLike, write_csv, write_json
-from scm_lab.synthesis import Retune, read_design, retune, save_design
+from scm_lab.storage import PathLike, refuse_overwrite
+from scm_lab.synthesis import Design, Retune, read_design, retune
+from scm_lab.synthesis.export.folder import design_files
+from scm_lab.synthesis.retuning.folder import check_retune_folder, save_retune
+
+_log = logging.getLogger(__name__)
 
 
-def retune_run(run: PathLike, out: PathLike | None = None) -> Retune:
-    """Estimate what was built in a run, and write corrected values to its `retune/` folder.
+def retune_run(
+    run: PathLike | Sequence[PathLike], out: PathLike | None = None, *, learn_board: bool = False
+) -> Retune:
+    """Estimate what was built in a run, and write the corrected design to its `retune/` folder.
 
-    With `out`, also start a run folder there that holds the first measurement and the corrected
-    design, in which `run` measures and verifies the rebuilt device. Nothing is written if the
-    result is not `usable`.
+    Nothing is written if the result is not `usable`. A read-only run is left as it is.
+
+    Parameters
+    ----------
+    run
+        A finished run's folder. With `learn_board` it may be a list of runs on one layout, of
+        which the last is corrected.
+    out
+        A new run folder to start with the first measurement and the corrected design. `run`
+        there measures and verifies the rebuilt device.
+    learn_board
+        Whether to fit the board too and design again on it, as in `retune`.
+
+    Examples
+    --------
+    >>> retune_run("first", "second", learn_board=True).board_table  # doctest: +SKIP
     """
-    with claim(run, create=False) as folder:
-        ports = run_config(folder).dut.ports
-        before, after = (device_file(stage, ports) for stage in ("before", "after"))
-        if folder.record.state == "suspect":
-            raise InputError(
-                f"a connection of {folder.path} looks wrong, and would be taken for wrong parts; "
-                "settle it with `scm-lab run` first"
-            )
-        if folder.record.state != "verified" or not folder.has(after):
-            raise InputError(
-                f"{folder.path} has no measurement of the matched device; finish it with "
-                "`scm-lab run`"
-            )
-        made = read_design(folder.inside(DESIGN))
-        bare, built = (read_network(folder.inside(name)) for name in (before, after))
-        for doubt in unbuilt(made, bare, built):
-            raise InputError(f"{folder.path}: {doubt}")
-        result = retune(made, bare, built)
+    *earlier, last = run if isinstance(run, list | tuple) and run else [run]
+    if out is not None:
+        _check_next_round(Path(out))
+    with _opened(last) as folder:
+        builds = [_build_of(each) for each in (*map(RunFolder, earlier), folder)]
+        result = retune(*zip(*builds, strict=True), learn_board=learn_board)
         if not result.usable:
             return result
         if out is not None:
             _start_next_round(folder, result, out)
-        save_design(result.corrected, folder.inside(RETUNE))
-        table = result.parts().assign(simulated=result.simulated)
-        rows = table.itertuples(index=False, name=None)
-        write_csv(folder.inside(RETUNE) / "corrections.csv", list(table.columns), rows)
-        write_json(folder.inside(RETUNE) / "retune.json", result.to_json())
+        try:
+            save_retune(result, folder.inside(RETUNE))
+        except (InputError, OSError) as error:
+            if not isinstance(cause := error.__cause__ or error, OSError):
+                raise
+            kept = f"see {Path(out) / DESIGN}" if out else "give --out to keep the correction"
+            text = f"{folder.path / RETUNE} cannot be written ({cause.strerror}); {kept}"
+            return replace(result, warnings=(*result.warnings, Notice("run-read-only", text)))
     return result
 
 
-def _start_next_round(source: RunFolder, result: Retune, out: PathLike) -> None:
-    if (Path(out) / RECORD).exists():
+def retune_files(
+    designs: Sequence[Path],
+    before: Sequence[Path],
+    after: Sequence[Path],
+    out: Path | None = None,
+    *,
+    learn_board: bool = False,
+    select: Sequence[str] | None = None,
+) -> Retune:
+    """Retune from design folders and measurements, and write the corrected design to `out`."""
+    designs = [path / DESIGN if (path / RECORD).is_file() else path for path in designs]
+    made = [read_design(path) for path in designs]
+    if out is not None:
+        if any(out.resolve() in (path.resolve(), _holder(path)) for path in designs):
+            raise InputError(f"{out} holds a design that was built; choose another folder")
+        ports = len(made[-1].networks)
+        for file in design_files(out, ports):
+            refuse_overwrite(file, [*before, *after])
+        refuse_part_of_a_run(out)
+        check_retune_folder(out, ports)
+    bare, built = ([read_network(path, select=select) for path in own] for own in (before, after))
+    result = retune(made, bare, built, learn_board=learn_board)
+    if out is not None and result.usable:
+        save_retune(result, out)
+    return result
+
+
+def _holder(design: Path) -> Path | None:
+    """Return the folder of a design that is named by its `design.json`."""
+    return design.resolve().parent if design.is_file() else None
+
+
+@contextmanager
+def _opened(run: PathLike) -> Iterator[RunFolder]:
+    """Open a run, and lock it unless it is read-only."""
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(claim(run, create=False))
+        except OSError as error:
+            _log.info("%s cannot be locked (%s), and is only read", run, error)
+            folder = RunFolder(run)
+        yield folder
+
+
+def _build_of(folder: RunFolder) -> tuple[Design, skrf.Network, skrf.Network]:
+    """Return a run's design, and the device before and after it was built."""
+    ports = run_config(folder).dut.ports
+    files = [device_file(stage, ports) for stage in ("before", "after")]
+    if folder.record.state == "suspect":
+        raise InputError(
+            f"a connection of {folder.path} looks wrong, and would be taken for wrong parts; "
+            "settle it with `scm-lab run` first"
+        )
+    if folder.record.state != "verified" or not folder.has(files[1]):
+        raise InputError(
+            f"{folder.path} has no measurement of the matched device; finish it with `scm-lab run`"
+        )
+    before, after = (read_network(folder.inside(name)) for name in files)
+    return read_design(folder.inside(DESIGN)), before, after
+
+
+def _check_next_round(out: Path) -> None:
+    if (out / RECORD).exists():
         raise InputError(f"{out} already holds a run; choose a new folder for the next round")
+    refuse_part_of_a_run(out)
+
+
+def _start_next_round(source: RunFolder, result: Retune, out: PathLike) -> None:
+    _check_next_round(Path(out))
     with claim(out) as folder:
-        for name in ("before", "files"):
-            if source.has(name):
-                shutil.copytree(source.path / name, folder.path / name, dirs_exist_ok=True)
-        for name in (CONFIG, TRANSCRIPT):
-            shutil.copyfile(source.path / name, folder.path / name)
-        save_design(result.corrected, folder.path / DESIGN)
+        # File by file, since `copytree` would hand on the permissions of a read-only run.
+        kept = [path for name in ("before", COPIES) for path in (source.path / name).rglob("*")]
+        for path in filter(Path.is_file, [*kept, source.path / CONFIG, source.path / TRANSCRIPT]):
+            copy = folder.path / path.relative_to(source.path)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+        save_retune(result, folder.path / DESIGN)
         record = folder.record = source.record.model_copy(deep=True)
         record.sweeps = {k: v for k, v in record.sweeps.items() if k.startswith("before/")}
         record.stages.pop("after", None)

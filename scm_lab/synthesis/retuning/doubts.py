@@ -32,6 +32,14 @@ _FAULTS = "look for a missing part, a bad joint, swapped ports or another device
 _LEARN = "`--learn-board` fits the board too"
 
 
+def format_number(name: str, value: float | None, doubt: float) -> str:
+    """Return one of a board's numbers and its uncertainty, such as `72.7 ± 1.2 ps`."""
+    _, scale, unit = BOARD_NUMBERS[name]
+    digits = 1 if unit == "ps" else 3
+    start = "±" if value is None else f"{value / scale:.{digits}f} ± "
+    return f"{start}{max(doubt / scale, 10**-digits):.{digits}f} {unit}"
+
+
 def other_device(one: Round) -> Iterator[Notice]:
     """Warn if the bare device is not the one that the design was made for."""
     at = one.design.frequency_hz
@@ -161,9 +169,9 @@ def _loose_numbers(fits: Sequence[Fit]) -> Iterator[Notice]:
         delay = unknown.name.endswith("_s")
         most = _LOOSE_DEGREES / 360 / model.frequency_hz if delay else _LOOSE_SHARE * unknown.spread
         if unknown.port is not None and doubt > most:
-            name, scale, unit = BOARD_NUMBERS[unknown.name]
+            name = BOARD_NUMBERS[unknown.name][0]
             where = f" of port {unknown.port + 1}" * (len(model.boards) > 1)
-            loose.append(f"{name}{where} (±{float(f'{doubt / scale:.2g}'):g} {unit})")
+            loose.append(f"{name}{where} ({format_number(unknown.name, None, doubt)})")
     if loose:
         yield Notice(
             "board-not-fixed",
