@@ -1,6 +1,7 @@
 """Verification of a folder of units."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -103,7 +104,7 @@ def verify_units(
             units.append(Unit(path.name, None, str(error)))
         if progress:
             progress(len(units), len(paths))
-    notes += _gathered_notices(units)
+    notes += gathered_notices(units)
     if others:
         names = listed([path.name for path in others], 3)
         text = f"not recognised as network files, so not counted: {names}"
@@ -120,13 +121,10 @@ def verify_units(
 
 
 def _typical(paths: list[Path], select: Selection) -> skrf.Network:
-    """Return, of a few units from all over the folder, the one with the median transmission."""
+    """Return, a typical one of a few units from all over the folder."""
 
     def read(path: Path) -> skrf.Network:
-        return in_power_waves(read_networks(unit_data(path).after, select=select)[0][0])
-
-    def outline(network: skrf.Network) -> tuple[int, float, float, complex]:
-        return network.nports, network.f[0], network.f[-1], network.z0[0, 0]
+        return read_networks(unit_data(path).after, select=select)[0][0]
 
     networks: list[skrf.Network] = []
     step = max(1, len(paths) // _TYPICAL_OF)
@@ -135,8 +133,16 @@ def _typical(paths: list[Path], select: Selection) -> skrf.Network:
             networks.append(read(path))
         if len(networks) == _TYPICAL_OF:
             break
-    if not networks:
-        return read(paths[0])  # says why no unit can be used
+    return typical_network(networks or [read(paths[0])])  # which says why no unit can be used
+
+
+def typical_network(networks: Iterable[skrf.Network]) -> skrf.Network:
+    """Return, of those with the usual ports and sweep, the one with the median transmission."""
+
+    def outline(network: skrf.Network) -> tuple[int, float, float, complex]:
+        return network.nports, network.f[0], network.f[-1], network.z0[0, 0]
+
+    networks = [in_power_waves(network) for network in networks]
     usual = mode(map(outline, networks))
     alike = [net for net in networks if outline(net) == usual]
     through = ~np.eye(usual[0], dtype=bool)
@@ -144,7 +150,7 @@ def _typical(paths: list[Path], select: Selection) -> skrf.Network:
     return alike[len(alike) // 2]
 
 
-def _gathered_notices(units: list[Unit]) -> list[Notice]:
+def gathered_notices(units: Iterable[Unit]) -> list[Notice]:
     """Return each warning once, after the names of the units that have it."""
     names: dict[Notice, list[str]] = {}
     for unit in units:
