@@ -1,4 +1,4 @@
-"""Models of the paper's example devices."""
+"""Models of devices to try things on: the paper's examples, two antennas and a transistor."""
 
 from scm_lab.devices.catalogue import DEVICES, builtin_device
 

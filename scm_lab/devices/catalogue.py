@@ -7,13 +7,16 @@ from types import MappingProxyType
 import numpy as np
 import skrf
 from numpy.typing import ArrayLike
+from skrf.constants import K_BOLTZMANN, T0
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import make_network
+from scm_lab.devices.antennas import antenna_pair, two_band_antenna
 from scm_lab.devices.circuits import REFERENCE_OHM
 from scm_lab.devices.paraphase import paraphase
 from scm_lab.devices.patch_arrays import ten_patches, three_patches
 from scm_lab.devices.published import balun, table_two
+from scm_lab.devices.transistor import transistor, transistor_noise
 from scm_lab.errors import InputError
 from scm_lab.units import parse_frequency
 
@@ -23,8 +26,11 @@ class _Model:
     scattering: Callable[[FloatArray], ComplexArray]
     sweep: tuple[float, float, int]
     description: str
+    origin: str = "after doi 10.1109/TMTT.2024.3372332"
+    noise: Callable[[FloatArray], ComplexArray] | None = None
 
 
+_OURS = "a circuit, not a product"
 _MODELS = {
     "balun": _Model(
         balun, (3e9, 7e9, 801), "Model of a Marchand balun, equal to the paper's Table III at 5 GHz"
@@ -43,6 +49,19 @@ _MODELS = {
         (0.5e9, 1.5e9, 401),
         "Model of an active three-port, the paper's Table II at 1 GHz",
     ),
+    "two-band": _Model(
+        two_band_antenna, (0.7e9, 2.2e9, 301), "Model of an antenna for 900 and 1800 MHz", _OURS
+    ),
+    "antenna-pair": _Model(
+        antenna_pair, (2e9, 3e9, 201), "Model of two 2.4 GHz monopoles, 15 mm apart", _OURS
+    ),
+    "transistor": _Model(
+        transistor,
+        (0.1e9, 6e9, 296),
+        "Model of a biased bipolar transistor, with noise data",
+        _OURS,
+        transistor_noise,
+    ),
 }
 
 DEVICES: Mapping[str, str] = MappingProxyType(
@@ -52,7 +71,7 @@ DEVICES: Mapping[str, str] = MappingProxyType(
 
 
 def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Network:
-    """Return a model of one of the paper's examples, on 50 Ω and labelled as simulated.
+    """Return a model of a device, on 50 Ω and labelled as simulated.
 
     Parameters
     ----------
@@ -71,14 +90,18 @@ def builtin_device(name: str, frequency_hz: ArrayLike | None = None) -> skrf.Net
         raise InputError(f"{name!r} is not a built-in device; there are {', '.join(_MODELS)}")
     model = _MODELS[name]
     axis = np.linspace(*model.sweep) if frequency_hz is None else _checked_axis(frequency_hz)
-    return make_network(
+    network = make_network(
         axis,
         model.scattering(axis),
         REFERENCE_OHM,
         name=name,
-        comments=f"{model.description} (after doi 10.1109/TMTT.2024.3372332)",
+        comments=f"{model.description} ({model.origin})",
         simulated=True,
     )
+    if model.noise is not None:
+        network.noise = 4 * K_BOLTZMANN * T0 * model.noise(axis)
+        network.noise_freq = network.frequency.copy()
+    return network
 
 
 def _checked_axis(frequency_hz: ArrayLike) -> FloatArray:

@@ -5,6 +5,7 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 
 REFERENCE_OHM = 50.0
+LIGHT_M_PER_S = 299_792_458.0
 
 
 def from_impedance(z: ComplexArray) -> ComplexArray:

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
-from scm_lab.devices.circuits import from_admittance
+from scm_lab.devices.circuits import LIGHT_M_PER_S, from_admittance
 
-_LIGHT_M_PER_S = 299_792_458.0
 _DESIGN_HZ = 100e9
 _PITCH_M = 600e-6
 _RADIATION_Q = 12.0
@@ -68,7 +67,7 @@ def _patches(
     """
     count, f = len(pitches), frequency_hz[:, None]
     apart = pitches + np.eye(count)
-    kd = 2 * np.pi * f[:, None] / _LIGHT_M_PER_S * _PITCH_M * apart
+    kd = 2 * np.pi * f[:, None] / LIGHT_M_PER_S * _PITCH_M * apart
     y = 1j * np.exp(-1j * kd) / kd - 1j * gap_susceptance * f[:, None] / _DESIGN_HZ / apart**3
     tuning = f / np.asarray(resonance_hz)
     y[:, range(count), range(count)] = 1 + _LOSS + 1j * _RADIATION_Q * (tuning - 1 / tuning)
