@@ -1,6 +1,8 @@
-"""Seeded campaigns: wrong connections caught, false alarms, fitted loads, stated uncertainty."""
+"""Wrong connections caught, false alarms, fitted loads, stated uncertainty, and long plans."""
 
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 from harness import Scoreboard
@@ -13,6 +15,9 @@ from pair_bench import MISTAKES, connection_run, measure_all, uncertainty_run
 
 from scm_lab.assembly import assemble
 from scm_lab.core.networks import make_network
+from scm_lab.files import write_network
+from scm_lab.procedures import Instruction, Operator, measure
+from scm_lab.procedures.config import parse_config
 
 RUNS = 200
 
@@ -64,8 +69,35 @@ def uncertainty(board: Scoreboard) -> None:
         )
 
 
+class Stopwatch(Operator):
+    """Notes the processor time at each prompt."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def connect(self, instruction: Instruction) -> None:
+        self.times.append(time.process_time())
+
+
+def long_plan(board: Scoreboard, ports: int = 32, points: int = 201) -> None:
+    text = f"""
+        instrument.address = "sim:pna"
+        sweep = {{ start = 1e9, stop = 2e9, points = {points} }}
+        dut.ports = {ports}
+        simulation = {{ dut = "truth.s{ports}p", noise = -80 }}
+    """
+    with tempfile.TemporaryDirectory() as home:
+        device = lopsided(ports, np.linspace(1e9, 2e9, points))
+        write_network(device, Path(home, f"truth.s{ports}p"))
+        measure(parse_config(text, home), Path(home, "run"), operator=(watch := Stopwatch()))
+    steps = np.diff(watch.times)
+    first, last = np.median(steps[5:25]), np.median(steps[-20:])
+    note = f"{1e3 * first:.0f} ms and {1e3 * last:.0f} ms, the simulated VNA's own work included"
+    board.at_most(f"{ports} ports: time of the last steps over the first", last / first, 1.5, note)
+
+
 if __name__ == "__main__":
     scoreboard = Scoreboard()
-    for campaign in (connections, fitted_loads, uncertainty):
+    for campaign in (connections, fitted_loads, uncertainty, long_plan):
         campaign(scoreboard)
     sys.exit(scoreboard.exit_code)

@@ -7,7 +7,6 @@ from .bench.operator import Operator as Operator
 from .config import Config as Config
 from .config import load_config as load_config
 from .config import write_example as write_example
-from .report.from_run import write_run_report as write_run_report
 from .runs.result import RunResult as RunResult
 from .workflows.bench_check import BenchCheck as BenchCheck
 from .workflows.bench_check import check as check
@@ -19,4 +18,5 @@ from .workflows.guided_calibration import calibrate_on_vna as calibrate_on_vna
 from .workflows.playback import replay as replay
 from .workflows.quick_sweep import Sweep as Sweep
 from .workflows.quick_sweep import sweep as sweep
+from .workflows.reporting import write_run_report as write_run_report
 from .workflows.retuning import retune_run as retune_run

@@ -104,6 +104,10 @@ class LiveBench(SweepSource):
         self._operator.inform(f'Calibration "{calibration}" was made with {module}, and is {kept}')
         return module
 
+    def close(self) -> None:
+        """Switch RF off and disconnect, ahead of the end of the block."""
+        self._stack.close()
+
     def open_switch(self, plan: Plan) -> None:
         """Connect to the switch, if the plan uses one."""
         paths = [step.switch for step in plan.steps if step.switch is not None]

@@ -42,7 +42,10 @@ class SimulatedBench:
         """Put the device on the bench as it is built to a design from imperfect parts."""
         truth = self._truth
         seed = truth.seed if seed is None else seed
-        self._bench.device = build(design, self._device, tolerance=truth.tolerance, seed=seed)
+        fixture = truth.fixture()
+        bare = fixture.remove(self._device).network if fixture else self._device
+        built = build(design, bare, tolerance=truth.tolerance, seed=seed, board=truth.board)
+        self._bench.device = fixture.add(built) if fixture else built
 
     def follow(self, instruction: Instruction) -> None:
         """Do what the operator was asked to."""

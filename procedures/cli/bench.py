@@ -23,10 +23,18 @@ YesFlag = Annotated[
         "--yes", help="Wait at no prompt. A connection that looks wrong then fails the run."
     ),
 ]
+OperatorOption = Annotated[
+    str | None, typer.Option("--operator", metavar="NAME", help="Who measures, for the report.")
+]
 
 
 def at_the_bench(
-    out: Output, procedure: Callable[..., "RunResult"], config_file: Path, folder: Path, yes: bool
+    out: Output,
+    procedure: Callable[..., "RunResult"],
+    config_file: Path,
+    folder: Path,
+    yes: bool,
+    name: str | None,
 ) -> None:
     """Run `measure` or `run` with the operator at the terminal."""
     from scm_lab.procedures.cli.terminal import TerminalOperator, stopping_safely
@@ -34,6 +42,6 @@ def at_the_bench(
 
     config = as_config(config_file)
     out.when_interrupted = f"stopped; the sweeps in {folder} are kept, and this command continues"
-    operator = TerminalOperator(unattended=yes, simulated=config.simulated)
+    operator = TerminalOperator(unattended=yes, simulated=config.simulated, name=name)
     with stopping_safely():
         show_run(out, procedure(config, folder, operator=operator))

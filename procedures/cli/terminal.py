@@ -18,7 +18,10 @@ _ANSWERS: dict[str, Decision] = {"": "repeat", "r": "repeat", "a": "accept"}
 class TerminalOperator(Operator):
     """Shows each instruction and, unless `unattended`, waits for Enter."""
 
-    def __init__(self, *, unattended: bool, simulated: bool = False) -> None:
+    def __init__(
+        self, *, unattended: bool, simulated: bool = False, name: str | None = None
+    ) -> None:
+        self.name = "".join(filter(str.isprintable, name or "")).strip() or None
         self._unattended, self._simulated = unattended, simulated
         self._gone = False
 

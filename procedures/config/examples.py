@@ -12,6 +12,7 @@ from scm_lab.storage import PathLike, write_atomic
 EXAMPLES: Mapping[str, str] = MappingProxyType(
     {
         "balun": "the paper's balun under its two calibrations (simulated)",
+        "board": "a balun on a board that the design does not know: a first miss (simulated)",
         "array3": "three patches at 100 GHz on a probe station, matched by stubs (simulated)",
         "array10": "ten patches at 100 GHz, in 45 steps (simulated)",
         "paraphase": "an active paraphase amplifier at 1 GHz (simulated)",

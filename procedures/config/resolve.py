@@ -17,15 +17,13 @@ from scm_lab.instruments import SweepSettings
 from scm_lab.procedures.bench.setup import ECAL, BenchSetup, SimulationSetup, SwitchSetup
 from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.reading import load_config, parse_config
-from scm_lab.procedures.config.spec_tables import make_spec
 from scm_lab.procedures.plan import make_plan
 from scm_lab.procedures.plan.instructions import probe_words
 from scm_lab.procedures.runs.folder import CONFIG, RECORD, RunFolder
+from scm_lab.procedures.runs.record import Unit
+from scm_lab.procedures.runs.verdict import standing_verdict
 from scm_lab.procedures.stages.setup import CalibrationSetup, DutSetup, MeasurementSetup
-from scm_lab.specs import Spec
 from scm_lab.storage import PathLike
-
-NO_FREQUENCY = 'a run needs a [match] table, such as at = "5 GHz", or bands in [spec]'
 
 
 def as_config(config: Config | PathLike) -> Config:
@@ -42,6 +40,17 @@ def run_config(folder: RunFolder) -> Config:
     """Return a run's config, which reads the run's copies of the files that it names."""
     path = folder.path / CONFIG
     return parse_config(read_text(path), folder.path, str(path)).with_files(folder.copies())
+
+
+def stored_unit(folder: RunFolder) -> Unit:
+    """Return the device that a run's sweeps are of."""
+    if folder.record.unit is not None:
+        return folder.record.unit
+    # Format version 1 has the name only in a verdict and in the config.
+    verdict = standing_verdict(folder)
+    if verdict is not None and verdict.verification is not None:
+        return Unit(name=verdict.verification.name)
+    return Unit(name=run_config(folder).dut.name)
 
 
 def store_config(config: Config, folder: RunFolder) -> Config:
@@ -79,8 +88,7 @@ def measurement_setup(config: Config) -> MeasurementSetup:
     dut = config.dut
     return MeasurementSetup(
         dut=DutSetup(
-            name=dut.name,
-            serial=dut.serial,
+            unit=Unit(name=dut.name, serial=dut.serial),
             ports=dut.ports,
             load=config.idle_load(),
             load_as_written=dut.load,
@@ -98,30 +106,6 @@ def measurement_setup(config: Config) -> MeasurementSetup:
         make_plan=partial(make_plan, config),
         error=config.error,
     )
-
-
-def spec_of(config: Config) -> Spec:
-    """Return all that a config asks of the device: `[dut]`, `[spec]`, `[verify]` and `match.at`."""
-    spec = config.verify.added_to(_stated_spec(config), config.dut.ports, _match_hz(config))
-    if not judged_bands(spec):
-        raise config.error((), NO_FREQUENCY)
-    return spec
-
-
-def _stated_spec(config: Config) -> Spec:
-    try:
-        return make_spec(config.dut, config.spec, config.resolve)
-    except InputError as error:
-        raise config.error(("dut", "z0"), str(error)) from None
-
-
-def _match_hz(config: Config) -> float | None:
-    return config.match.at_hz if config.match else None
-
-
-def judged_bands(spec: Spec) -> list[tuple[float, float]]:
-    """Return a spec's bands, and those that single requirements and goals name."""
-    return [*spec.bands, *(band for item in spec.requirements + spec.goals for band in item.bands)]
 
 
 def _fixture(config: Config) -> Callable[[], Fixture]:

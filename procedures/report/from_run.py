@@ -1,19 +1,15 @@
-"""The report of a run, made from its folder alone."""
+"""The report of a run, made from its recorded verdict."""
 
-import json
 from pathlib import Path
-from typing import Any
 
-from scm_lab.errors import InputError
-from scm_lab.files import read_network, read_text
 from scm_lab.matching import match
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.config.resolve import run_config
-from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, RunFolder, device_file
+from scm_lab.procedures.runs.folder import DESIGN, REPORT, RunFolder, device_file
 from scm_lab.procedures.runs.record import SweepRecord
-from scm_lab.procedures.runs.result import verify_run
+from scm_lab.procedures.runs.verdict import Verdict, history
+from scm_lab.procedures.stages.setup import JobSetup, MeasurementSetup
 from scm_lab.storage import PathLike
 from scm_lab.synthesis import read_design
+from scm_lab.text import format_db
 from scm_lab.units import format_frequency
 
 Rows = list[tuple[str, str]]
@@ -27,95 +23,83 @@ _LOADS = {
 }
 
 
-def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
-    """Write a run's report, by default to its report.html, and return the path."""
+def write_verdict_report(
+    folder: RunFolder,
+    verdict: Verdict,
+    setup: MeasurementSetup,
+    job: JobSetup | None,
+    out: PathLike | None = None,
+) -> Path:
+    """Write the report, by default to the run's report.html, and return its path."""
     from scm_lab.procedures.report import write_report
 
-    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out} is no name for a report; end it in .html")
-    folder = RunFolder(run)
-    config, result = run_config(folder), _stored_result(folder)
-    before = read_network(folder.inside(device_file("before", config.dut.ports)))
-    design = read_design(folder.inside(DESIGN)) if result.get("design") else None
-    after = verification = None
-    if design is not None and folder.has(device_file("after", config.dut.ports)):
-        after = read_network(folder.inside(device_file("after", config.dut.ports)))
-        verification = verify_run(config, before, after, design)
-    matched = design.match if design else None
-    if matched is None and config.match is not None and result["state"] != "suspect":
-        matched = match(before, config.match.at_hz, algorithm=config.match.algorithm)
-    findings = [finding["message"] for finding in result["findings"]]
-    if result["state"] == "no-match":
-        findings.append(result["reason"])
+    unit = verdict.evidence.unit if verdict.evidence else setup.dut.unit
+    verification = verdict.verification
+    before = folder.read(device_file("before", setup.dut.ports))
+    after = None if verification is None else folder.read(device_file("after", setup.dut.ports))
+    design = read_design(folder.inside(DESIGN)) if verdict.has_design else None
+    matched = None
+    if design is None and job is not None and verdict.state != "suspect":
+        matched = match(before, job.at_hz, algorithm=job.design_options["algorithm"])
+    stopped = verdict.passed is False and verdict.state != "verified"
+    pairs = () if job is None else job.spec.balanced
     return write_report(
         out or folder.path / REPORT,
-        title=config.dut.name,
+        title=unit.name,
         before=before,
         after=after,
         match=matched,
         design=design,
         verification=verification,
-        passed=False if result["state"] in ("suspect", "no-match") else None,
-        quality=_quality(folder, config),
-        setup=_setup(folder, config),
-        findings=findings,
-        warnings=result["warnings"],
-        balanced=config.dut.balanced,
+        passed=False if stopped else None,
+        quality=_quality(folder, setup),
+        setup=_setup(folder, setup),
+        findings=verdict.findings or ([str(verdict.reason)] if stopped else []),
+        warnings=(*history(folder, verdict), *verdict.warnings),
+        balanced=pairs[0] if pairs else None,
     )
 
 
-def _stored_result(folder: RunFolder) -> dict[str, Any]:
-    if not folder.has(RESULT) or folder.record.state.startswith("measuring"):
-        raise InputError(
-            f"{folder.path} is not finished; continue it with `scm-lab {folder.record.command}`"
-        )
-    try:
-        result: dict[str, Any] = json.loads(read_text(folder.path / RESULT))
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{folder.path / RESULT} is damaged; `scm-lab {folder.record.command}` writes it again"
-        ) from error
-    return result
-
-
-def _quality(folder: RunFolder, config: Config) -> Rows:
-    load = config.dut.load
+def _quality(folder: RunFolder, setup: MeasurementSetup) -> Rows:
+    load = setup.dut.load_as_written
     if isinstance(load, str):
         words = _LOADS.get(load, load)
     else:
         words = "; ".join(f"port {port}: {_LOADS.get(own, own)}" for port, own in load.items())
-    rows = [("Idle load", words), ("Connection checks", "on" if config.checks.enabled else "off")]
+    rows = [("Idle load", words), ("Connection checks", "on" if setup.checked else "off")]
     for name, stage in folder.record.stages.items():
         if stage.spread is not None:
             rows.append((f"Spread of repeated reflections, {name}", f"{stage.spread:.2g}"))
-        if stage.supported_db:
-            levels = [f"{level:.0f} dB" for level in stage.supported_db if level is not None]
-            rows.append(("Match that the measurement supports, by port", ", ".join(levels)))
+        if levels := [format_db(db, 0) for db in stage.supported_db or () if db is not None]:
+            rows.append(
+                (f"Match that the measurement supports, by port, {name}", ", ".join(levels))
+            )
     return rows
 
 
-def _setup(folder: RunFolder, config: Config) -> Rows:
+def _setup(folder: RunFolder, setup: MeasurementSetup) -> Rows:
     record, sweeps = folder.record, folder.saved_sweeps()
     rows: Rows = []
     if record.instrument is not None:
         rows += [("Instrument", record.instrument.identity), ("Driver", record.instrument.driver)]
     for text in dict.fromkeys(_settings(sweep) for sweep in sweeps.values()):
         rows.append(("Sweep, as read back", text))
-    for name, entry in config.calibration.items():
+    for name, entry in setup.calibrations.items():
         source = (
             f"{entry.file}, on the host" if entry.file else f"{entry.recall or 'ECal'}, on the VNA"
         )
         rows.append(
             (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
         )
-    if not config.calibration:
+    if not setup.calibrations:
         active = sorted({each.correction.get("name") or "" for each in sweeps.values()} - {""})
         rows.append(("Calibration", ", ".join([*active, "as active on the VNA"])))
+    rows.append(("Reference plane", setup.fixture().plane(setup.dut.ports)))
     if record.replay_of:
         rows.append(("Replay", f"of the run started {_time(record.replay_of)}"))
     for stage in record.stages:
         times = [sweep.time for name, sweep in sweeps.items() if name.startswith(f"{stage}/")]
-        if times and not record.replay_of:
+        if times:
             span = " to ".join(dict.fromkeys(map(_time, (min(times), max(times)))))
             rows.append((f"Measured, {stage}", f"{len(times)} sweeps, {span}"))
     rows.append(("Software", ", ".join(f"{name} {v}" for name, v in record.versions.items())))

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
@@ -13,7 +14,7 @@ import filelock
 import numpy as np
 import skrf
 
-from scm_lab.errors import InputError
+from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_network, read_text, write_network
 from scm_lab.procedures.runs.record import FORMAT_VERSION, Record, SweepRecord, now, read_record
 from scm_lab.storage import PathLike, while_held, write_atomic
@@ -30,12 +31,13 @@ COPIES = "files"
 SUPERSEDED = "superseded"
 ROUNDING = 1e-9
 """Two matrices that differ by less are the same."""
+_DEVICE = "dut"
 _OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, COPIES)
 
 
 def device_file(stage: str, ports: int) -> str:
     """Return the file of a stage's assembled N-port."""
-    return f"{stage}/dut.s{ports}p"
+    return f"{stage}/{_DEVICE}.s{ports}p"
 
 
 def file_name(text: str) -> str:
@@ -88,7 +90,10 @@ class RunFolder:
     def read(self, name: str) -> skrf.Network:
         """Return a saved network. Even a new one is read back, so a continued run is identical."""
         if name not in self._networks:
-            self._networks[name] = read_network(self.inside(name))
+            with warnings.catch_warnings():
+                if Path(name).stem == _DEVICE:  # Its notices came with the assembly.
+                    warnings.simplefilter("ignore", ScmLabWarning)
+                self._networks[name] = read_network(self.inside(name))
         return self._networks[name]
 
     def write(self, name: str, network: skrf.Network) -> None:
@@ -113,13 +118,19 @@ class RunFolder:
 
     def set_aside(self, name: str) -> None:
         """Move a file or folder to `superseded/` under a number of its own, if it exists."""
-        if not self.has(name):
-            return
+        if self.has(name):
+            self.move(name, self._shelf_name(name))
+
+    def shelve(self, name: str, content: bytes) -> None:
+        """Put a file straight into `superseded/`."""
+        write_atomic(self.inside(self._shelf_name(name)), content)
+
+    def _shelf_name(self, name: str) -> str:
         shelf = self.path / SUPERSEDED
         shelf.mkdir(exist_ok=True)
         taken = [entry.name.partition("_")[0] for entry in shelf.iterdir()]
         number = 1 + max((int(word) for word in taken if word.isdecimal()), default=0)
-        self.move(name, f"{SUPERSEDED}/{number:03d}_{name.replace('/', '_')}")
+        return f"{SUPERSEDED}/{number:03d}_{name.replace('/', '_')}"
 
     def move(self, name: str, new_name: str) -> None:
         """Rename a file or folder of the run."""

@@ -66,6 +66,8 @@ class Record(BaseModel):
     command: str = "measure"
     round: int = 1
     replay_of: str | None = None
+    replay_spec: dict[str, Any] | None = None
+    """The spec that a replay was given in place of the config's."""
     started: str = Field(default_factory=now)
     updated: str = Field(default_factory=now)
     versions: dict[str, str] = Field(default_factory=dict)

@@ -4,23 +4,51 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import skrf
-
 from scm_lab.assembly import Assembly, Finding, Uncertainty
 from scm_lab.core.arrays import to_db
 from scm_lab.core.networks import is_simulated, sample_at
-from scm_lab.procedures.config import Config
+from scm_lab.errors import without
+from scm_lab.procedures.runs.record import FORMAT_VERSION
+from scm_lab.procedures.runs.verdict import Evidence
+from scm_lab.results import Result
 from scm_lab.storage import jsonable
 from scm_lab.synthesis import Design
-from scm_lab.verification import Verification, verify
+from scm_lab.verification import Verification
+
+NOTHING_MEASURED = "nothing-measured"
+"""The code of a notice that is about one command, and so no part of the stored verdict."""
 
 
-@dataclass(frozen=True, eq=False)
-class RunResult:
-    """A run as far as it got.
+@dataclass(frozen=True, eq=False, repr=False)
+class RunResult(Result):
+    """A run as far as it got. It is false unless `passed` is True.
 
-    `state` is `measured`, `suspect` (a connection looks wrong), `no-match`, `designed` (the
-    matched device has yet to be built) or `verified`. `passed` is None while that is open.
+    Attributes
+    ----------
+    state
+        `measured`, `suspect` (a connection looks wrong), `no-match`, `designed` (the matched
+        device has yet to be built) or `verified`.
+    passed
+        Once `verified`, whether the built device meets the spec. Once `designed`, None, or False
+        if the prediction misses the spec. Once `measured`, True: no limits were judged.
+    frequency_hz
+        The design frequency.
+    before, after
+        The device without and with its networks, at the plane inside any fixture.
+    reason
+        Why the run stopped, or what the prediction misses.
+    evidence
+        The unit, the sweeps, the design and the spec that the result is about.
+    sweeps_taken
+        How many sweeps this call took; the others were in the folder.
+    history
+        A sentence for each earlier verdict of the folder, with what changed since.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import run
+    >>> result = run("bench.toml", "unit-1")  # doctest: +SKIP
+    >>> assert result, result.reason or result.verification.failures  # doctest: +SKIP
     """
 
     folder: Path
@@ -36,6 +64,12 @@ class RunResult:
     reason: str | None = None
     report: Path | None = None
     warnings: tuple[str, ...] = ()
+    evidence: Evidence | None = None
+    sweeps_taken: int = 0
+    history: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.passed is True
 
     @property
     def simulated(self) -> bool:
@@ -45,21 +79,27 @@ class RunResult:
     def to_json(self) -> dict[str, Any]:
         """Return the content of result.json."""
         verified = {} if self.verification is None else self.verification.to_json()
+        verified.pop("notices", None)
+        if self.state != "verified":
+            verified.pop("verdict", None)
         content: dict[str, Any] = jsonable(
             {
                 "ports": self._unverified_ports(),
                 "detuning_hz": None,
                 **verified,
+                "format_version": FORMAT_VERSION,
                 "state": self.state,
                 "passed": self.passed,
+                "judged": self.state == "verified" and self.passed is not None,
                 "reason": self.reason,
                 "frequency_hz": self.frequency_hz,
                 "spread": self.before.spread,
-                "uncertainty": self.uncertainty.to_json() if self.uncertainty else None,
-                "design": self.design.to_json() if self.design else None,
+                "uncertainty": None if self.uncertainty is None else self.uncertainty.to_json(),
+                "design": None if self.design is None else self.design.to_json(),
                 "findings": [finding.to_json() for finding in self.findings],
+                "evidence": None if self.evidence is None else self.evidence.model_dump(),
                 "simulated": self.simulated,
-                "warnings": self.warnings,
+                "warnings": without(self.warnings, NOTHING_MEASURED),
             }
         )
         return content
@@ -68,23 +108,15 @@ class RunResult:
         if self.frequency_hz is None:
             return []
         before = to_db(sample_at(self.before.network, self.frequency_hz).s.diagonal())
-        predicted = to_db(self.design.predicted.diagonal()) if self.design else [None] * len(before)
+        design = self.design
+        predicted = [None] * len(before) if design is None else to_db(design.predicted.diagonal())
         return [
             {"port": port, "before_db": old, "predicted_db": new, "after_db": None, "passed": None}
             for port, (old, new) in enumerate(zip(before, predicted, strict=True), start=1)
         ]
 
-
-def verify_run(
-    config: Config, before: skrf.Network, after: skrf.Network, design: Design
-) -> Verification:
-    """Judge the built device by the config's limits."""
-    return verify(
-        before,
-        after,
-        design.frequency_hz,
-        limit_db=config.limits_db(),
-        band_hz=config.verify.band_hz,
-        transmission_db=config.verify.transmission,
-        predicted=design.predicted_network,
-    )
+    def _summary(self) -> dict[str, str]:
+        verdict = self.reason or "no limits were judged"
+        if self.state == "verified" and self.verification is not None:
+            verdict = self.verification.verdict
+        return {"folder": str(self.folder), "state": self.state, "verdict": verdict}

@@ -11,9 +11,8 @@ from scm_lab.procedures.runs.record import Unit
 _REMEDY = "change it back to continue, or start in a new folder"
 
 
-def refuse_changed_unit(folder: RunFolder, unit: Unit) -> None:
+def refuse_changed_unit(folder: RunFolder, known: Unit | None, unit: Unit) -> None:
     """Refuse to take one device's sweeps for another's."""
-    known = folder.record.unit
     if known is not None and known != unit and folder.saved_sweeps():
         raise InputError(
             f"the device's name changed: the sweeps in {folder.path} are of {known}, and the "

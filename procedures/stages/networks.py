@@ -1,123 +1,133 @@
 """The design of a run: made once, since somebody then orders parts on it."""
 
+import logging
 import shutil
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import skrf
 
-from scm_lab.core.networks import sample_at
-from scm_lab.errors import InputError
-from scm_lab.procedures.config import Config
+from scm_lab.core.networks import same_frequency, sample_at
+from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.runs.folder import DESIGN, RETUNE, ROUNDING, RunFolder
+from scm_lab.procedures.runs.verdict import design_digest
 from scm_lab.procedures.stages.acquisition import Acquisition
-from scm_lab.storage import jsonable
+from scm_lab.procedures.stages.setup import JobSetup
+from scm_lab.specs import Spec
 from scm_lab.synthesis import Design, design, read_design, save_design
 
-# A change in S that any bench resolves, and the share of it that counts as hardly any.
-_VISIBLE, _SHARE = 0.05, 0.1
+log = logging.getLogger(__name__)
+
+_TABLES = ("match", "design", "board")
+_UNSEEN = ("efficiency", "stable")
+"""What the networks' loss and the loops inside them decide, which S does not show."""
 
 
-def _inputs(folder: RunFolder, config: Config) -> dict[str, Any]:
-    """Return the settings and sweeps that a design depends on, as run.json holds it."""
-    sweeps = folder.saved_sweeps()
-    inputs: dict[str, Any] = jsonable(
-        {
-            "match": dict(config.match or {}),
-            "design": {key: value for key, value in config.design if value is not None},
-            "library": folder.record.files.get(config.design.library or ""),
-            "load": config.dut.load,
-            "load_file": folder.record.files.get(str(config.dut.load)),
-            "sweeps": {name: sweeps[name].time for name in sweeps if name.startswith("before/")},
-        }
-    )
-    return inputs
+def is_built(folder: RunFolder) -> bool:
+    """A later round's design was corrected for parts that exist, so it counts as built too."""
+    return bool(folder.saved_sweeps("after")) or folder.record.round > 1
 
 
-def refuse_changed_design(folder: RunFolder, config: Config) -> None:
-    """Refuse other design settings once the device that was built to them is measured."""
-    if not _built(folder):
-        return
+def refuse_changed_design(folder: RunFolder, job: JobSetup | None) -> None:
+    """Refuse a design that the run did not make, and other settings once the device is built."""
+    record, built = folder.record, is_built(folder)
     if not folder.has(DESIGN):
-        other = "start in a new folder" if folder.record.round > 1 else "move after/ out too"
+        if built:
+            other = "start in a new folder" if record.round > 1 else "move after/ out too"
+            raise InputError(
+                f"{folder.path} is about a device that was built to its {DESIGN}/, which is gone; "
+                f"put it back, or {other}"
+            )
+        return
+    if not _is_own_design(folder):
+        other = "start in a new folder" if built else "move it out to have the run design again"
         raise InputError(
-            f"{folder.path} is about a device that was built to its {DESIGN}/, which is gone; "
-            f"put it back, or {other}"
+            f"{folder.path / DESIGN} is not the design that this run made; put that back, "
+            f"or {other}"
         )
-    inputs = _inputs(folder, config)
-    for table in ("match", "design"):
-        if inputs[table] != folder.record.design_inputs.get(table):
+    for table in _TABLES if built else ():
+        if job is None or job.design_inputs[table] != record.design_inputs.get(table):
             raise InputError(
                 f"[{table}] changed, but {folder.path} is about the device that was built "
                 "to the earlier design; change it back, or start in a new folder"
             )
 
 
-def outdated(made: Design, before: skrf.Network) -> list[str]:
+def _is_own_design(folder: RunFolder) -> bool:
+    record = folder.record
+    if record.design_digest is not None:
+        return record.design_digest == design_digest(folder)
+    # Format version 1 holds no digest, only the frequency.
+    at_hz = record.design_inputs.get("match", {}).get("at_hz")
+    made_hz = read_design(folder.inside(DESIGN)).frequency_hz
+    return at_hz is not None and bool(same_frequency(made_hz, at_hz))
+
+
+def outdated(made: Design, before: skrf.Network) -> list[Notice]:
     """Warn if a design was made for another matrix than `before`."""
     change = np.abs(sample_at(before, made.frequency_hz).s - made.match.before).max()
     if change < ROUNDING:
         return []
-    return [
+    text = (
         f"the design and its prediction are for an earlier matrix, from which before/ now differs "
         f"by {change:.2g} at the design frequency"
-    ]
+    )
+    return [Notice("design-outdated", text)]
 
 
-def unbuilt(made: Design, before: skrf.Network, after: skrf.Network) -> list[str]:
-    """Warn if the second measurement shows hardly any of the change that the design makes."""
-    bare, built = (sample_at(network, made.frequency_hz).s for network in (before, after))
-    expected = np.abs(made.predicted - bare).max()
-    if expected < _VISIBLE or np.abs(built - bare).max() > _SHARE * expected:
-        return []
-    return [
-        "after/ looks like the device without its networks; once they are built and connected, "
-        "move after/ out of the folder and run again"
-    ]
+def predicted_misses(made: Design, before: skrf.Network, spec: Spec) -> list[str]:
+    """Return in words each requirement that even a perfect build would miss."""
+    bound = spec.bind(before)
+    own = {item.text: item for item in made.requirements if item.quantity in _UNSEEN}
+    judged = bound.judge(bound.response(made.predicted_network))
+    outcomes = (own.get(item.text, item) if item.passed else item for item in judged)
+    return [str(item) for item in outcomes if not item.passed]
 
 
-def _built(folder: RunFolder) -> bool:
-    """A later round's design was corrected for parts that exist, so it counts as built too."""
-    after = any(name.startswith("after/") for name in folder.saved_sweeps())
-    return after or folder.record.round > 1
+def kept_design(folder: RunFolder, job: JobSetup, before: skrf.Network) -> Design | None:
+    """Return the design of a device that is not yet built, if it still suits the data and job."""
+    if not folder.has(DESIGN):
+        return None
+    made, then, now = (
+        read_design(folder.inside(DESIGN)),
+        folder.record.design_inputs,
+        _inputs(folder, job),
+    )
+    if outdated(made, before) or any(then.get(key) != now[key] for key in (*_TABLES, "library")):
+        return None
+    old, new = then.get("spec", now["spec"]), now["spec"]
+    changed = {key for key in new if old.get(key) != new[key]}
+    # Parts may be on order, so other limits alone replace only a design that misses them.
+    if changed - {"bands_hz", "require"} or (changed and predicted_misses(made, before, job.spec)):
+        return None
+    return made
 
 
-def design_stage(
-    session: Acquisition, config: Config, before: skrf.Network, recorded: Path | None
-) -> tuple[Design, bool]:
-    """Return the run's design, and whether it was made just now."""
-    folder = session.folder
-    inputs = _inputs(folder, config)
-    assert config.match is not None
+def make_design(acquisition: Acquisition, job: JobSetup, before: skrf.Network) -> Design:
+    """Design the networks and save them. An earlier design goes to `superseded/`."""
+    folder, operator = acquisition.folder, acquisition.operator
     if folder.has(DESIGN):
-        made = read_design(folder.inside(DESIGN))
-        same = all(folder.record.design_inputs.get(key) == inputs[key] for key in inputs)
-        if _built(folder) or (same and not outdated(made, before)):
-            return made, False
-        session.operator.inform(
+        operator.inform(
             "The data or the settings changed since the last design, which goes to superseded/."
         )
     folder.withdraw_result()
     for name in (RETUNE, "after", DESIGN):
         folder.set_aside(name)
+    operator.inform("Designing the matching networks.")
+    log.info("Designing for %s", job.spec)
+    made = design(before, job.at_hz, progress=acquisition.progress, **job.design_options)
     # The folder appears whole or not at all.
-    scratch = folder.inside(f".{DESIGN}.part")
-    shutil.rmtree(scratch, ignore_errors=True)
-    if recorded:
-        made = read_design(shutil.copytree(recorded, scratch))
-    else:
-        session.operator.inform("Designing the matching networks.")
-        made = design(
-            before,
-            config.match.at_hz,
-            algorithm=config.match.algorithm,
-            limit_db=config.verify.limit_db,
-            progress=session.progress,
-            **config.design_options(),
-        )
-        save_design(made, scratch)
-    folder.record.design_inputs = inputs
+    scratch = f".{DESIGN}.part"
+    shutil.rmtree(folder.inside(scratch), ignore_errors=True)
+    save_design(made, folder.inside(scratch))
+    folder.record.design_inputs = _inputs(folder, job)
+    folder.record.design_digest = design_digest(folder, scratch)
     folder.save()
-    scratch.rename(folder.inside(DESIGN))
-    return made, True
+    folder.move(scratch, DESIGN)
+    return read_design(folder.inside(DESIGN))
+
+
+def _inputs(folder: RunFolder, job: JobSetup) -> dict[str, Any]:
+    """Return what a design depends on, the device aside, as run.json holds it."""
+    library = folder.record.files.get(job.design_inputs["design"].get("library", ""))
+    return {**job.design_inputs, "library": library, "spec": job.spec.to_json()}

@@ -13,14 +13,18 @@ from scm_lab.assembly import Assembly, Finding, assemble, check_sweeps
 from scm_lab.assembly.incremental import SweepChecker
 from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.plan import Step
-from scm_lab.procedures.runs.folder import RETUNE, data_digest, device_file
+from scm_lab.procedures.runs.folder import RETUNE, RunFolder, data_digest, device_file
 from scm_lab.procedures.runs.record import StageRecord
-from scm_lab.procedures.runs.resume import drifted_power, refuse_changed_instrument
+from scm_lab.procedures.runs.resume import (
+    drifted_power,
+    refuse_changed_instrument,
+    refuse_changed_settings,
+)
 from scm_lab.procedures.stages.acquisition import Acquisition
 from scm_lab.procedures.stages.pair_sweeps import StageSweeps
 from scm_lab.procedures.stages.preflight import host_problems
 from scm_lab.procedures.stages.setup import MeasurementSetup
-from scm_lab.procedures.stages.stored_sweeps import SweepsByPorts
+from scm_lab.procedures.stages.stored_sweeps import StoredSweeps, SweepsByPorts
 
 log = logging.getLogger(__name__)
 
@@ -52,13 +56,23 @@ def assemble_device(
     """Return the device that corrected sweeps give, out of its fixture and under its name."""
     options = setup.assembly_options() | {"isolated": setup.dut.isolated}
     whole = replace(assemble(pairs, load=loads, **options, check=False), findings=tuple(findings))
-    whole.network.name = setup.dut.name
+    whole.network.name = setup.dut.unit.name
     device = whole
     if fixture := setup.fixture():
         log.info("De-embedding the fixture")
         inner = fixture.remove(whole.network)
         device = replace(whole, network=inner.network, warnings=(*whole.warnings, *inner.warnings))
     return Measured(device, whole, whole.findings, device.warnings)
+
+
+def reassembled(setup: MeasurementSetup, folder: RunFolder, stage: str) -> skrf.Network:
+    """Return the device that a finished stage's sweeps give, and change nothing."""
+    if folder.record.instrument is None:
+        raise InputError(f"{folder.path} holds no sweep")
+    plan = setup.plan_for(folder.record.instrument)
+    refuse_changed_settings(folder, setup.fixed_settings(plan))
+    sweeps = StoredSweeps(setup, folder, plan, stage)
+    return assemble_device(setup, sweeps.corrected(plan.steps)[0], sweeps.loads()).assembly.network
 
 
 def measure_stage(acquisition: Acquisition, stage: str) -> Measured:

@@ -12,6 +12,8 @@ from scm_lab.errors import InputError
 from scm_lab.instruments import SweepSettings
 from scm_lab.procedures.bench.source import VnaInfo
 from scm_lab.procedures.plan import Plan, Step
+from scm_lab.procedures.runs.record import Unit
+from scm_lab.specs import Spec
 from scm_lab.storage import jsonable
 
 
@@ -19,8 +21,7 @@ from scm_lab.storage import jsonable
 class DutSetup:
     """The device under test, and what ends its idle ports."""
 
-    name: str
-    serial: str | None
+    unit: Unit
     ports: int
     load: str | Path | dict[int, str | Path]
     load_as_written: str | dict[int, str]
@@ -126,3 +127,15 @@ class MeasurementSetup:
             "reciprocal": self.dut.assume_reciprocal or self.dut.reciprocal,
             "thresholds": self.thresholds,
         }
+
+
+@dataclass(frozen=True)
+class JobSetup:
+    """What the device must do, and how its networks are to be designed."""
+
+    spec: Spec
+    at_hz: float
+    design_options: Mapping[str, Any]
+    """The keywords of `design`."""
+    design_inputs: Mapping[str, Any]
+    """`[match]`, `[design]` and `[board]`, as run.json holds them."""

@@ -14,7 +14,9 @@ from scm_lab.procedures.bench.setup import ECAL
 from scm_lab.procedures.bench.source import VnaInfo
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.config.resolve import as_config, bench_setup, measurement_setup
+from scm_lab.procedures.config.resolve_job import job_setup, problem_for_a_run
 from scm_lab.procedures.plan import Plan
+from scm_lab.procedures.stages.coverage import infer_coverage, try_calibrations
 from scm_lab.procedures.stages.preflight import (
     beyond_limits,
     host_problems,
@@ -27,6 +29,8 @@ from scm_lab.results import Result
 from scm_lab.storage import PathLike, jsonable
 from scm_lab.synthesis.parts.library import read_library
 
+MEASURE_ONLY = "measure-only"
+
 log = logging.getLogger(__name__)
 
 
@@ -34,7 +38,8 @@ log = logging.getLogger(__name__)
 class BenchCheck(Result):
     """What a VNA says of itself, and the `problems` that would stop or spoil a run.
 
-    `calibrations` is None if the VNA cannot list them, and `plan` if none can be made.
+    It is false if there is a problem. `calibrations` is None if the VNA cannot list them, and
+    `plan` if none can be made.
     """
 
     instrument: VnaInfo
@@ -82,10 +87,27 @@ class BenchCheck(Result):
         return content
 
 
-def check(config: Config | PathLike) -> BenchCheck:
+def check(config: Config | PathLike, *, recall: bool = False) -> BenchCheck:
     """Identify a config's VNA and list what would fail, leaving its sweep and calibration alone.
 
-    Raises `InstrumentError` if the VNA or the switch does not answer.
+    Parameters
+    ----------
+    config
+        A `Config` or its file.
+    recall
+        Recall each calibration and set the config's sweep, to see whether it is covered. This
+        does change the VNA's state.
+
+    Raises
+    ------
+    InstrumentError
+        If the VNA or the switch does not answer.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import write_example
+    >>> check(write_example("my-bench.toml")).problems  # doctest: +SKIP
+    ()
     """
     config = as_config(config)
     setup, problems = measurement_setup(config), list[str]()
@@ -93,7 +115,9 @@ def check(config: Config | PathLike) -> BenchCheck:
         config.require_files()
     with open_bench(replace(bench_setup(config), retries=0, rf_off_on_close=False)) as bench:
         instrument, vna, plan = bench.identify(), bench.vna, None
+        log.info("Asking the VNA for its limits and calibrations")
         limits, stored, correction = vna.limits(), vna.calibrations(), vna.correction()
+        warnings = list(_doubts(setup, stored))
         try:
             plan = setup.plan_for(instrument)
             config.require_files()
@@ -101,16 +125,23 @@ def check(config: Config | PathLike) -> BenchCheck:
             for entry in setup.calibrations.values():
                 if entry.module == ECAL:
                     vna.require_module(entry.recall)
+            if problem := problem_for_a_run(config, job_setup(config)):
+                warnings.append(Notice(MEASURE_ONLY, str(problem)))
         except InputError as error:
             problems.append(str(error))
+        problems += beyond_limits(setup, limits)
+        problems += _unusable_library(config)
+        problems += missing_calibrations(setup, stored, correction)
         if plan is not None:
             bench.open_switch(plan)
-        warnings = [*(plan.warnings if plan else ()), *_doubts(setup, stored)]
+            warnings += plan.warnings
+        if plan is not None and not problems:
+            # A simulated bench is this command's own, so its state is free to change.
+            test = try_calibrations if recall or config.simulated else infer_coverage
+            uncovered, doubts = test(vna, setup, plan)
+            problems, warnings = uncovered, [*warnings, *doubts]
         # That the active calibration is interpolated says nothing about the config's own sweep.
         warnings += without(vna.take_warnings(), "calibration-interpolated")
-    problems += beyond_limits(setup, limits)
-    problems += _unusable_library(config)
-    problems += missing_calibrations(setup, stored, correction)
     listed = None if stored is None else tuple(stored)
     return BenchCheck(
         instrument, limits, listed, correction, plan, tuple(problems), tuple(warnings)
@@ -119,10 +150,11 @@ def check(config: Config | PathLike) -> BenchCheck:
 
 def _unusable_library(config: Config) -> Iterator[str]:
     name = config.design.library
-    if name and config.match and config.resolve(name).exists():
-        needed_hz = np.array([config.match.at_hz, *(config.design.band_hz or ())])
+    if name and config.resolve(name).exists():
         try:
-            read_library(config.resolve(name), needed_hz)
+            if (job := job_setup(config)) is not None:
+                edges = [*np.ravel(job.spec.bands), *(config.design.band_hz or ())]
+                read_library(config.resolve(name), np.array([job.at_hz, *edges]))
         except InputError as error:
             yield str(config.error(("design", "library"), str(error)))
 

@@ -80,7 +80,7 @@ class ConfiguredBench:
             network.f,
             network.s[:, order][:, :, order],
             network.z0[:, order],
-            name=self._setup.dut.name,
+            name=self._setup.dut.unit.name,
             comments=f"{network.comments}\nDevice ports {ports_text(wanted)}",
         )
         if fixture := self._setup.fixture():
@@ -107,15 +107,15 @@ class ConfiguredBench:
     def measure_unit(self, out: PathLike, name: str) -> Measured:
         """Measure one unit into a run folder of its own, continuing there if it was stopped."""
         with claim(out) as folder:
-            unit = Unit(name=self._setup.dut.name, serial=name)
-            refuse_changed_unit(folder, unit)
+            unit = Unit(name=self._setup.dut.unit.name, serial=name)
+            refuse_changed_unit(folder, folder.record.unit, unit)
             if folder.saved_sweeps():
                 refuse_changed_settings(folder, self._setup.fixed_settings(self.plan))
             elif self._last_unit is not None:
                 _carry_over(self._last_unit, folder)
             folder.record.unit = unit
             setup = measurement_setup(store_config(self.config, folder))
-            setup = replace(setup, dut=replace(setup.dut, name=name))
+            setup = replace(setup, dut=replace(setup.dut, unit=Unit(name=name)))
             acquisition = Acquisition(setup, folder, self.source, self._operator)
             measured = measure_stage(acquisition, _STAGE)
             folder.save("suspect" if measured.findings else "measured")

@@ -13,7 +13,20 @@ _FOLDER = "scm-lab-demo"
 
 
 def demo(out: PathLike | None = None, *, operator: Operator | None = None) -> RunResult:
-    """Run the `balun` example into `out`, by default a new folder `scm-lab-demo`."""
+    """Run the `balun` example on the simulated bench.
+
+    Parameters
+    ----------
+    out
+        The run folder; by default a new one, `scm-lab-demo`.
+    operator
+        Who hears the instructions.
+
+    Examples
+    --------
+    >>> demo().passed  # doctest: +SKIP
+    True
+    """
     if out is None:
         names = chain([_FOLDER], (f"{_FOLDER}-{number}" for number in count(2)))
         out = next(name for name in names if not Path(name).exists())

@@ -1,12 +1,11 @@
-"""The main job: measure, match, design, measure again, verify."""
+"""The main job: measure, design, build, measure again, verify."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
-from scm_lab.assembly import supported_match
-from scm_lab.errors import NoMatchError
-from scm_lab.procedures.bench.live import open_bench
+from scm_lab.errors import NoMatchError, Notice
+from scm_lab.procedures.bench.live import LiveBench, open_bench
 from scm_lab.procedures.bench.operator import Operator
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.config.resolve import (
@@ -14,21 +13,32 @@ from scm_lab.procedures.config.resolve import (
     bench_setup,
     measurement_setup,
     store_config,
+    stored_unit,
 )
-from scm_lab.procedures.report.from_run import write_run_report
-from scm_lab.procedures.runs.folder import DESIGN, REPORT, RESULT, TRANSCRIPT, claim
-from scm_lab.procedures.runs.result import RunResult, verify_run
-from scm_lab.procedures.runs.resume import refuse_changed_settings
+from scm_lab.procedures.config.resolve_job import job_setup, problem_for_a_run
+from scm_lab.procedures.report.from_run import write_verdict_report
+from scm_lab.procedures.runs.folder import DESIGN, TRANSCRIPT, RunFolder, claim
+from scm_lab.procedures.runs.result import NOTHING_MEASURED, RunResult
+from scm_lab.procedures.runs.resume import refuse_changed_settings, refuse_changed_unit
+from scm_lab.procedures.runs.verdict import (
+    gather_evidence,
+    history,
+    read_verdict,
+    standing_verdict,
+    store_verdict,
+)
 from scm_lab.procedures.stages.acquisition import Acquisition, Progress
+from scm_lab.procedures.stages.judging import judge_build, judge_design, judge_measurement
 from scm_lab.procedures.stages.networks import (
-    design_stage,
-    outdated,
+    is_built,
+    kept_design,
+    make_design,
     refuse_changed_design,
-    unbuilt,
 )
-from scm_lab.procedures.stages.nport import Measured, measure_stage
-from scm_lab.storage import PathLike, jsonable, write_json
-from scm_lab.synthesis import Design
+from scm_lab.procedures.stages.nport import measure_stage
+from scm_lab.procedures.stages.setup import JobSetup
+from scm_lab.storage import PathLike
+from scm_lab.synthesis import read_design
 
 
 def measure(
@@ -38,11 +48,37 @@ def measure(
     operator: Operator | None = None,
     progress: Progress | None = None,
 ) -> RunResult:
-    """Measure one N-port into the folder `out`, continuing there if it was stopped.
+    """Measure one N-port, continuing where the folder stopped. No limits are judged.
 
-    The device is `result.before.network`. Without an operator nobody is asked anything.
+    Parameters
+    ----------
+    config
+        A `Config` or its file.
+    out
+        The run folder.
+    operator
+        Who makes the connections. Without one, nobody is asked anything.
+    progress
+        Called with the number of steps that are done, and the number of all.
+
+    Returns
+    -------
+    RunResult
+        The device is its `before.network`.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import write_example
+    >>> measure(write_example("bench.toml"), "bare").before.network.nports  # doctest: +SKIP
+    3
     """
-    return _live("measure", as_config(config), out, operator, progress, report=False)
+    with _at_the_bench("measure", as_config(config), out, operator, progress) as (taking, job, _):
+        result = judge_measurement(taking.folder, job, measure_stage(taking, "before"))
+        standing = standing_verdict(taking.folder)
+        # A folder that has got further than this command goes keeps its verdict.
+        if standing is None or not standing.has_design:
+            result = conclude(taking, job, result, report=False)
+        return _with_sweeps_taken(taking, result)
 
 
 def run(
@@ -53,126 +89,115 @@ def run(
     progress: Progress | None = None,
     report: bool = True,
 ) -> RunResult:
-    """Do the whole job in the folder `out`, continuing there if it was stopped.
+    """Do the whole job, continuing where the folder stopped.
 
-    On a real bench this returns after the design, with `passed` None; call it again once the
-    matched device is built.
+    On a real bench this returns after the design; call it again once the matched device is built.
+
+    Parameters
+    ----------
+    config
+        A `Config` or its file.
+    out
+        The run folder.
+    operator
+        Who makes the connections. Without one, nobody is asked anything.
+    progress
+        Called with the number of steps that are done, and the number of all.
+    report
+        Whether to write report.html.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import write_example
+    >>> run(write_example("bench.toml"), "unit-1").passed  # doctest: +SKIP
+    True
     """
-    config = as_config(config)
-    if config.match is None:
-        raise config.error((), 'a run needs a [match] table, such as at = "5 GHz"')
-    return _live("run", config, out, operator, progress, report=report)
+    with _at_the_bench("run", as_config(config), out, operator, progress) as (taking, job, bench):
+        assert job is not None
+        result = judge_measurement(taking.folder, job, measure_stage(taking, "before"))
+        if result.state == "measured":
+            result, is_new = design_networks(taking, job, result, built=is_built(taking.folder))
+            # Nobody can have built a design of a moment ago, except the simulated bench.
+            if result.design is not None and (bench.simulated or not is_new):
+                if result.reason:
+                    taking.note([result.reason])
+                if bench.simulated:
+                    bench.simulated.mount(result.design)
+                result = judge_build(taking.folder, result, job, measure_stage(taking, "after"))
+        bench.close()
+        return _with_sweeps_taken(taking, conclude(taking, job, result, report=report))
 
 
-def _live(
+def design_networks(
+    taking: Acquisition, job: JobSetup, result: RunResult, *, built: bool
+) -> tuple[RunResult, bool]:
+    """Return the run with its design, and whether that was made just now."""
+    folder, device = taking.folder, result.before.network
+    kept = read_design(folder.inside(DESIGN)) if built else kept_design(folder, job, device)
+    try:
+        made = make_design(taking, job, device) if kept is None else kept
+    except NoMatchError as error:
+        return replace(result, state="no-match", passed=False, reason=str(error)), False
+    return judge_design(result, job, made), kept is None
+
+
+def conclude(
+    taking: Acquisition, job: JobSetup | None, result: RunResult, *, report: bool
+) -> RunResult:
+    """Record the verdict with its evidence, and make the report from that record."""
+    folder, setup = taking.folder, taking.setup
+    evidence = gather_evidence(folder, setup.dut.unit, None if job is None else job.spec)
+    result = replace(result, evidence=evidence, warnings=tuple(dict.fromkeys(result.warnings)))
+    store_verdict(folder, result.to_json())
+    verdict = read_verdict(folder)
+    page = write_verdict_report(folder, verdict, setup, job) if report else None
+    return replace(result, report=page, history=tuple(history(folder, verdict)))
+
+
+def refuse_changes(folder: RunFolder, config: Config) -> None:
+    """Refuse a config that is about another device, measurement or design than the folder."""
+    setup, instrument = measurement_setup(config), folder.record.instrument
+    if instrument is not None and folder.saved_sweeps():
+        refuse_changed_unit(folder, stored_unit(folder), setup.dut.unit)
+        refuse_changed_settings(folder, setup.fixed_settings(setup.plan_for(instrument)))
+    refuse_changed_design(folder, job_setup(config))
+
+
+@contextmanager
+def _at_the_bench(
     command: str,
     config: Config,
     out: PathLike,
     operator: Operator | None,
     progress: Progress | None,
-    *,
-    report: bool,
-) -> RunResult:
+) -> Iterator[tuple[Acquisition, JobSetup | None, LiveBench]]:
+    """Claim the folder, store the config in it, and get the bench ready."""
     operator = operator or Operator()
     config.require_files()
+    job = job_setup(config)
+    if command == "run" and (problem := problem_for_a_run(config, job)):
+        raise problem
     with claim(out) as folder:
-        if (instrument := folder.record.instrument) and folder.saved_sweeps():
-            setup = measurement_setup(config)
-            refuse_changed_settings(folder, setup.fixed_settings(setup.plan_for(instrument)))
-        refuse_changed_design(folder, config)
+        refuse_changes(folder, config)
         config = store_config(config, folder)
-        with open_bench(bench_setup(config), operator, folder.path / TRANSCRIPT) as station:
-            session = Acquisition(measurement_setup(config), folder, station, operator, progress)
-            result = carry_out(
-                session,
-                config,
-                command,
-                lambda design, fresh: (
-                    (station.simulated.mount(design) or True) if station.simulated else not fresh
-                ),
-            )
-        return conclude(session, result, command, report=report)
+        setup, job = measurement_setup(config), job_setup(config)
+        verdict = standing_verdict(folder)
+        evidence = gather_evidence(folder, setup.dut.unit, None if job is None else job.spec)
+        if verdict is not None and verdict.evidence not in (None, evidence):
+            folder.withdraw_result()
+        folder.record.unit, folder.record.replay_spec = setup.dut.unit, None
+        if not folder.has(DESIGN):
+            folder.record.command = command
+        with open_bench(bench_setup(config), operator, folder.path / TRANSCRIPT) as bench:
+            yield Acquisition(setup, folder, bench, operator, progress), job, bench
 
 
-def carry_out(
-    session: Acquisition,
-    config: Config,
-    command: str,
-    mount: Callable[[Design, bool], bool],
-    recorded: Path | None = None,
-) -> RunResult:
-    """Go through the stages of `measure` or `run`, as far as is possible now."""
-    folder = session.folder
-    if not folder.has(DESIGN):
-        folder.record.command = command
-    before = measure_stage(session, "before")
-    at_hz = config.match.at_hz if config.match else None
-    result = RunResult(
-        folder.path, "measured", True, at_hz, before.assembly, warnings=before.warnings
+def _with_sweeps_taken(taking: Acquisition, result: RunResult) -> RunResult:
+    if taking.taken:
+        return replace(result, sweeps_taken=len(taking.taken))
+    last = max((sweep.time for sweep in taking.folder.saved_sweeps().values()), default="")
+    text = (
+        f"nothing was measured: this result is from the sweeps that {result.folder} already held "
+        f"(the last of {last[:10] or 'an unknown date'}); another device needs a new folder"
     )
-    if before.findings:
-        return _suspect(result, before)
-    if at_hz is None:
-        return result
-    result = _with_uncertainty(session, config, result, at_hz)
-    if command == "measure":
-        return result
-
-    device = before.assembly.network
-    try:
-        design, fresh = design_stage(session, config, device, recorded)
-    except NoMatchError as error:
-        return replace(result, state="no-match", passed=False, reason=str(error))
-    warnings = (*result.warnings, *design.warnings, *outdated(design, device))
-    result = replace(result, state="designed", passed=None, design=design, warnings=warnings)
-    if not mount(design, fresh):
-        return result
-
-    after = measure_stage(session, "after")
-    doubts = unbuilt(design, device, after.assembly.network)
-    verification = verify_run(config, device, after.assembly.network, design)
-    result = replace(
-        result,
-        state="verified",
-        passed=verification.passed,
-        after=after.assembly,
-        verification=verification,
-        warnings=(*result.warnings, *after.warnings, *doubts, *verification.warnings),
-    )
-    return _suspect(result, after) if after.findings else result
-
-
-def _suspect(result: RunResult, stage: Measured) -> RunResult:
-    reason = (
-        "a connection looks wrong (see the warnings); give the same command without --yes to "
-        "measure it again or to accept it"
-    )
-    return replace(result, state="suspect", passed=False, findings=stage.findings, reason=reason)
-
-
-def _with_uncertainty(
-    session: Acquisition, config: Config, result: RunResult, at_hz: float
-) -> RunResult:
-    uncertainty = supported_match(result.before, at_hz)
-    session.folder.record.stages["before"].supported_db = jsonable(uncertainty.reflectance_db)
-    warnings = result.warnings
-    if uncertainty.worst_db > (limit := config.verify.limit_db):
-        warnings += (
-            f"this measurement supports a match of only {uncertainty.worst_db:.1f} dB, short of "
-            f"the limit of {limit:g} dB; check the idle load and the calibrations",
-        )
-    return replace(result, uncertainty=uncertainty, warnings=warnings)
-
-
-def conclude(session: Acquisition, result: RunResult, command: str, *, report: bool) -> RunResult:
-    """Write the state, result.json and the report."""
-    folder = session.folder
-    result = replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
-    state, after = folder.record.state, folder.record.stages.get("after")
-    further = state in ("designed", "verified") or (state == "suspect" and after and after.findings)
-    if command == "measure" and further:
-        return result  # The folder has got further than this command goes, and that still holds.
-    folder.inside(REPORT).unlink(missing_ok=True)
-    write_json(folder.path / RESULT, result.to_json())
-    folder.save(result.state)
-    return replace(result, report=write_run_report(folder.path)) if report else result
+    return replace(result, warnings=(*result.warnings, Notice(NOTHING_MEASURED, text)))

@@ -1,22 +1,28 @@
 """Replay: a recorded run again, with the real drivers against a mock VNA."""
 
-import shutil
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from scm_lab.errors import InputError
-from scm_lab.files import read_network
+from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.bench.operator import Operator
 from scm_lab.procedures.bench.recorded import Recording
+from scm_lab.procedures.config import Config
+from scm_lab.procedures.config.job import load_job
 from scm_lab.procedures.config.resolve import (
     bench_setup,
     measurement_setup,
     run_config,
     store_config,
 )
+from scm_lab.procedures.config.resolve_job import job_setup, replay_spec
 from scm_lab.procedures.runs.folder import (
+    COPIES,
     DESIGN,
     RECORD,
+    RESULT,
+    SUPERSEDED,
     TRANSCRIPT,
     RunFolder,
     claim,
@@ -24,26 +30,17 @@ from scm_lab.procedures.runs.folder import (
 )
 from scm_lab.procedures.runs.record import StageRecord
 from scm_lab.procedures.runs.result import RunResult
+from scm_lab.procedures.runs.rounds import copy_into
+from scm_lab.procedures.runs.verdict import replaced_verdicts
 from scm_lab.procedures.stages.acquisition import Acquisition, Progress
-from scm_lab.procedures.stages.networks import outdated
-from scm_lab.procedures.workflows.full_run import carry_out, conclude
+from scm_lab.procedures.stages.judging import judge_build, judge_measurement
+from scm_lab.procedures.stages.networks import is_built
+from scm_lab.procedures.stages.nport import measure_stage
+from scm_lab.procedures.workflows.full_run import conclude, design_networks, refuse_changes
+from scm_lab.specs import Spec
 from scm_lab.storage import PathLike
-from scm_lab.synthesis import read_design
 
-
-def _recorded_design(source: RunFolder) -> Path | None:
-    config = run_config(source)
-    before = device_file("before", config.dut.ports)
-    if not source.has(DESIGN):
-        return None
-    stored = read_design(source.inside(DESIGN))
-    kept = (
-        source.saved_sweeps("after")
-        or source.record.round > 1
-        or stored.limit_db != config.verify.limit_db
-        or (source.has(before) and outdated(stored, read_network(source.inside(before))))
-    )
-    return source.inside(DESIGN) if kept else None
+log = logging.getLogger(__name__)
 
 
 class _Listener(Operator):
@@ -63,62 +60,113 @@ def replay(
     operator: Operator | None = None,
     progress: Progress | None = None,
     report: bool = True,
+    spec: Spec | PathLike | None = None,
 ) -> RunResult:
-    """Repeat the run in folder `run` into the new folder `out`, with no instrument or network.
+    """Repeat a recorded run with no instrument or network. A design that was built is kept.
 
-    Raises `ReplayMismatch`, naming the command, if a driver sends what was not recorded.
+    Parameters
+    ----------
+    run
+        The run folder, which is only read.
+    out
+        A new folder.
+    operator
+        Who hears the messages.
+    progress
+        Called with the number of steps that are done, and the number of all.
+    report
+        Whether to write report.html.
+    spec
+        A `Spec`, or a TOML file with one, to judge by in place of the run's own. The run supplies
+        the bands, `kind`, `balanced` and `z0` that it leaves out.
+
+    Raises
+    ------
+    ReplayMismatch
+        If a driver sends a command that was not recorded.
+
+    Examples
+    --------
+    >>> from scm_lab import Spec
+    >>> replay("unit-1", "again", spec=Spec(require="return_loss >= 20 dB"))  # doctest: +SKIP
     """
     source = RunFolder(run)
+    record, saved = source.record, source.saved_sweeps()
     if (Path(out) / RECORD).exists():
         raise InputError(f"{out} already holds a run; replay into a new folder")
-    if source.record.command == "calibrate":
+    if record.command == "calibrate":
         raise InputError(f"{run} holds standards; give them to `scm-lab calibrate --method`")
-    if source.record.instrument is None or not source.has(TRANSCRIPT):
+    if record.instrument is None or not source.has(TRANSCRIPT):
         raise InputError(f"{source.path} holds no recorded sweep to replay")
-    saved = source.saved_sweeps()
-    recording = Recording(
-        source.path / TRANSCRIPT, bench_setup(run_config(source)), source.record.instrument, saved
-    )
+    config = run_config(source)
+    other, notices = _other_spec(source, config, spec)
+    job_setup(config, other)
+    log.info("Replaying the transcript of %s", source.path)
+    recording = Recording(source.path / TRANSCRIPT, bench_setup(config), record.instrument, saved)
+    refuse_changes(source, config)
+
     with claim(out) as folder:
-        if source.has("files"):
-            shutil.copytree(source.path / "files", folder.path / "files")
-        shutil.copyfile(source.path / TRANSCRIPT, folder.path / TRANSCRIPT)
-        folder.record.round = source.record.round
-        folder.record.replay_of = source.record.replay_of or source.record.started
-        folder.record.stages = {
-            name: StageRecord(accepted=stage.accepted)
-            for name, stage in source.record.stages.items()
-        }
-        config = store_config(run_config(source), folder)
-        session = Acquisition(
-            measurement_setup(config),
-            folder,
-            recording,
-            _Listener(operator or Operator()),
-            progress,
-            saved,
-        )
-        result = carry_out(
-            session,
-            config,
-            source.record.command,
-            lambda *_: bool(source.saved_sweeps("after")),
-            _recorded_design(source),
-        )
-        result = replace(result, warnings=(*result.warnings, *_differences(source, result)))
-        is_run = source.record.command == "run"
-        return conclude(session, result, source.record.command, report=report and is_run)
+        config = _start_from(source, folder, config, other)
+        setup, job = measurement_setup(config), job_setup(config, other)
+        listener = _Listener(operator or Operator())
+        taking = Acquisition(setup, folder, recording, listener, progress, recorded=saved)
+        result = judge_measurement(folder, job, measure_stage(taking, "before"))
+        if record.command == "run" and job is not None and result.state == "measured":
+            result, _ = design_networks(taking, job, result, built=is_built(source))
+            if source.saved_sweeps("after"):
+                result = judge_build(folder, result, job, measure_stage(taking, "after"))
+        notices += _differences(source, result)
+        result = replace(result, warnings=(*result.warnings, *notices))
+        return conclude(taking, job, result, report=report and record.command == "run")
 
 
-def _differences(source: RunFolder, result: RunResult) -> list[str]:
-    ports = result.before.network.nports
-    replayed = {
-        device_file("before", ports): result.before.network,
-        f"{DESIGN}/predicted.s{ports}p": result.design.predicted_network if result.design else None,
-        device_file("after", ports): result.after.network if result.after else None,
-    }
-    return [
-        f"the replayed {name} differs from the one in {source.path}"
-        for name, network in replayed.items()
-        if network is not None and source.has(name) and not source.holds(name, network)
-    ]
+def _other_spec(
+    source: RunFolder, config: Config, given: Spec | PathLike | None
+) -> tuple[Spec | None, list[Notice]]:
+    """Return the spec that stands in for the config's, filled in from that, and warnings."""
+    if given is None:
+        return replay_spec(source), []
+    if source.record.command != "run" or (own := job_setup(config)) is None:
+        raise InputError(
+            f"{source.path} holds a measurement and no run; judge its "
+            f"{device_file('before', config.dut.ports)} with `scm-lab verify --spec`"
+        )
+    notices = []
+    if not isinstance(given, Spec):
+        job = replace(load_job(given), ports=config.dut.ports)
+        tables = (job.design, job.board)
+        if (job.design.model_fields_set or job.board) and tables != (config.design, config.board):
+            text = f"[design] and [board] of {given} are not used: a replay has the run's own"
+            notices.append(Notice("tables-unused", text))
+        given = job.spec
+    return given.adding(
+        bands=() if given.bands else own.spec.bands,
+        kind=given.kind or own.spec.kind,
+        balanced=given.balanced or own.spec.balanced,
+        z0=given.z0 or own.spec.z0,
+    ), notices
+
+
+def _start_from(source: RunFolder, folder: RunFolder, config: Config, spec: Spec | None) -> Config:
+    """Give a new folder all of a run that is not measured: files, design, decisions, verdicts."""
+    earlier = [f"{SUPERSEDED}/{file.name}" for file in replaced_verdicts(source)]
+    copy_into(folder, source, COPIES, TRANSCRIPT, DESIGN, *earlier)
+    config = store_config(config, folder)
+    old, record = source.record, folder.record
+    record.command, record.round = old.command, old.round
+    record.replay_of = old.replay_of or old.started
+    record.replay_spec = None if spec is None else spec.to_json()
+    record.unit = measurement_setup(config).dut.unit
+    record.design_inputs, record.design_digest = old.design_inputs, old.design_digest
+    record.stages = {name: StageRecord(accepted=each.accepted) for name, each in old.stages.items()}
+    if source.has(RESULT):
+        folder.shelve(RESULT, source.inside(RESULT).read_bytes())
+    return config
+
+
+def _differences(source: RunFolder, result: RunResult) -> Iterator[Notice]:
+    for stage, assembly in (("before", result.before), ("after", result.after)):
+        name = device_file(stage, result.before.network.nports)
+        if assembly is not None and source.has(name) and not source.holds(name, assembly.network):
+            text = f"the replayed {name} differs from the one in {source.path}"
+            yield Notice("replay-differs", text)

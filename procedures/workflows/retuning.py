@@ -1,31 +1,24 @@
 """Correcting a design from the measurement of what was built: in a run, or on plain files."""
 
 import logging
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import skrf
-
 from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network
-from scm_lab.procedures.config.resolve import run_config
 from scm_lab.procedures.runs.folder import (
-    CONFIG,
-    COPIES,
     DESIGN,
     RECORD,
     RETUNE,
-    TRANSCRIPT,
     RunFolder,
     claim,
-    device_file,
     refuse_part_of_a_run,
 )
+from scm_lab.procedures.runs.rounds import check_next_round, start_next_round, what_was_built
 from scm_lab.storage import PathLike, refuse_overwrite
-from scm_lab.synthesis import Design, Retune, read_design, retune
+from scm_lab.synthesis import Retune, read_design, retune
 from scm_lab.synthesis.export.folder import design_files
 from scm_lab.synthesis.retuning.folder import check_retune_folder, save_retune
 
@@ -56,14 +49,14 @@ def retune_run(
     """
     *earlier, last = run if isinstance(run, list | tuple) and run else [run]
     if out is not None:
-        _check_next_round(Path(out))
+        check_next_round(out)
     with _opened(last) as folder:
-        builds = [_build_of(each) for each in (*map(RunFolder, earlier), folder)]
+        builds = [what_was_built(each) for each in (*map(RunFolder, earlier), folder)]
         result = retune(*zip(*builds, strict=True), learn_board=learn_board)
         if not result.usable:
             return result
         if out is not None:
-            _start_next_round(folder, result, out)
+            start_next_round(folder, result, out)
         try:
             save_retune(result, folder.inside(RETUNE))
         except (InputError, OSError) as error:
@@ -117,43 +110,3 @@ def _opened(run: PathLike) -> Iterator[RunFolder]:
             _log.info("%s cannot be locked (%s), and is only read", run, error)
             folder = RunFolder(run)
         yield folder
-
-
-def _build_of(folder: RunFolder) -> tuple[Design, skrf.Network, skrf.Network]:
-    """Return a run's design, and the device before and after it was built."""
-    ports = run_config(folder).dut.ports
-    files = [device_file(stage, ports) for stage in ("before", "after")]
-    if folder.record.state == "suspect":
-        raise InputError(
-            f"a connection of {folder.path} looks wrong, and would be taken for wrong parts; "
-            "settle it with `scm-lab run` first"
-        )
-    if folder.record.state != "verified" or not folder.has(files[1]):
-        raise InputError(
-            f"{folder.path} has no measurement of the matched device; finish it with `scm-lab run`"
-        )
-    before, after = (read_network(folder.inside(name)) for name in files)
-    return read_design(folder.inside(DESIGN)), before, after
-
-
-def _check_next_round(out: Path) -> None:
-    if (out / RECORD).exists():
-        raise InputError(f"{out} already holds a run; choose a new folder for the next round")
-    refuse_part_of_a_run(out)
-
-
-def _start_next_round(source: RunFolder, result: Retune, out: PathLike) -> None:
-    _check_next_round(Path(out))
-    with claim(out) as folder:
-        # File by file, since `copytree` would hand on the permissions of a read-only run.
-        kept = [path for name in ("before", COPIES) for path in (source.path / name).rglob("*")]
-        for path in filter(Path.is_file, [*kept, source.path / CONFIG, source.path / TRANSCRIPT]):
-            copy = folder.path / path.relative_to(source.path)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, copy)
-        save_retune(result, folder.path / DESIGN)
-        record = folder.record = source.record.model_copy(deep=True)
-        record.sweeps = {k: v for k, v in record.sweeps.items() if k.startswith("before/")}
-        record.stages.pop("after", None)
-        record.round += 1
-        folder.save("designed")

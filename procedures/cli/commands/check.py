@@ -1,6 +1,8 @@
 """`scm-lab check`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from scm_lab.errors import InputError
 from scm_lab.procedures.cli.bench import ConfigFile
@@ -11,16 +13,32 @@ if TYPE_CHECKING:
     from scm_lab.procedures.workflows.bench_check import BenchCheck
 
 
-def command(config: ConfigFile, as_json: JsonFlag = False, debug: DebugFlag = False) -> None:
-    """Identify the instrument and test the config against it. Nothing is swept or recalled."""
+def command(
+    config: ConfigFile,
+    recall: Annotated[
+        bool,
+        typer.Option(
+            "--recall", help="Also recall each calibration and set the sweep, to try them together."
+        ),
+    ] = False,
+    as_json: JsonFlag = False,
+    debug: DebugFlag = False,
+) -> None:
+    """Identify the instrument and test the config against it. Nothing is swept."""
     with command_output(as_json, debug) as out:
-        from scm_lab.procedures.workflows.bench_check import check
+        from scm_lab.procedures.stages.coverage import COVERAGE_DOUBTFUL
+        from scm_lab.procedures.workflows.bench_check import MEASURE_ONLY, check
 
-        result = check(config)
+        result = check(config, recall=recall)
+        codes = {notice.code for notice in result.notices}
         out.data(result.to_json())
         _show(out, result)
         if result.problems:
             out.fail("\n       ".join(result.problems), InputError.exit_code)
+        elif COVERAGE_DOUBTFUL in codes:
+            out.line("The sweep may lie outside the calibration; see the warning.")
+        elif MEASURE_ONLY in codes:
+            out.line("This config does for `measure`, but `run` would refuse it; see the warning.")
         else:
             out.line("Found nothing that would stop a run.")
 

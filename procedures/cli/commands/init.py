@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, command_output, quoted
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output, quoted
 
 
 def command(
@@ -16,13 +16,15 @@ def command(
     list_examples: Annotated[
         bool, typer.Option("--list", help="List the examples and write nothing.")
     ] = False,
+    as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
     """Write a commented config to edit. An existing file is never replaced."""
-    with command_output(False, debug) as out:
+    with command_output(as_json, debug) as out:
         from scm_lab.procedures.config import EXAMPLES, write_example
 
         if list_examples:
+            out.data({"examples": dict(EXAMPLES)})
             out.table(["Example", "Shows"], EXAMPLES.items())
             return
         if file in EXAMPLES:
@@ -31,6 +33,7 @@ def command(
             )
         name = example.strip().lower().removesuffix(".toml")
         path = write_example(file, name)
+        out.data({"file": path, "example": name})
         out.line(f"Wrote {path}: {EXAMPLES[name]}.")
         out.line(
             f"Edit it, test it with `scm-lab check {quoted(path)}`, then measure and match with"

@@ -13,6 +13,10 @@ from scm_lab.procedures.cli.show.run import show_run
 def command(
     run: RunArgument,
     folder: Annotated[Path, typer.Option("--out", metavar="DIR", help="A new run folder.")],
+    spec: Annotated[
+        Path | None,
+        typer.Option("--spec", metavar="FILE", help="Judge by this spec in place of the run's."),
+    ] = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -21,4 +25,7 @@ def command(
         from scm_lab.procedures.cli.terminal import TerminalOperator
         from scm_lab.procedures.workflows.playback import replay
 
-        show_run(out, replay(run, folder, operator=TerminalOperator(unattended=True)))
+        result = replay(run, folder, operator=TerminalOperator(unattended=True), spec=spec)
+        out.line()
+        out.line(f"Replayed from {run}; nothing was measured.")
+        show_run(out, result)

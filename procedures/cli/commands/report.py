@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Make a run's HTML report again, from its folder alone."""
     with command_output(as_json, debug) as out:
-        from scm_lab.procedures.report.from_run import write_run_report
+        from scm_lab.procedures.workflows.reporting import write_run_report
 
         written = write_run_report(run, file)
         out.data({"report": written})

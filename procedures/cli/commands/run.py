@@ -1,6 +1,12 @@
 """`scm-lab run`."""
 
-from scm_lab.procedures.cli.bench import ConfigFile, FolderOption, YesFlag, at_the_bench
+from scm_lab.procedures.cli.bench import (
+    ConfigFile,
+    FolderOption,
+    OperatorOption,
+    YesFlag,
+    at_the_bench,
+)
 from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, command_output
 
 
@@ -8,6 +14,7 @@ def command(
     config: ConfigFile,
     folder: FolderOption,
     yes: YesFlag = False,
+    operator: OperatorOption = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
@@ -18,4 +25,4 @@ def command(
     with command_output(as_json, debug) as out:
         from scm_lab.procedures.workflows.full_run import run
 
-        at_the_bench(out, run, config, folder, yes)
+        at_the_bench(out, run, config, folder, yes, operator)

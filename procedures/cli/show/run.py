@@ -19,8 +19,11 @@ def show_run(out: Output, result: "RunResult") -> None:
     device = result.before.network
     file = result.folder / device_file("before", device.nports)
     out.data({**result.to_json(), "folder": result.folder, "file": file, "report": result.report})
+    out.data({"sweeps_taken": result.sweeps_taken, "history": result.history})
+    out.warn(result.warnings)
     out.line()
-    out.line(f"Measured{simulated_label(result.simulated)}: {file}, {describe_sweep(device.f)}")
+    measured = "Measured" if result.sweeps_taken else "Measured earlier"
+    out.line(f"{measured}{simulated_label(result.simulated)}: {file}, {describe_sweep(device.f)}")
     if result.before.spread:
         out.line(f"Repeated reflections agree within {result.before.spread:.2g}.")
     if result.uncertainty is not None and result.uncertainty.worst_db < 0:
@@ -33,11 +36,28 @@ def show_run(out: Output, result: "RunResult") -> None:
     if result.verification is not None and result.state == "verified":
         out.line()
         show_verification(out, result.verification)
+    for sentence in result.history:
+        out.line(sentence)
     if result.report is not None:
         out.line(f"Report: {result.report}")
-    if result.state == "designed":
-        out.line(f"Build the networks in {result.folder / 'design'}, then run this command again.")
-    if result.state == "verified" and not result.passed:
-        out.line(f"`scm-lab retune {quoted(result.folder)}` proposes corrected values.")
+    if step := _next_step(result):
+        out.line(step)
     if result.passed is False:
         out.fail(result.reason)
+
+
+def _next_step(result: "RunResult") -> str | None:
+    from scm_lab.procedures.runs.folder import DESIGN, RunFolder
+    from scm_lab.procedures.runs.rounds import why_not_retune
+
+    if result.state == "measured":
+        return "No limits were judged; `scm-lab verify` does that for the file."
+    if result.state == "designed" and result.passed is None:
+        return f"Build the networks in {result.folder / DESIGN}, then run this command again."
+    failed = result.state == "verified" and result.passed is False
+    if failed and why_not_retune(RunFolder(result.folder)) is None:
+        return (
+            f"`scm-lab retune {quoted(result.folder)} --learn-board` finds what the board and the "
+            "parts did, and proposes a corrected design."
+        )
+    return None

@@ -10,6 +10,8 @@ from subprocess import PIPE
 import pytest
 from procedure_benches import MATCH, PAPER_PLAN, edit, lab, write_config
 
+from scm_lab.procedures import check
+
 
 @pytest.mark.parametrize(
     ("old", "new", "code", "message"),
@@ -132,3 +134,38 @@ def test_a_folder_that_is_no_run_is_named(cli, tmp_path, command):
     result = cli(command, tmp_path)
     assert result.exit_code == 2 and "is not a run folder" in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_check_tells_that_a_config_without_match_does_for_measure_only(cli, tmp_path):
+    result = cli("check", write_config(tmp_path))
+    assert result.exit_code == 0 and "needs a [match] table" in result.stderr
+    assert "nothing that would stop a run" not in result.stdout
+    assert "nothing that would" in cli("check", write_config(tmp_path, tables=MATCH)).stdout
+
+
+@pytest.mark.parametrize("model", ["pna", "ena", "znb"])
+def test_check_finds_a_sweep_outside_the_calibration(cli, tmp_path, model):
+    with lab(model) as vna:
+        for tables in (MATCH, PAPER_PLAN + MATCH):
+            config = write_config(tmp_path, address=vna.address, tables=tables)
+            assert "nothing that would stop a run" in cli("check", config).stdout
+            edit(config, '"1.4 GHz"', '"1.8 GHz"')
+            assert "nothing that would stop a run" not in cli("check", config).stdout
+        tried = check(config, recall=True)
+    assert not tried and '"PROBES_90"' in tried.problems[-1]
+
+
+def test_retune_is_suggested_only_where_it_would_not_refuse(cli, tmp_path):
+    tables = MATCH + '[verify]\nlimit = "-90 dB"\n'
+    built = cli(
+        "run", write_config(tmp_path, ports=1, tables=tables), "--out", tmp_path / "a", "--yes"
+    )
+    assert built.exit_code == 1 and "scm-lab retune" in built.stdout
+    with lab() as vna:
+        vna.bench.connect((1,))
+        config = write_config(tmp_path, address=vna.address, ports=1, tables=tables)
+        for _ in range(2):
+            bare = cli("run", config, "--out", tmp_path / "b", "--yes", "--operator", "A. <Tester>")
+    assert bare.exit_code == 1 and "scm-lab retune" not in bare.stdout
+    assert "without its networks" in cli("retune", tmp_path / "b").stderr
+    assert "A. &lt;Tester&gt;" in (tmp_path / "b/report.html").read_text(encoding="utf-8")

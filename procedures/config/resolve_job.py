@@ -1,0 +1,93 @@
+"""From a config to what the device must do, and how its networks are designed."""
+
+from typing import Any
+
+import numpy as np
+
+from scm_lab.core.networks import make_network
+from scm_lab.errors import InputError
+from scm_lab.procedures.config.model import Config
+from scm_lab.procedures.config.spec_tables import make_spec
+from scm_lab.procedures.runs.folder import RunFolder
+from scm_lab.procedures.stages.setup import JobSetup
+from scm_lab.specs import Spec
+from scm_lab.storage import jsonable
+
+NO_FREQUENCY = 'a run needs a [match] table, such as at = "5 GHz", or bands in [spec]'
+
+_IDEAL_BALUN = np.array([[0, 1, -1], [1, 0, 0], [-1, 0, 0]]) / 2**0.5
+
+
+def spec_of(config: Config) -> Spec:
+    """Return all that a config asks of the device: `[dut]`, `[spec]`, `[verify]` and `match.at`."""
+    if (job := job_setup(config)) is None:
+        raise config.error((), NO_FREQUENCY)
+    return job.spec
+
+
+def job_setup(config: Config, other: Spec | None = None) -> JobSetup | None:
+    """Return a config's job, or None if it names no frequency. `other` replaces its spec."""
+    ports, match = config.dut.ports, config.match
+    try:
+        stated = make_spec(config.dut, config.spec, config.resolve)
+    except InputError as error:
+        raise config.error(("dut", "z0"), str(error)) from None
+    spec = other or config.verify.added_to(stated, ports, match.at_hz if match else None)
+    bands = [*spec.bands, *(band for item in spec.requirements + spec.goals for band in item.bands)]
+    if not bands:
+        return None
+    _require_fit(config, spec)
+    options = config.design_options() | {"algorithm": match.algorithm if match else "g"}
+    inputs = {
+        "match": dict(match or {}),
+        "design": config.design.options(),
+        "board": config.board.table() if config.board else None,
+    }
+    at_hz = match.at_hz if match else float(np.min(bands) + np.max(bands)) / 2
+    options |= _aim(config, stated) if other is None else {"spec": other}
+    return JobSetup(spec, at_hz, options, jsonable(inputs))
+
+
+def replay_spec(folder: RunFolder) -> Spec | None:
+    """Return the spec that a replay was given, which stands in for that of its config."""
+    stored = folder.record.replay_spec
+    return None if stored is None else Spec.from_json(stored)
+
+
+def problem_for_a_run(config: Config, job: JobSetup | None) -> InputError | None:
+    """Return why a config that `measure` takes does not do for `run`."""
+    if job is None:
+        return config.error((), NO_FREQUENCY)
+    if any(
+        item.quantity.family == "noise_figure" for item in job.spec.requirements + job.spec.goals
+    ):
+        return config.error(
+            ("spec",),
+            "a VNA's sweeps hold no noise figure; remove it, or give this file to "
+            "`scm-lab design --spec` with the maker's noise data",
+        )
+    return None
+
+
+def _aim(config: Config, stated: Spec) -> dict[str, Any]:
+    """Return the spec as keywords of `design`, which seeks the widest band if it is given none."""
+    verify = config.verify
+    has_limits = verify.band_hz or verify.port_limits or verify.transmission
+    if stated.is_default and not stated.bands and not has_limits:
+        return {"spec": None if stated == Spec() else stated, "limit_db": verify.limit_db}
+    at_hz = config.match.at_hz if config.match and verify.band_hz else None
+    return {"spec": verify.added_to(stated, config.dut.ports, at_hz)}
+
+
+def _require_fit(config: Config, spec: Spec) -> None:
+    """Refuse a spec that names what the device cannot have, before anything is measured."""
+    ports, sweep = config.dut.ports, config.sweep
+    axis = np.unique([sweep.start_hz, sweep.stop_hz])
+    # Any three-port may turn out to be a balun.
+    s = _IDEAL_BALUN if ports == len(_IDEAL_BALUN) else np.zeros((ports, ports))
+    stand_in = make_network(axis, np.array([s] * len(axis)), name="the sweep")
+    try:
+        bound = spec.bind(stand_in)
+        bound.references(stand_in, bound.frequencies(stand_in, points=2))
+    except InputError as error:
+        raise config.error(("spec",), str(error)) from None

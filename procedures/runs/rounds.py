@@ -1,0 +1,103 @@
+"""From a run whose device missed its spec to the folder in which the rebuilt one is measured."""
+
+from pathlib import Path
+
+import numpy as np
+import skrf
+
+from scm_lab.core.networks import sample_at
+from scm_lab.errors import InputError, Notice
+from scm_lab.procedures.runs.folder import (
+    CONFIG,
+    COPIES,
+    DESIGN,
+    RECORD,
+    TRANSCRIPT,
+    RunFolder,
+    claim,
+    device_file,
+    refuse_part_of_a_run,
+)
+from scm_lab.procedures.runs.verdict import design_digest, gather_evidence, standing_verdict
+from scm_lab.storage import PathLike, write_atomic
+from scm_lab.synthesis import Design, Retune, read_design
+from scm_lab.synthesis.retuning.folder import save_retune
+from scm_lab.synthesis.retuning.retune import refusal
+
+# A change in S that any bench resolves, and the share of it that counts as hardly any.
+_VISIBLE, _SHARE = 0.05, 0.1
+
+
+def unbuilt(made: Design, before: skrf.Network, after: skrf.Network) -> list[Notice]:
+    """Warn if the second measurement shows hardly any of the change that the design makes."""
+    bare, built = (sample_at(network, made.frequency_hz).s for network in (before, after))
+    expected = np.abs(made.predicted - bare).max()
+    if expected < _VISIBLE or np.abs(built - bare).max() > _SHARE * expected:
+        return []
+    text = (
+        "after/ looks like the device without its networks; once they are built and connected, "
+        "move after/ out of the folder and run again"
+    )
+    return [Notice("not-built", text)]
+
+
+def what_was_built(folder: RunFolder) -> tuple[Design, skrf.Network, skrf.Network]:
+    """Return a verified run's design and its device before and after, if they suit `retune`."""
+    ports, verdict = folder.record.fixed.get("number of ports", 0), standing_verdict(folder)
+    names = [device_file(stage, ports) for stage in ("before", "after")]
+    if folder.record.state == "suspect":
+        raise InputError(
+            f"a connection of {folder.path} looks wrong, and would be taken for wrong parts; "
+            "settle it with `scm-lab run` first"
+        )
+    if folder.record.state != "verified" or not all(map(folder.has, names)):
+        raise InputError(
+            f"{folder.path} has no measurement of the matched device; finish it with `scm-lab run`"
+        )
+    if verdict is not None and (then := verdict.evidence) is not None:
+        now = gather_evidence(folder, then.unit, None).model_copy(update={"spec": then.spec})
+        if changes := now.changes_from(then):
+            raise InputError(
+                f"{folder.path} changed after it was judged: {'; '.join(changes)}; put that back, "
+                "or finish it with `scm-lab run`"
+            )
+    made, (before, after) = read_design(folder.inside(DESIGN)), map(folder.read, names)
+    for why in unbuilt(made, before, after):
+        raise InputError(f"{folder.path}: {why}")
+    return made, before, after
+
+
+def why_not_retune(folder: RunFolder) -> str | None:
+    """Return why `retune` would refuse a run, or None."""
+    try:
+        return refusal(*what_was_built(folder))
+    except InputError as error:
+        return str(error)
+
+
+def check_next_round(out: PathLike) -> None:
+    """Refuse a folder in which no further round can start."""
+    if (Path(out) / RECORD).exists():
+        raise InputError(f"{out} already holds a run; choose a new folder for the next round")
+    refuse_part_of_a_run(out)
+
+
+def start_next_round(source: RunFolder, correction: Retune, out: PathLike) -> None:
+    """Start a run folder with the bare device's sweeps of `source`, which is only read."""
+    check_next_round(out)
+    with claim(out) as folder:
+        copy_into(folder, source, "before", COPIES, CONFIG, TRANSCRIPT)
+        save_retune(correction, folder.path / DESIGN)
+        record = folder.record = source.record.model_copy(deep=True)
+        record.sweeps = source.saved_sweeps("before")
+        record.stages.pop("after", None)
+        record.round, record.design_digest = record.round + 1, design_digest(folder)
+        folder.save("designed")
+
+
+def copy_into(folder: RunFolder, source: RunFolder, *names: str) -> None:
+    """Copy files and folders of another run. The copies can be written, even if it cannot."""
+    for name in filter(source.has, names):
+        path = source.inside(name)
+        for file in filter(Path.is_file, [path, *path.rglob("*")]):
+            write_atomic(folder.path / file.relative_to(source.path), file.read_bytes())

@@ -1,0 +1,168 @@
+"""result.json: a verdict, the evidence that it is about, and the verdicts that it replaced."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from scm_lab.errors import InputError, Notice, stored_notices
+from scm_lab.files import read_text
+from scm_lab.procedures.runs.folder import DESIGN, RESULT, SUPERSEDED, RunFolder
+from scm_lab.procedures.runs.record import FORMAT_VERSION, Unit
+from scm_lab.specs import Spec
+from scm_lab.storage import check_version, write_json
+from scm_lab.text import listed
+from scm_lab.verification import Verification
+
+
+class Evidence(BaseModel, frozen=True):
+    """What a verdict is about: a unit, a digest of each sweep and of the design, and a spec."""
+
+    unit: Unit
+    sweeps: dict[str, str]
+    design: str | None
+    spec: dict[str, Any] | None
+
+    def changes_from(self, older: "Evidence") -> list[str]:
+        """Return in words what differs from earlier evidence."""
+        changes = []
+        if self.unit != older.unit:
+            changes.append(f"the device was {older.unit}, and is {self.unit}")
+        names = dict.fromkeys([*older.sweeps, *self.sweeps])
+        if other := [name for name in names if self.sweeps.get(name) != older.sweeps.get(name)]:
+            changes.append(f"other sweeps ({listed(other, 3)})")
+        if self.design != older.design:
+            changes.append("another design")
+        return changes + _changed_limits(_spec(self.spec), _spec(older.spec))
+
+
+def gather_evidence(folder: RunFolder, unit: Unit, spec: Spec | None) -> Evidence:
+    """Return what a run folder holds at this moment."""
+    return Evidence(
+        unit=unit,
+        sweeps={name: folder.digest(name) for name in sorted(folder.saved_sweeps())},
+        design=design_digest(folder),
+        spec=None if spec is None else spec.to_json(),
+    )
+
+
+def design_digest(folder: RunFolder, home: str = DESIGN) -> str | None:
+    """Return a digest of the design and its prediction, if there is one."""
+    files = [*folder.inside(home).glob("design.json"), *folder.inside(home).glob("predicted.*")]
+    return "".join(folder.digest(f"{home}/{file.name}")[:32] for file in sorted(files)) or None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A stored result. One of format version 1 has no `evidence`."""
+
+    state: str
+    passed: bool | None
+    reason: str | None
+    frequency_hz: float | None
+    evidence: Evidence | None
+    verification: Verification | None
+    has_design: bool
+    findings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
+
+    @property
+    def is_a_pass(self) -> bool:
+        """Whether it says that a built device meets its spec."""
+        return self.state == "verified" and bool(self.passed or self.verification)
+
+    def changes_from(self, older: "Verdict") -> list[str]:
+        """Return in words what differs from the evidence of an earlier verdict."""
+        if self.evidence and older.evidence:
+            return self.evidence.changes_from(older.evidence)
+        if self.verification is None or older.verification is None:
+            return []
+        return _changed_limits(self.verification.spec, older.verification.spec)
+
+
+def read_verdict(folder: RunFolder) -> Verdict:
+    """Return the verdict of a finished run."""
+    if not folder.has(RESULT) or folder.record.state.startswith("measuring"):
+        raise InputError(
+            f"{folder.path} is not finished; continue it with `scm-lab {folder.record.command}`"
+        )
+    if (verdict := _read(folder.path / RESULT)) is None:
+        raise InputError(
+            f"{folder.path / RESULT} is damaged; `scm-lab {folder.record.command}` writes it again"
+        )
+    return verdict
+
+
+def standing_verdict(folder: RunFolder) -> Verdict | None:
+    """Return what result.json says, if it is there and can be read."""
+    return _read(folder.path / RESULT) if folder.has(RESULT) else None
+
+
+def store_verdict(folder: RunFolder, content: dict[str, Any]) -> None:
+    """Write result.json. A different verdict that is there goes to `superseded/`."""
+    old, new = standing_verdict(folder), _parse(content)
+    folder.remove_report()
+    if old is None or (old.state, old.passed) != (new.state, new.passed) or new.changes_from(old):
+        folder.set_aside(RESULT)
+    write_json(folder.path / RESULT, content)
+    folder.save(new.state)
+
+
+def replaced_verdicts(folder: RunFolder) -> list[Path]:
+    """Return the files of the verdicts that were replaced, oldest first."""
+    files = folder.inside(SUPERSEDED).glob(f"[0-9]*_{RESULT}")
+    return sorted(files, key=lambda file: (len(file.name), file.name))
+
+
+def history(folder: RunFolder, verdict: Verdict) -> Iterator[str]:
+    """Yield a sentence for each earlier verdict on a built device, and what changed after it."""
+    stored = [(file, _read(file)) for file in replaced_verdicts(folder)]
+    earlier = [(file, old) for file, old in stored if old is not None and old.state == "verified"]
+    for (file, old), new in zip(earlier, [*(old for _, old in earlier[1:]), verdict], strict=False):
+        changes = new.changes_from(old)
+        if changes or new.passed != old.passed:
+            word = "failed" if old.passed is False else "passed" if old.passed else "had no limits"
+            since = "; ".join(changes) or "the same sweeps were corrected or judged otherwise"
+            yield f"An earlier verdict {word} ({SUPERSEDED}/{file.name}). Since then: {since}."
+
+
+def _read(path: Path) -> Verdict | None:
+    try:
+        content = json.loads(read_text(path))
+        version = content.get("format_version", 1)
+    except (json.JSONDecodeError, RecursionError, AttributeError):
+        return None
+    check_version(version, FORMAT_VERSION, path)
+    try:
+        return _parse(content)
+    except (ValidationError, InputError, KeyError, TypeError):
+        return None
+
+
+def _parse(content: dict[str, Any]) -> Verdict:
+    evidence = content.get("evidence")
+    return Verdict(
+        state=content["state"],
+        passed=content["passed"],
+        reason=content["reason"],
+        frequency_hz=content["frequency_hz"],
+        evidence=Evidence.model_validate(evidence) if evidence else None,
+        verification=Verification.from_json(content) if "transmissions" in content else None,
+        has_design=bool(content["design"]),
+        findings=tuple(finding["message"] for finding in content["findings"]),
+        warnings=stored_notices(content),
+    )
+
+
+def _spec(stored: dict[str, Any] | None) -> Spec | None:
+    return None if stored is None else Spec.from_json(stored)
+
+
+def _changed_limits(new: Spec | None, old: Spec | None) -> list[str]:
+    if new is None or old is None:
+        return [] if new is old else ["the limits were " + ("added" if old is None else "removed")]
+    changes = new.changes_from(old)
+    return [f"the limits changed ({', '.join(changes)})"] if changes else []

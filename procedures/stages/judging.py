@@ -1,0 +1,128 @@
+"""What each stage of a run comes to: the bare device, the design, and the built device."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import skrf
+
+from scm_lab.assembly import Uncertainty, supported_match
+from scm_lab.errors import Notice, without
+from scm_lab.procedures.runs.folder import RunFolder
+from scm_lab.procedures.runs.result import RunResult
+from scm_lab.procedures.runs.rounds import unbuilt
+from scm_lab.procedures.stages.networks import outdated, predicted_misses
+from scm_lab.procedures.stages.nport import Measured
+from scm_lab.procedures.stages.setup import JobSetup
+from scm_lab.storage import jsonable
+from scm_lab.synthesis import Design
+from scm_lab.verification import Verification, verify
+
+log = logging.getLogger(__name__)
+
+
+def judge_measurement(folder: RunFolder, job: JobSetup | None, before: Measured) -> RunResult:
+    """Return whether the bare device was measured well, and how deep a match that supports."""
+    at_hz = None if job is None else job.at_hz
+    result = RunResult(
+        folder.path, "measured", True, at_hz, before.assembly, warnings=before.warnings
+    )
+    if before.findings:
+        return _suspect(result, before)
+    if job is None:
+        return result
+    uncertainty = _supported(folder, "before", job, before)
+    # With no repeated reflection there is nothing to estimate, and nothing to mend.
+    quiet = ["interpolated", *([] if before.assembly.spread else ["uncertainty-unknown"])]
+    warnings = [*result.warnings, *without(uncertainty.warnings, *quiet)]
+    if uncertainty.worst_db > (limit := _deepest_limit_db(job)):
+        text = (
+            f"this measurement supports a match of only {uncertainty.worst_db:.1f} dB, short of "
+            f"the limit of {limit:.3g} dB; check the idle load and the calibrations"
+        )
+        warnings.append(Notice("limit-beyond-reach", text))
+    return replace(result, uncertainty=uncertainty, warnings=tuple(warnings))
+
+
+def judge_design(result: RunResult, job: JobSetup, made: Design) -> RunResult:
+    """Return the run with its design, which has failed already if the prediction misses."""
+    device = result.before.network
+    warnings = (*result.warnings, *made.warnings, *outdated(made, device))
+    result = replace(result, state="designed", passed=None, design=made, warnings=warnings)
+    if not (misses := predicted_misses(made, device, job.spec)):
+        return result
+    reason = (
+        f"the prediction misses the spec, so even a perfect build would fail: {'; '.join(misses)}. "
+        "Relax the spec or allow other parts before you order any"
+    )
+    return replace(result, passed=False, reason=reason)
+
+
+def judge_build(folder: RunFolder, result: RunResult, job: JobSetup, after: Measured) -> RunResult:
+    """Return the run with the verdict on the built device."""
+    assert result.design is not None and result.uncertainty is not None
+    own = _supported(folder, "after", job, after)
+    bare, built = result.before.network, after.assembly.network
+    log.info("Judging the matched device by %s", job.spec)
+    verification = verify_build(
+        job, result.design, bare, built, _reach_db(job, result.uncertainty, own)
+    )
+    doubts = unbuilt(result.design, bare, built)
+    result = replace(
+        result,
+        state="verified",
+        passed=None if verification.verdict == "NO LIMITS" else verification.passed,
+        reason=None,
+        after=after.assembly,
+        verification=verification,
+        warnings=(*result.warnings, *after.warnings, *doubts, *verification.warnings),
+    )
+    return _suspect(result, after) if after.findings else result
+
+
+def verify_build(
+    job: JobSetup,
+    made: Design,
+    before: skrf.Network,
+    after: skrf.Network,
+    reach_db: float | None = None,
+) -> Verification:
+    """Judge the built device by the job's spec."""
+    return verify(
+        before,
+        after,
+        job.at_hz if job.spec.bands else None,
+        spec=job.spec,
+        predicted=made.predicted_network,
+        reach_db=reach_db,
+    )
+
+
+def _supported(folder: RunFolder, stage: str, job: JobSetup, measured: Measured) -> Uncertainty:
+    log.info("Estimating the match that the sweeps of %s/ support", stage)
+    found = supported_match(measured.in_fixture, job.at_hz)
+    folder.record.stages[stage].supported_db = jsonable(found.reflectance_db)
+    return found
+
+
+def _reach_db(job: JobSetup, before: Uncertainty, after: Uncertainty) -> float | None:
+    """Return the deepest reflectance that the verdict may claim, if the repeats tell.
+
+    Scatter in the matched device's own sweeps can fail it. That of the bare device's only takes
+    away margin, since the verdict does not rest on them.
+    """
+    reach = np.fmax(after.worst_db, np.minimum(before.worst_db, _deepest_limit_db(job)))
+    return float(reach) if reach < 0 else None
+
+
+def _deepest_limit_db(job: JobSetup) -> float:
+    limits = (item.level_db for item in job.spec.requirements if item.quantity.is_reflection)
+    return min(limits, default=0.0)
+
+
+def _suspect(result: RunResult, stage: Measured) -> RunResult:
+    reason = (
+        "a connection looks wrong (see the warnings); give the same command without --yes to "
+        "measure it again or to accept it"
+    )
+    return replace(result, state="suspect", passed=False, findings=stage.findings, reason=reason)

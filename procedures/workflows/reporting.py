@@ -1,0 +1,82 @@
+"""A run's report again, from its folder alone."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from scm_lab.errors import InputError, Notice
+from scm_lab.procedures.config.resolve import measurement_setup, run_config, stored_unit
+from scm_lab.procedures.config.resolve_job import job_setup, replay_spec
+from scm_lab.procedures.report.from_run import write_verdict_report
+from scm_lab.procedures.runs.folder import DESIGN, RunFolder, device_file, refuse_part_of_a_run
+from scm_lab.procedures.runs.verdict import Verdict, gather_evidence, read_verdict
+from scm_lab.procedures.stages.judging import verify_build
+from scm_lab.procedures.stages.networks import refuse_changed_design
+from scm_lab.procedures.stages.nport import reassembled
+from scm_lab.procedures.stages.setup import JobSetup, MeasurementSetup
+from scm_lab.storage import PathLike
+from scm_lab.synthesis import read_design
+
+log = logging.getLogger(__name__)
+
+
+def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
+    """Write the report of the verdict that a run recorded, and return its path.
+
+    If the sweeps, the design, the spec or the name have changed since, the report says so, and a
+    PASS is refused.
+
+    Parameters
+    ----------
+    run
+        The run folder.
+    out
+        An `.html` file; by default the run's report.html.
+
+    Examples
+    --------
+    >>> write_run_report("unit-1", "for-the-customer.html")  # doctest: +SKIP
+    """
+    if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out} is no name for a report; end it in .html")
+    folder = RunFolder(run)
+    if out is not None and Path(out).resolve().parent != folder.path.resolve():
+        refuse_part_of_a_run(out)
+    return write_verdict_report(folder, *checked_verdict(folder), out)
+
+
+def checked_verdict(folder: RunFolder) -> tuple[Verdict, MeasurementSetup, JobSetup | None]:
+    """Return a run's verdict and settings, refusing a PASS that its folder does not give afresh."""
+    verdict, config = read_verdict(folder), run_config(folder)
+    setup, job = measurement_setup(config), job_setup(config, replay_spec(folder))
+    log.info("Comparing the verdict with what %s holds", folder.path)
+    if changes := list(_changes(folder, verdict, setup, job)):
+        text = f"{folder.path} changed after it was judged: {'; '.join(changes)}"
+        if verdict.is_a_pass:
+            raise InputError(
+                f"{text}. Put that back, or judge it again with `scm-lab run`, which needs no "
+                "instrument for saved sweeps"
+            )
+        notice = Notice("evidence-changed", f"{text}. This is the verdict as it was recorded")
+        verdict = replace(verdict, warnings=(notice, *verdict.warnings))
+    return verdict, setup, job
+
+
+def _changes(
+    folder: RunFolder, verdict: Verdict, setup: MeasurementSetup, job: JobSetup | None
+) -> Iterator[str]:
+    now = gather_evidence(folder, setup.dut.unit, None if job is None else job.spec)
+    # A verdict of format version 1 holds the name, and the rest shows when it is judged afresh.
+    then = verdict.evidence or now.model_copy(update={"unit": stored_unit(folder)})
+    if (changes := now.changes_from(then)) or not verdict.is_a_pass:
+        yield from changes
+        return
+    refuse_changed_design(folder, job)
+    assert job is not None
+    before, after = (reassembled(setup, folder, stage) for stage in ("before", "after"))
+    for stage, network in (("before", before), ("after", after)):
+        if not folder.holds(name := device_file(stage, setup.dut.ports), network):
+            yield f"its sweeps and config do not give its {name}"
+    if not verify_build(job, read_design(folder.inside(DESIGN)), before, after):
+        yield "its sweeps do not meet its spec"

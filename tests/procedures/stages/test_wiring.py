@@ -1,0 +1,122 @@
+"""Specs, boards, fixtures and incomplete plans, from the config to the result."""
+
+import numpy as np
+import pytest
+import skrf
+from known_networks import lopsided
+from procedure_benches import AXIS, MATCH, ONE_PATH, Hands, device, edit, error_of, write_config
+
+from scm_lab import InputError, read_network, write_network
+from scm_lab.assembly import incremental
+from scm_lab.core.networks import make_network
+from scm_lab.procedures import measure, run, write_example
+from scm_lab.procedures.workflows.configured_bench import open_configured_bench
+
+
+def codes(result):
+    return [notice.code for notice in result.notices]
+
+
+def test_the_design_is_for_the_band_and_the_port_limits_of_verify(tmp_path):
+    config = write_example(tmp_path / "bench.toml")
+    edit(config, "points = 401", "points = 81")
+    edit(config, "[verify]", '[verify]\nband = "4.8:5.2 GHz"\nport_limits = { 1 = "-16 dB" }')
+    edit(config, 'require = ["phase_error <= 3 deg"]', "")
+    edit(config, 'kind = "balun"', 'kind = "other"')
+    edit(config, 'tolerance = "1%"             # how', "tolerance = 0 #")
+    result = run(config, tmp_path / "run", report=False)
+    band = result.after.network["4.8-5.2GHz"].s_db.max(axis=0).diagonal()
+    assert result and (band < [-16, -15, -15]).all()
+
+
+def test_bands_terminations_and_a_board_reach_the_design_and_the_verdict(tmp_path):
+    tables = """z0 = "30-20j"
+[spec]
+bands = ["1.18:1.22 GHz"]
+require = ["return_loss >= 14 dB"]
+[design]
+max_parts = 2
+trials = 5
+[board]
+device_line = "60 ps"
+"""
+    result = run(write_config(tmp_path, ports=1, tables=tables), tmp_path / "run", report=False)
+    z = result.after.network["1.2GHz"].z.item()
+    assert result and abs((z - (30 + 20j)) / (z + 30 - 20j)) < 0.2
+    assert result.design.board[0].device_line.delay_s == pytest.approx(60e-12)
+
+
+@pytest.mark.parametrize(
+    ("ports", "requirement", "message"),
+    [
+        (3, "S44 <= -10 dB", "does not suit the device"),
+        (2, "phase_error <= 3 deg", "needs a balanced pair"),
+        (2, "noise_figure <= 1 dB", "no noise figure"),
+        (2, "S21 <= -30 dB in 2:3 GHz", "outside the sweep"),
+    ],
+)
+def test_a_spec_that_cannot_be_judged_costs_no_sweep(tmp_path, ports, requirement, message):
+    config = write_config(tmp_path, ports=ports, tables=f'{MATCH}[spec]\nrequire = "{requirement}"')
+    with pytest.raises(InputError, match=message):
+        run(config, tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_fixture_is_removed_from_the_n_port_and_stays_in_the_sweeps(tmp_path):
+    launch = make_network(AXIS, 0.2 * lopsided(2, AXIS, 5).s + 0.7 * np.eye(2)[::-1])
+    write_network(launch, tmp_path / "launch.s2p")
+    config = write_config(
+        tmp_path, ports=2, tables='[fixture]\nfile = { 1 = "launch.s2p" }' + MATCH
+    )
+    write_network(seen := skrf.network.cascade(launch, device(2)), tmp_path / "truth.s2p")
+    result = run(config, tmp_path / "run")
+    assert result and error_of(result) < 1e-9
+    assert np.abs(read_network(tmp_path / "run/before/01_ports_1_2.s2p").s - seen.s).max() < 1e-9
+    assert "behind launch at port 1" in result.report.read_text(encoding="utf-8")
+    with open_configured_bench(config) as bench:
+        assert np.abs(bench.sweep((2, 1)).network.s - device(2).flipped().s).max() < 1e-9
+
+
+def test_an_isolated_pair_is_left_out_and_marked(tmp_path):
+    config, hands = write_config(tmp_path, ports=4, tables="isolated = [[4, 1]]"), Hands()
+    truth = device(4)
+    truth.s[:, [0, 3], [3, 0]] = 0
+    write_network(truth, tmp_path / "truth.s4p")
+    result = measure(config, tmp_path / "run", operator=hands)
+    assert error_of(result, truth) < 1e-9 and "not-measured" in codes(result)
+    assert len([step for step in hands.asked if step.ports]) == 5
+    assert measure(config, tmp_path / "run")
+    edit(config, "[[4, 1]]", "[[4, 1], [4, 2], [4, 3]]")
+    with pytest.raises(InputError, match="leaves port 4 in no sweep"):
+        measure(config, tmp_path / "other")
+
+
+@pytest.mark.parametrize(("ports", "steps"), [(2, 2), (3, 3), (4, 6)])
+def test_a_one_way_vna_takes_a_reciprocal_device_in_one_direction(tmp_path, ports, steps):
+    tables, hands = "assume_reciprocal = true\n" + ONE_PATH, Hands()
+    config = write_config(tmp_path, address="sim:nanovna", ports=ports, tables=tables)
+    truth = make_network(AXIS, (device(ports).s + device(ports).s.transpose(0, 2, 1)) / 2)
+    write_network(truth, tmp_path / f"truth.s{ports}p")
+    result = measure(config, tmp_path / "run", operator=hands)
+    assert result and error_of(result, truth) < 1e-5
+    assert len([step for step in hands.asked if step.ports]) == steps
+    assert ("not-measured" in codes(result)) == (ports > 2)
+
+
+def test_measure_passes_on_what_the_repeats_say_of_the_idle_load(tmp_path):
+    config = write_config(tmp_path, load="ideal", tables=MATCH)
+    edit(config, "0.316227766@40", "0.08@40")
+    (notice,) = (n for n in measure(config, tmp_path / "run").notices if n.code == "load-suspected")
+    assert "near 0.08@40" in notice
+
+
+def test_the_check_after_a_sweep_looks_at_a_few_others_only(tmp_path, monkeypatch):
+    sizes, check = [], incremental.check_sweeps
+
+    def counted(pairs, **options):
+        sizes.append(len(pairs))
+        return check(pairs, **options)
+
+    monkeypatch.setattr(incremental, "check_sweeps", counted)
+    assert measure(write_config(tmp_path, ports=6, tables=""), tmp_path / "run")
+    assert len(sizes) == 14 and max(sizes) <= 6
