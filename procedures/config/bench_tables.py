@@ -20,9 +20,7 @@ from scm_lab.procedures.config.board_table import BoardEntry
 from scm_lab.procedures.config.problems import ConfigProblem, suggestion
 from scm_lab.procedures.config.spec_tables import DutSpecKeys
 from scm_lab.procedures.config.table import Table
-
-SIDES = ("north", "east", "south", "west")
-"""The sides of a chip, clockwise."""
+from scm_lab.procedures.plan.probes import SIDES
 
 _STANDARDS = ("short", "open", "load", "thru", "line", "reflect")
 

@@ -30,8 +30,9 @@ from scm_lab.procedures.config.spec_tables import MatchEntry, SpecTable, VerifyE
 from scm_lab.procedures.config.syntax import line_of
 from scm_lab.procedures.config.table import Table
 from scm_lab.procedures.config.values import is_load_file
+from scm_lab.procedures.plan.probes import ALIGNED, RIGHT_ANGLE
+from scm_lab.procedures.plan.wiring import CalibrationPlace, DraftStep, Wiring
 
-ALIGNED, RIGHT_ANGLE = "aligned", "right_angle"
 _STORED_POSITIONS = {"PROBES_ALIGNED": ALIGNED, "PROBES_90": RIGHT_ANGLE}
 
 
@@ -181,6 +182,26 @@ class Config(Table):
             return entry.position or calibration
         stored = PureWindowsPath(entry.recall or "").stem
         return (_STORED_POSITIONS | self.simulation.calibrations).get(stored)
+
+    def wiring(self) -> Wiring:
+        """Return what `make_plan` needs to know of the device and the bench."""
+        dut = self.dut
+        return Wiring(
+            ports=dut.ports,
+            sides=dut.sides,
+            load=dut.load,
+            isolated=dut.isolated,
+            assume_reciprocal=dut.assume_reciprocal,
+            cables=self.instrument.ports,
+            calibrations={
+                name: CalibrationPlace(
+                    self.position(name), bool(self.stated_position(name)), bool(entry.file)
+                )
+                for name, entry in self.calibration.items()
+            },
+            steps=tuple(DraftStep(**dict(step)) for step in self.steps),
+            error=self.error,
+        )
 
     def _named_files(self) -> Iterator[tuple[Key, str]]:
         loads = self.dut.load

@@ -19,6 +19,7 @@ from scm_lab.procedures.config.model import Config
 from scm_lab.procedures.config.reading import load_config, parse_config
 from scm_lab.procedures.plan import make_plan
 from scm_lab.procedures.plan.instructions import probe_words
+from scm_lab.procedures.plan.wiring import Wiring
 from scm_lab.procedures.runs.folder import CONFIG, RECORD, RunFolder
 from scm_lab.procedures.runs.record import Unit
 from scm_lab.procedures.runs.verdict import standing_verdict
@@ -85,7 +86,7 @@ def bench_setup(config: Config) -> BenchSetup:
 
 def measurement_setup(config: Config) -> MeasurementSetup:
     """Return what the stages need to measure a config's device."""
-    dut = config.dut
+    dut, wiring = config.dut, config.wiring()
     return MeasurementSetup(
         dut=DutSetup(
             unit=Unit(name=dut.name, serial=dut.serial),
@@ -98,7 +99,9 @@ def measurement_setup(config: Config) -> MeasurementSetup:
             isolated=dut.isolated,
         ),
         sweep=sweep_settings(config),
-        calibrations={name: _calibration_setup(config, name) for name in config.calibration},
+        calibrations={
+            name: _calibration_setup(config, wiring, name) for name in config.calibration
+        },
         fixture=_fixture(config),
         thresholds=config.checks.thresholds(),
         checked=config.checks.enabled,
@@ -121,7 +124,7 @@ def _fixture(config: Config) -> Callable[[], Fixture]:
     return read
 
 
-def _calibration_setup(config: Config, name: str) -> CalibrationSetup:
+def _calibration_setup(config: Config, wiring: Wiring, name: str) -> CalibrationSetup:
     entry = config.calibration[name]
     return CalibrationSetup(
         recall=entry.recall,
@@ -130,7 +133,7 @@ def _calibration_setup(config: Config, name: str) -> CalibrationSetup:
         path=config.resolve(entry.file) if entry.file else None,
         method=entry.method,
         switch_terms=entry.switch_terms,
-        probes=probe_words(config, name),
+        probes=probe_words(wiring, name),
         kit=partial(config.kit, name),
         kit_as_written=entry.kit,
     )

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.config.bench_tables import SIDES, StepEntry
-from scm_lab.procedures.config.model import ALIGNED, RIGHT_ANGLE
 from scm_lab.procedures.plan.order import Connection
-from scm_lab.procedures.plan.probes import DIRECTIONS, Landing, landing
+from scm_lab.procedures.plan.probes import ALIGNED, DIRECTIONS, RIGHT_ANGLE, SIDES, Landing, landing
+from scm_lab.procedures.plan.wiring import DraftStep, Wiring
 from scm_lab.text import listed
 
 _POSITIONS = {ALIGNED: "aligned", RIGHT_ANGLE: "at 90°"}
@@ -14,48 +12,48 @@ _TURNS = {1: "90° clockwise", 2: "180°", 3: "90° anticlockwise"}
 _MOST_IDLE_PORTS_NAMED = 3
 
 
-def instruction(config: Config, step: StepEntry, previous: StepEntry | None) -> str:
+def instruction(wiring: Wiring, step: DraftStep, previous: DraftStep | None) -> str:
     """Return what to do, and always the whole connection, since a run may continue here."""
     if step.switch:
         sentences = [f"Switch path {step.switch} puts {_connection(step.ports)}."]
         if previous is None:
             sentences.insert(0, "Connect every device port to the switch.")
-    elif way := landing(config.dut.sides, step.ports):
-        before = landing(config.dut.sides, previous.ports) if previous else None
+    elif way := landing(wiring.sides, step.ports):
+        before = landing(wiring.sides, previous.ports) if previous else None
         sentences = [*_probe_moves(way, before), f"Land {_connection(step.ports)}."]
-    elif _uses_both_probe_positions(config):
-        position = config.position(step.calibration)
-        changed = previous is None or config.position(previous.calibration) != position
+    elif _uses_both_probe_positions(wiring):
+        position = wiring.position(step.calibration)
+        changed = previous is None or wiring.position(previous.calibration) != position
         words = _POSITIONS.get(position, f'in position "{position}"')
-        if step.calibration and not config.stated_position(step.calibration):
+        if step.calibration and not wiring.stated_position(step.calibration):
             words = f'as for calibration "{step.calibration}"'
             changed = previous is None or previous.calibration != step.calibration
         sentences = [f"{'Set' if changed else 'Keep'} the probes {words}."]
         sentences.append(f"Land {_connection(step.ports)}.")
     else:
         sentences = [
-            _set_up(config, step, previous),
+            _set_up(wiring, step, previous),
             _cable_moves(step.ports, previous.ports if previous else ()),
         ]
     if not step.switch:
-        sentences.append(_idle_ports(config, step.ports))
+        sentences.append(_idle_ports(wiring, step.ports))
     return " ".join(filter(None, [*sentences, step.note]))
 
 
-def probe_words(config: Config, calibration: str | None) -> str | None:
+def probe_words(wiring: Wiring, calibration: str | None) -> str | None:
     """Return `aligned` or `at 90°` for a calibration, if the probes of this bench move."""
-    if calibration is None or not _uses_both_probe_positions(config):
+    if calibration is None or not _uses_both_probe_positions(wiring):
         return None
-    return _POSITIONS.get(config.stated_position(calibration) or "")
+    return _POSITIONS.get(wiring.stated_position(calibration) or "")
 
 
-def _uses_both_probe_positions(config: Config) -> bool:
-    return RIGHT_ANGLE in map(config.position, config.calibration)
+def _uses_both_probe_positions(wiring: Wiring) -> bool:
+    return RIGHT_ANGLE in map(wiring.position, wiring.calibrations)
 
 
-def _set_up(config: Config, step: StepEntry, previous: StepEntry | None) -> str:
+def _set_up(wiring: Wiring, step: DraftStep, previous: DraftStep | None) -> str:
     """Say when the calibration changes, since it holds only for the set-up it was made in."""
-    if len(config.calibration) < 2 or (previous and previous.calibration == step.calibration):
+    if len(wiring.calibrations) < 2 or (previous and previous.calibration == step.calibration):
         return ""
     return f'Set the cables or probes up as for calibration "{step.calibration}".'
 
@@ -96,14 +94,14 @@ def _probe_moves(way: Landing, before: Landing | None) -> list[str]:
     return [probes, f"Leave the chip with {facing}."]
 
 
-def _idle_ports(config: Config, ports: Connection) -> str:
-    count, load = config.dut.ports - len(ports), config.dut.load
+def _idle_ports(wiring: Wiring, ports: Connection) -> str:
+    count, load = wiring.ports - len(ports), wiring.load
     if count == 0:
         return ""
     if count > _MOST_IDLE_PORTS_NAMED:
         which = "every other device port"
     else:
-        idle = [port for port in range(1, config.dut.ports + 1) if port not in ports]
+        idle = [port for port in range(1, wiring.ports + 1) if port not in ports]
         which = f"device port{'s' * (count > 1)} {listed(idle)}"
         if isinstance(load, dict) and len({load[port] for port in idle}) == 1:
             load = load[idle[0]]

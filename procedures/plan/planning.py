@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, islice
+from typing import TYPE_CHECKING
 
 from scm_lab.errors import Notice
-from scm_lab.procedures.config import Config
-from scm_lab.procedures.config.bench_tables import StepEntry
-from scm_lab.procedures.config.model import RIGHT_ANGLE
 from scm_lab.procedures.plan.instructions import instruction
 from scm_lab.procedures.plan.order import (
     Connection,
@@ -15,12 +13,16 @@ from scm_lab.procedures.plan.order import (
     two_way_pairs,
     with_every_port_driven,
 )
-from scm_lab.procedures.plan.probes import landing, probed_pairs
+from scm_lab.procedures.plan.probes import RIGHT_ANGLE, landing, probed_pairs
 from scm_lab.procedures.plan.steps import MAX_STEPS, Plan, Step
 from scm_lab.procedures.plan.validation import fitting_calibration, written_steps
+from scm_lab.procedures.plan.wiring import DraftStep, Wiring
+
+if TYPE_CHECKING:
+    from scm_lab.procedures.config import Config
 
 
-def make_plan(config: Config, *, one_way: bool = False, vna_ports: int = 2) -> Plan:
+def make_plan(config: "Config", *, one_way: bool = False, vna_ports: int = 2) -> Plan:
     """Return the config's steps once they are checked, or plan them if it has none.
 
     Parameters
@@ -43,19 +45,18 @@ def make_plan(config: Config, *, one_way: bool = False, vna_ports: int = 2) -> P
     >>> make_plan(parse_config(example_text("balun"))).describe()[0]
     '1. ports 2,3, calibration aligned'
     """
-    cables = _cables(config, one_way, vna_ports)
-    if config.steps:
-        entries = written_steps(config, one_way, cables)
+    wiring = config.wiring()
+    cables = _cables(wiring, one_way, vna_ports)
+    if wiring.steps:
+        entries = written_steps(wiring, one_way, cables)
     else:
         entries = [
-            StepEntry.model_construct(
-                ports=ports, calibration=fitting_calibration(config, ports, None)
-            )
-            for ports in _planned_connections(config, one_way, cables)
+            DraftStep(ports=ports, calibration=fitting_calibration(wiring, ports, None))
+            for ports in _planned_connections(wiring, one_way, cables)
         ]
     swept = {port for entry in entries for port in entry.ports}
-    if lone := set(range(1, config.dut.ports + 1)) - swept:
-        raise config.error(
+    if lone := set(range(1, wiring.ports + 1)) - swept:
+        raise wiring.error(
             ("dut", "isolated"),
             f"leaves port {min(lone)} in no sweep; take one of its pairs off the list",
         )
@@ -64,33 +65,33 @@ def make_plan(config: Config, *, one_way: bool = False, vna_ports: int = 2) -> P
             number,
             entry.ports,
             entry.calibration,
-            config.position(entry.calibration),
+            wiring.position(entry.calibration),
             entry.switch,
-            instruction(config, entry, previous),
-            instruction(config, entry, None),
+            instruction(wiring, entry, previous),
+            instruction(wiring, entry, None),
         )
         for number, (previous, entry) in enumerate(zip([None, *entries], entries, strict=False), 1)
     ]
-    return Plan(tuple(steps), tuple(_warnings(config, steps)))
+    return Plan(tuple(steps), tuple(_warnings(wiring, steps)))
 
 
-def _cables(config: Config, one_way: bool, vna_ports: int) -> int:
-    asked = config.instrument.ports
+def _cables(wiring: Wiring, one_way: bool, vna_ports: int) -> int:
+    asked = wiring.cables
     if asked and asked > vna_ports:
-        raise config.error(
+        raise wiring.error(
             ("instrument", "ports"), f"asks for {asked} ports, but the VNA has {vna_ports}"
         )
     return 2 if one_way else asked or vna_ports
 
 
-def _planned_connections(config: Config, one_way: bool, cables: int) -> list[Connection]:
-    ports = config.dut.ports
+def _planned_connections(wiring: Wiring, one_way: bool, cables: int) -> list[Connection]:
+    ports = wiring.ports
     if ports == 1:
         return [(1,)]
-    if config.dut.sides:
-        return _probed_connections(config, one_way)
-    both_ways = one_way and not config.dut.assume_reciprocal
-    if any(entry.file for entry in config.calibration.values()):
+    if wiring.sides:
+        return _probed_connections(wiring, one_way)
+    both_ways = one_way and not wiring.assume_reciprocal
+    if any(entry.on_host for entry in wiring.calibrations.values()):
         cables = 2  # A calibration file corrects two ports.
     if cables > 2:
         order = covering_groups(ports, min(cables, ports))
@@ -100,17 +101,17 @@ def _planned_connections(config: Config, one_way: bool, cables: int) -> list[Con
     hopeless = cables < ports and (ports - cables) * ports / 2 > MAX_STEPS * 2 * cables
     connections = [] if hopeless else list(islice(order, MAX_STEPS + 1))
     if hopeless or len(connections) > MAX_STEPS:
-        raise config.error(
+        raise wiring.error(
             ("dut", "ports"),
             f"{ports} ports on {cables} VNA ports take more than the limit of {MAX_STEPS:,} steps",
         )
-    connections = _not_isolated(config, connections)
+    connections = _not_isolated(wiring, connections)
     return with_every_port_driven(connections) if one_way else connections
 
 
-def _not_isolated(config: Config, connections: list[Connection]) -> list[Connection]:
+def _not_isolated(wiring: Wiring, connections: list[Connection]) -> list[Connection]:
     """Leave out the connections that hold only pairs which are declared isolated."""
-    isolated = set(map(frozenset, config.dut.isolated))
+    isolated = set(map(frozenset, wiring.isolated))
     if not isolated:
         return connections
     return [
@@ -118,20 +119,20 @@ def _not_isolated(config: Config, connections: list[Connection]) -> list[Connect
     ]
 
 
-def _probed_connections(config: Config, one_way: bool) -> list[Connection]:
-    sides, seen = config.dut.sides or {}, dict[str, int]()
+def _probed_connections(wiring: Wiring, one_way: bool) -> list[Connection]:
+    sides, seen = wiring.sides or {}, dict[str, int]()
     for port, side in sorted(sides.items()):
         if seen.setdefault(side, port) != port:
-            raise config.error(
+            raise wiring.error(
                 ("dut", "sides"),
                 f"ports {seen[side]} and {port} are both on the {side} side, where neither probe "
                 "position reaches both; write the [[step]] tables yourself",
             )
-    pairs = _not_isolated(config, probed_pairs(sides))
+    pairs = _not_isolated(wiring, probed_pairs(sides))
     if not one_way:
         return pairs
     if any((way := landing(sides, pair)) and way.position == RIGHT_ANGLE for pair in pairs):
-        raise config.error(
+        raise wiring.error(
             ("dut", "sides"),
             "a one-way VNA needs each pair both ways round, and no turn of the chip reverses a "
             "pair at 90°; write the [[step]] tables, with a calibration for each probe position",
@@ -139,14 +140,14 @@ def _probed_connections(config: Config, one_way: bool) -> list[Connection]:
     return [ports for pair in pairs for ports in (pair, pair[::-1])]
 
 
-def _warnings(config: Config, steps: Sequence[Step]) -> Iterator[Notice]:
+def _warnings(wiring: Wiring, steps: Sequence[Step]) -> Iterator[Notice]:
     used = {step.calibration for step in steps}
-    if config.switch and len(used) < len(steps):
+    if steps[0].switch and len(used) < len(steps):
         yield Notice(
             "shared-calibration",
             "some switch paths share a calibration, so what differs between them stays in the "
             "data; give each path its own",
         )
-    for name in config.calibration:
+    for name in wiring.calibrations:
         if name not in used:
             yield Notice("unused-calibration", f'no step uses calibration "{name}"')

@@ -9,10 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from scm_lab.procedures.config.bench_tables import SIDES
-from scm_lab.procedures.config.model import ALIGNED, RIGHT_ANGLE
 from scm_lab.procedures.plan.order import Connection
 
+ALIGNED, RIGHT_ANGLE = "aligned", "right_angle"
+SIDES = ("north", "east", "south", "west")
+"""The sides of a chip, clockwise."""
 DIRECTIONS = ("back", "right", "front", "left")
 _LEFT = DIRECTIONS.index("left")
 
