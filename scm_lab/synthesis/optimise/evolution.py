@@ -15,6 +15,8 @@ from scm_lab.synthesis.optimise.tuning import tune
 _log = logging.getLogger(__name__)
 
 _REACHES = (0.002, 0.008, 0.025, 0.08, 0.25)
+_STRETCHES = ((0.1, 1.8), (0.3, 1.1), (0.75, 0.75), (1.1, 0.3))
+"""Reaches below and above the design frequency, in widths of the best band."""
 _IDLE = 0.06
 """A part of less than this size makes no new circuit of an old one."""
 _WATCHED = 6
@@ -35,6 +37,11 @@ class Pool:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
         self.best: dict[object, tuple[float, Candidate]] = {}
+
+    @property
+    def score(self) -> float:
+        """The best score."""
+        return min(score for score, _ in self.best.values())
 
     def add(self, candidates: Iterable[Candidate], scores: Iterable[float]) -> None:
         """Keep those that are the best of their shape."""
@@ -87,54 +94,94 @@ def evolve(
     tick: Callable[[], None],
 ) -> Pool:
     """Return the circuits that a search from these starts and from random ones has found."""
-    pool, space, rng = Pool(objective), objective.space, moves.rng
-    matching = [moves.fresh(True) for _ in range(4 * effort.circuits * bool(moves.ideal))]
-    first = [*screened(objective, [moves.bare(), *starts], len(starts) + 1)]
-    first += screened(objective, matching, effort.circuits)
+    pool, size = Pool(objective), effort.circuits
+    matching = [moves.fresh(True) for _ in range(4 * size * bool(moves.ideal))]
+    first = [*screened(objective, [moves.bare(), *starts]), *screened(objective, matching, size)]
     if not objective.moves or not matching:
-        fresh = [moves.fresh(False) for _ in range(effort.circuits * (2 - bool(matching)))]
-        first += screened(objective, fresh, len(fresh))
+        fresh = [moves.fresh(False) for _ in range(size * (2 - bool(matching)))]
+        first += screened(objective, fresh)
     pool.tune(first, 20, (6, 10, 14))
     tried, reached, idle = Counter[object](), np.inf, 0
-    for _ in range(effort.rounds):
+    for number in range(effort.rounds):
         tick()
-        if objective.watch(space.pack(pool.leaders(_WATCHED))):
-            pool.rescore(effort.circuits // 2)
-        leaders, front = pool.leaders(effort.circuits // 3 + 1), pool.front()
-        best = pool.best[leaders[0].shape][0]
-        _log.debug("the best of %d shapes scores %.3f", len(pool.best), best)
-        reached, idle = (best, 0) if best < reached - objective.tie else (reached, idle + 1)
+        if objective.watch(objective.space.pack(pool.leaders(_WATCHED))):
+            before = pool.score
+            pool.rescore(size)
+            reached += pool.score - before
+        _log.debug("the best of %d shapes scores %.3f", len(pool.best), pool.score)
+        gained = pool.score < reached - objective.tie
+        reached, idle = (pool.score, 0) if gained else (reached, idle + 1)
         if idle >= effort.patience:
             break
-        children = [*leaders[:4], *front[-6:], *moves.shorter(leaders[0])[: effort.circuits // 8]]
-        blame = [1.0] * space.ports
-        for _ in range(6 * effort.circuits):
-            if len(children) >= effort.circuits:
-                break
-            parent = leaders[int(len(leaders) * rng.random() ** 2)]
-            parent = rng.choice(front) if rng.random() < 0.15 else parent
-            child = moves.child(parent, rng.choice(leaders), blame)
-            if rng.random() * (1 + tried[child.shape]) < 1:
-                tried[child.shape] += 1
-                children.append(child)
+        children = _children(pool, moves, size, tried)
+        if objective.moves and number % 2 == 0:
+            children += _stretched(pool, moves, [*children, *matching], size // 2)
         pool.tune(children, _STEPS, _HALVE_AT)
     return pool
 
 
-def screened(
-    objective: Objective, candidates: Sequence[Candidate], most: int, new: bool = True
+def _children(pool: Pool, moves: Moves, size: int, tried: Counter[object]) -> list[Candidate]:
+    """Return changes to good circuits, seldom of a shape that has been tried often.
+
+    The best go along unchanged, since tuning them once more still gains.
+    """
+    leaders, front, rng = pool.leaders(size // 3 + 1), pool.front(), moves.rng
+    few = size // 12 + 1
+    shorter = moves.shorter(leaders[0])
+    children = [
+        *leaders[:few],
+        *(c for own in (front, shorter) for c in rng.sample(own, min(few, len(own)))),
+    ]
+    for _ in range(6 * size):
+        if len(children) >= size:
+            break
+        parent = leaders[int(len(leaders) * rng.random() ** 2)]
+        parent = rng.choice(front) if rng.random() < 0.15 else parent
+        child = moves.child(parent, rng.choice(leaders))
+        if rng.random() * (1 + tried[child.shape]) < 1:
+            tried[child.shape] += 1
+            children.append(child)
+    return children
+
+
+def _stretched(
+    pool: Pool, moves: Moves, candidates: Sequence[Candidate], most: int
 ) -> list[Candidate]:
-    """Return the best circuits as they stand, each with the reach that suits it."""
-    if not candidates or (len(candidates) <= most and not objective.moves):
-        return list(candidates)
-    space, ratio = objective.space, objective.sweep.ratio[:, 0]
-    if not new:
-        return [candidates[k] for k in np.argsort(objective.scores(space.pack(candidates)))[:most]]
-    room = np.maximum([1 - ratio[0], ratio[-1] - 1], 1e-7)
-    reaches = [tuple(np.minimum(r, room).tolist()) for r in _REACHES] if objective.moves else [()]
-    batch, scores = space.pack([c._replace(reach=reaches[0]) for c in candidates]), []
+    """Return circuits tuned for bands well beyond the best so far, on one side or on both.
+
+    Bandwidth jumps when a hump sinks under the limit, and gives no hint of that beforehand.
+    """
+    objective, reach, found = pool.objective, np.array(pool.leaders(1)[0].reach), []
+    for factors in _STRETCHES:
+        wider = np.minimum(reach.sum() * np.array(factors), objective.room)
+        own = moves.rng.sample(list(candidates), min(len(candidates), 4 * most))
+        own = [candidate._replace(reach=tuple(wider.tolist())) for candidate in own]
+        found += best_as_they_stand(objective, own, most // len(_STRETCHES) + 1)
+    batch = objective.space.pack(found)
+    fixed = np.zeros(batch.sizes.shape, bool)
+    fixed[-2:] = True
+    return objective.space.unpack(tune(objective, batch, 6, fixed=fixed)[0])
+
+
+def best_as_they_stand(
+    objective: Objective, candidates: Sequence[Candidate], most: int
+) -> list[Candidate]:
+    """Return the best circuits without tuning them."""
+    order = np.argsort(objective.scores(objective.space.pack(candidates)), kind="stable")
+    return [candidates[k] for k in order[:most]]
+
+
+def screened(
+    objective: Objective, candidates: Sequence[Candidate], most: int | None = None
+) -> list[Candidate]:
+    """Return the best of new circuits as they stand, each with the reach that suits it."""
+    if not candidates or not objective.moves:
+        plain = [candidate._replace(reach=()) for candidate in candidates]
+        return best_as_they_stand(objective, plain, most) if most and plain else plain
+    reaches = [tuple(np.minimum(reach, objective.room).tolist()) for reach in _REACHES]
+    batch, scores = objective.space.pack([c._replace(reach=reaches[0]) for c in candidates]), []
     for reach in reaches:
-        batch.sizes[len(batch.kinds) :] = np.array(reach)[:, None]
+        batch.sizes[-2:] = np.array(reach)[:, None]
         scores.append(objective.scores(batch))
     best = np.argmin(scores, axis=0)
     order = np.argsort(np.min(scores, axis=0), kind="stable")[:most]

@@ -74,14 +74,14 @@ class Moves:
                 ladders[port] = self._fitted(port, parts)
         return Candidate(tuple(ladders), (Part(EMPTY, 0.0),) * count, ((0, 0),) * count)
 
-    def child(self, parent: Candidate, other: Candidate, blame: Sequence[float]) -> Candidate:
-        """Return a changed circuit. `blame` weighs the ports that are to be changed."""
+    def child(self, parent: Candidate, other: Candidate) -> Candidate:
+        """Return a changed circuit. It may take a port's ladder from the `other`."""
         rng, space = self.rng, self.space
         if space.bridges and (rng.random() < 0.2 or not self.ports):
             return self._bridged(parent, rng.randrange(len(space.bridges)))
         if not self.ports:
             return parent
-        (port,) = rng.choices(self.ports, [blame[port] for port in self.ports])
+        port = rng.choice(self.ports)
         if len(self.ports) > 1 and rng.random() < 0.12:
             child = parent.with_ladder(port, other.ladders[port])
         else:
@@ -91,7 +91,7 @@ class Moves:
             for twin in self.twins[port]:
                 child = child.with_ladder(twin, own) if space.allows(twin, own) else child
         child = self._mended(child, parent)
-        return self.child(child, other, [1] * space.ports) if rng.random() < 0.3 else child
+        return self.child(child, other) if rng.random() < 0.3 else child
 
     def shorter(self, parent: Candidate) -> list[Candidate]:
         """Return every circuit with one part less."""

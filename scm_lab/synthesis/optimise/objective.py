@@ -14,6 +14,7 @@ from scm_lab.synthesis.optimise.waves import Sweep, Waves
 
 MARGIN = 1e-3
 """Limits are tightened by this, so that a circuit that ends nearly on them is within them."""
+LEAST_REACH = 1e-7
 _BLOCK = 400_000
 """Matrix entries worked on at once, which bounds the memory of a long sweep."""
 _MOST_ADDED = 12
@@ -74,6 +75,12 @@ class Objective:
     def moves(self) -> bool:
         """Whether the band's reach is among the variables."""
         return None in self._sets
+
+    @property
+    def room(self) -> FloatArray:
+        """The greatest reach below and above the design frequency."""
+        ratio = self.sweep.ratio[:, 0]
+        return np.maximum([1 - max(ratio[0], 1e-3), ratio[-1] - 1], LEAST_REACH)
 
     def rows(self, batch: Batch, slopes: bool = True) -> tuple[FloatArray, FloatArray, IntArray]:
         """Return the rows (K, M), their slopes (K, P, M) and their groups (M,), which rise."""

@@ -253,13 +253,14 @@ class Space:
 
     def admits(self, candidate: Candidate) -> bool:
         """Tell whether the bridges stand in order, and lead DC round no blocking capacitor."""
-        reached = [0] * self.ports
+        last = [(0, 0)] * self.ports
         for pair, part, after in zip(self.bridges, candidate.bridges, candidate.after, strict=True):
             for port, count in zip(pair, after, strict=True) if part.kind else ():
-                own = candidate.ladders[port]
-                if not reached[port] <= count <= len(own):
+                own, (reached, total) = candidate.ladders[port], last[port]
+                # A `Circuit` takes its bridges in the order of their sums.
+                if not reached <= count <= len(own) or (count > reached and sum(after) < total):
                     return False
-                reached[port] = count
+                last[port] = (count, max(total, sum(after)))
                 blocked = any(self.free_kind(outer.kind) == SERIES_C for outer in own[count:])
                 if port in self.dc_block and self.free_kind(part.kind) != SHUNT_C and not blocked:
                     return False

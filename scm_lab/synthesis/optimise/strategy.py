@@ -11,7 +11,7 @@ import numpy as np
 from scm_lab.core.arrays import FloatArray
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.optimise.discrete import pick_values
-from scm_lab.synthesis.optimise.evolution import Effort, Pool, evolve, screened
+from scm_lab.synthesis.optimise.evolution import Effort, Pool, best_as_they_stand, evolve, screened
 from scm_lab.synthesis.optimise.goals import Brief
 from scm_lab.synthesis.optimise.moves import Moves
 from scm_lab.synthesis.optimise.objective import FINE, ROUGH, Objective
@@ -129,7 +129,9 @@ class Search:
         ):
             before = _simplest(ranked, objective.tie)[0].candidate.count
             objective.shares = ROUGH
-            batch, scores = tune(objective, space.pack(screened(objective, shorter, 8, False)), 8)
+            batch, scores = tune(
+                objective, space.pack(best_as_they_stand(objective, shorter, 8)), 8
+            )
             objective.shares = FINE
             near = scores < ranked[0].score + 3 * objective.tie
             if near.any():
@@ -141,7 +143,6 @@ class Search:
     def _conflicts(self, starts: list[Candidate]) -> tuple[str, ...]:
         """Return requirements that cannot be met together, with none to spare."""
         kept = list(self.brief.bound.requirements)
-        starts = [candidate._replace(reach=()) for candidate in starts]
         for item in self.brief.bound.requirements[::-1]:
             rest = [other for other in kept if other is not item]
             if rest:
@@ -162,12 +163,12 @@ class Search:
             losses = self._burnt(brief, [item.candidate for item in tied]).sum(axis=0).round(6)
             best = tied[np.lexsort((losses, [_lines(item.candidate) for item in tied]))[0]]
         front: list[Ranked] = []
-        for item in sorted(ranked, key=lambda item: (item.candidate.count, item)):
-            count = item.candidate.count
-            if count < best.candidate.count and (not front or item[:2] < front[-1][:2]):
+        for item in sorted(ranked, key=lambda r: (r.candidate.count, r is not best, r)):
+            more = front and item.candidate.count > front[-1].candidate.count
+            if item is best or not front or (more and item[:2] < front[-1][:2]):
                 front.append(item)
-        choices = tuple(space.circuit(item.candidate) for item in (*front, best))
-        return Found(choices[-1], choices, best.missed, conflicts)
+        choices = tuple(space.circuit(item.candidate) for item in front)
+        return Found(space.circuit(best.candidate), choices, best.missed, conflicts)
 
 
 def effort_for(brief: Brief) -> Effort:

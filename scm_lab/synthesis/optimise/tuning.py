@@ -10,15 +10,16 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from scm_lab.core.arrays import BoolArray, FloatArray, IntArray
-from scm_lab.synthesis.optimise.objective import Objective
+from scm_lab.synthesis.optimise.objective import LEAST_REACH, Objective
 from scm_lab.synthesis.optimise.space import Batch
 
 _KNEE = 0.3
 """A size is tuned in even steps below this, and in even ratios above."""
-_LEAST_REACH = 1e-7
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.5, 1.5
 _NEARLY_MET = 0.3
 _INTERIOR_STEPS = 8
+_FORESIGHT = 2.0
+"""When the worse half is dropped, each circuit is credited with this many more steps."""
 
 
 @dataclass(eq=False)
@@ -33,6 +34,8 @@ class _State:
     slopes: FloatArray
     curvature: FloatArray
     radius: FloatArray
+    pace: FloatArray
+    """What a step has gained of late."""
     weights: FloatArray
     """What a miss in each group costs: no more than keeps it met, or steps would be tiny."""
 
@@ -81,6 +84,7 @@ def tune(
         slopes,
         curvature,
         np.full(count, radius),
+        np.zeros(count),
         weights,
     )
     scores = _scores(objective, now, groups)
@@ -100,10 +104,11 @@ def tune(
         now.radius = np.where(better, np.clip(grown, now.radius, _LARGEST_RADIUS), 0.4 * length)
         now.x[better] += move[better]
         now.rows[better], now.slopes[better] = rows[better], slopes[better]
+        now.pace = 0.6 * now.pace + 0.4 * np.maximum(before - after, 0)
         x[now.index], scores[now.index] = now.x, _scores(objective, now, groups)
         going = (np.abs(before - hoped) > enough) & (now.radius > 1e-10)
         if step + 1 in halve_at:
-            promise = np.minimum(before, after) - 0.5 * np.maximum(before - hoped, 0) * better
+            promise = np.minimum(before, after) - _FORESIGHT * now.pace
             going &= promise <= np.median(promise)
         if not going.any():
             break
@@ -115,10 +120,8 @@ def tune(
 def _limits(objective: Objective, batch: Batch, fixed: BoolArray | None) -> FloatArray:
     limits = objective.space.limits[:, batch.kinds]
     if objective.moves:
-        ratio = objective.sweep.ratio[:, 0]
-        room = np.maximum([1 - max(ratio[0], 1e-3), ratio[-1] - 1], _LEAST_REACH)
-        reach = np.broadcast_to(np.array([[_LEAST_REACH] * 2, room])[..., None], (2, 2, len(batch)))
-        limits = np.concatenate([limits, reach], axis=1)
+        reach = np.array([[LEAST_REACH] * 2, objective.room])[..., None]
+        limits = np.concatenate([limits, reach.repeat(len(batch), axis=2)], axis=1)
     return limits if fixed is None else np.where(fixed, batch.sizes, limits)
 
 
