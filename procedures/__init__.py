@@ -6,10 +6,12 @@ import lazy_loader
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
+    "Attempt",
     "BenchCheck",
     "Config",
     "Decision",
     "Instruction",
+    "Lot",
     "Operator",
     "RunResult",
     "Sweep",
@@ -17,12 +19,16 @@ __all__ = [
     "calibrate_on_vna",
     "check",
     "demo",
+    "live_sweeps",
     "load_config",
     "measure",
+    "measure_lot",
+    "read_lot",
     "replay",
     "retune_run",
     "run",
     "sweep",
     "write_example",
+    "write_lot_report",
     "write_run_report",
 ]

@@ -7,6 +7,9 @@ from .bench.operator import Operator as Operator
 from .config import Config as Config
 from .config import load_config as load_config
 from .config import write_example as write_example
+from .lots.result import Attempt as Attempt
+from .lots.result import Lot as Lot
+from .report.lot import write_lot_report as write_lot_report
 from .runs.result import RunResult as RunResult
 from .workflows.bench_check import BenchCheck as BenchCheck
 from .workflows.bench_check import check as check
@@ -15,6 +18,9 @@ from .workflows.full_run import measure as measure
 from .workflows.full_run import run as run
 from .workflows.guided_calibration import calibrate_guided as calibrate_guided
 from .workflows.guided_calibration import calibrate_on_vna as calibrate_on_vna
+from .workflows.live_view import live_sweeps as live_sweeps
+from .workflows.lot import measure_lot as measure_lot
+from .workflows.lot import read_lot as read_lot
 from .workflows.playback import replay as replay
 from .workflows.quick_sweep import Sweep as Sweep
 from .workflows.quick_sweep import sweep as sweep

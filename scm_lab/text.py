@@ -22,6 +22,11 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return by_lower[found[0]] if found else None
 
 
+def printable(text: str) -> str:
+    """Return a user's text with its control characters spelt out, so no terminal obeys them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def parameter_name(to_port: int, from_port: int) -> str:
     """Return `S21`, or `S2,10` where the digits would run together."""
     return f"S{to_port}{',' if max(to_port, from_port) > 9 else ''}{from_port}"

@@ -132,9 +132,14 @@ class LiveBench(SweepSource):
         reading: Reading = self._actions.perform("sweep", **asdict(request))
         return reading
 
-    def _connect(self, path: str | None, instruction: Instruction | None) -> None:
-        if (instruction is not None or path is not None) and self._setup.rf_off_between_steps:
+    def rest(self) -> None:
+        """Switch RF off for a change of unit, if the config wants it off while cables move."""
+        if self._setup.rf_off_between_steps:
             self._actions.perform("rf_off")
+
+    def _connect(self, path: str | None, instruction: Instruction | None) -> None:
+        if instruction is not None or path is not None:
+            self.rest()
         if path is not None:
             self._actions.perform("select", path=path)
         if instruction is not None:

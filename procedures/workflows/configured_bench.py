@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import skrf
@@ -23,7 +24,7 @@ from scm_lab.procedures.config.resolve import (
 )
 from scm_lab.procedures.plan import Step
 from scm_lab.procedures.plan.steps import ports_text
-from scm_lab.procedures.runs.folder import RunFolder, claim
+from scm_lab.procedures.runs.folder import DESIGN, RunFolder, claim
 from scm_lab.procedures.runs.record import Unit
 from scm_lab.procedures.runs.resume import refuse_changed_settings, refuse_changed_unit
 from scm_lab.procedures.stages.acquisition import Acquisition
@@ -32,6 +33,8 @@ from scm_lab.procedures.stages.pair_sweeps import load_instruction, request_for
 from scm_lab.procedures.stages.preflight import host_problems
 from scm_lab.procedures.stages.stored_sweeps import corrected_load
 from scm_lab.storage import PathLike, write_atomic
+from scm_lab.synthesis import Design, read_design
+from scm_lab.text import listed
 
 _STAGE = "before"
 
@@ -64,6 +67,23 @@ class ConfiguredBench:
         """Whether the whole N-port can be swept again without anybody moving a cable."""
         steps = self.plan.steps
         return len(steps) == 1 or all(step.switch for step in steps) or self.config.simulated
+
+    @property
+    def calibration_text(self) -> str:
+        """The plan's calibrations, for a record that somebody signs."""
+        entries = self._setup.calibrations.values()
+        names = (entry.file or entry.recall or "ECal" for entry in entries)
+        return listed(names) or "as active on the VNA"
+
+    @property
+    def reference_plane(self) -> str:
+        """Where the device's ports are, in words."""
+        return self._setup.fixture().plane(self._setup.dut.ports)
+
+    def mount(self, design: Design | None, seed: int | None = None) -> None:
+        """On a simulated bench, put down a build of the design. On a real one a person does."""
+        if design is not None and self.source.simulated:
+            self.source.simulated.mount(design, seed)
 
     def sweep(self, ports: Sequence[int] | None = None, *, connect: bool = True) -> Corrected:
         """Return one sweep of these device ports, by default those of the first step."""
@@ -200,6 +220,18 @@ def _carry_over(last: RunFolder, folder: RunFolder) -> None:
     folder.save()
     for name in [*sweeps, *filter(last.has, record.calibration_inputs)]:
         write_atomic(folder.inside(name), last.inside(name).read_bytes())
+
+
+def design_for(config: Config, design: Design | PathLike | None) -> Design | None:
+    """Return a design, or the one in a design's or a run's folder, if it suits the config."""
+    if design is None:
+        return None
+    if not isinstance(design, Design):
+        in_run = Path(design, DESIGN)
+        design = read_design(in_run if in_run.is_dir() else design)
+    if (ports := len(design.networks)) != config.dut.ports:
+        raise config.error(("dut", "ports"), f"the design is for a device with {ports} ports")
+    return design
 
 
 @contextmanager

@@ -1,0 +1,47 @@
+"""A lot, and one attempt, as text."""
+
+import typer
+
+from scm_lab.procedures.cli.output import Output, quoted, simulated_label
+from scm_lab.procedures.lots.result import Attempt, Lot
+from scm_lab.procedures.report.lot import failure_table, statistics_table, yield_sentence
+from scm_lab.procedures.report.tables import requirement_table, summary
+from scm_lab.text import printable
+
+_MOST_ROWS = 30
+
+
+def show_attempt(out: Output, attempt: Attempt) -> None:
+    """Tell the operator the verdict while the unit is still in hand."""
+    assert attempt.verification is not None
+    out.table(*requirement_table(attempt.verification.requirements))
+    for warning in attempt.warnings:
+        typer.echo(f"warning: {printable(warning)}", err=True)
+    word = typer.style(f" {attempt.verdict} ", "white", "green" if attempt else "red", bold=True)
+    again = f", attempt {attempt.number}" * (attempt.number > 1)
+    about = f"{printable(attempt.serial)}{again}{simulated_label(attempt.simulated)}"
+    typer.echo(f"{word} {about}: {summary(attempt.verification)}\n", err=out.as_json)
+
+
+def show_tested(out: Output, tested: Lot) -> None:
+    """Sum up the units of one sitting, whose warnings were shown with each."""
+    if out.as_json:
+        out.data(tested.to_json())
+    good, folder = sum(map(bool, tested.units)), quoted(tested.folder)
+    out.line(f"{good} of {len(tested.units)} passed. `scm-lab lot {folder}` gives the whole lot.")
+    if not tested:
+        out.fail()
+
+
+def show_lot(out: Output, lot: Lot) -> None:
+    """Print the statistics, the units that fail, and the yields."""
+    out.data(lot.to_json())
+    out.table(*statistics_table(lot))
+    out.line()
+    header, rows = failure_table(lot)
+    if rows:
+        out.table(header, [list(map(printable, row)) for row in rows[:_MOST_ROWS]])
+        out.line(f"and {len(rows) - _MOST_ROWS} more\n" * (len(rows) > _MOST_ROWS))
+    out.line(f"{lot.batch.verdict}{simulated_label(lot.simulated)}: {yield_sentence(lot)}")
+    if not lot:
+        out.fail()

@@ -1,0 +1,1 @@
+"""The page that follows the VNA while a device is tuned."""

@@ -1,0 +1,228 @@
+"""What a lot comes to: its attempts, its yields, and the statistics of each requirement."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from statistics import fmean, stdev
+from typing import TYPE_CHECKING, Any
+
+from scm_lab.results import Result
+from scm_lab.specs import Outcome, Spec
+from scm_lab.storage import jsonable
+from scm_lab.verification import Batch, Unit, Verification
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Attempt(Result):
+    """One measurement of one unit, its `number`th. It is falsy unless it passed.
+
+    `time` is ISO 8601 in UTC. Without a `verification`, `error` says why the data is unusable.
+    """
+
+    serial: str
+    number: int
+    operator: str | None
+    time: str
+    folder: Path
+    instrument: str
+    calibration: str
+    reference_plane: str
+    simulated: bool
+    verification: Verification | None = None
+    error: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @property
+    def unit(self) -> Unit:
+        """The attempt as a unit of a batch."""
+        return Unit(self.serial, self.verification, self.error)
+
+    @property
+    def passed(self) -> bool:
+        """Whether every requirement is met."""
+        return self.unit.passed
+
+    @property
+    def verdict(self) -> str:
+        """`PASS` or `FAIL`."""
+        return "PASS" if self.passed else "FAIL"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the measurement and of the verdict."""
+        return self.unit.warnings
+
+    def outcome(self, index: int) -> Outcome | None:
+        """Return the outcome of a requirement of the spec, counted from 0, if it has a value."""
+        found = None if self.verification is None else self.verification.requirements[index]
+        return None if found is None or found.worst is None else found
+
+    def to_json(self) -> dict[str, Any]:
+        """Return who measured when, and the verdict, as strict JSON data."""
+        keys = "serial", "number", "operator", "time", "folder", "instrument", "simulated", "passed"
+        return dict(jsonable({key: getattr(self, key) for key in keys}))
+
+    def _summary(self) -> dict[str, str]:
+        return self.unit._summary() | {"attempt": str(self.number), "time": self.time}
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """One requirement over the units, from each one's worst value in its last attempt.
+
+    Values are in `unit`. `sigma` is that of the sample, and `cpk` the mean margin over three
+    sigma. Both are None for fewer than two units, and `cpk` also where all are alike.
+    """
+
+    text: str
+    quantity: str
+    unit: str
+    limit: float
+    count: int
+    failed: int
+    mean: float | None
+    sigma: float | None
+    cpk: float | None
+    lowest: float | None
+    highest: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Lot(Result):
+    """Units that were tested against one spec. It is falsy unless each passed its last attempt.
+
+    Attributes
+    ----------
+    folder, device, spec
+        Where it is kept, the name of what is tested, and what that is judged by.
+    attempts
+        Every finished attempt, oldest first.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import measure_lot, write_example
+    >>> lot = measure_lot(write_example("balun", "bench.toml"), "lot", ["A1"])
+    >>> bool(lot), [unit.serial for unit in lot.units], lot.yield_fraction
+    (False, ['A1'], 0.0)
+    """
+
+    folder: Path
+    device: str
+    spec: Spec
+    attempts: tuple[Attempt, ...]
+    warnings: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    @cached_property
+    def _by_serial(self) -> dict[str, list[Attempt]]:
+        grouped: dict[str, list[Attempt]] = {}
+        for attempt in self.attempts:
+            grouped.setdefault(attempt.serial, []).append(attempt)
+        return grouped
+
+    @cached_property
+    def units(self) -> tuple[Attempt, ...]:
+        """The last attempt of each unit, in the order in which they first came."""
+        return tuple(own[-1] for own in self._by_serial.values())
+
+    @property
+    def passed(self) -> bool:
+        """Whether there are units, and each passed its last attempt."""
+        return bool(self.units) and all(self.units)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any attempt was on a simulated VNA."""
+        return any(attempt.simulated for attempt in self.attempts)
+
+    @property
+    def yield_fraction(self) -> float:
+        """The share of the units that passed their last attempt."""
+        return sum(map(bool, self.units)) / max(len(self.units), 1)
+
+    @property
+    def first_pass_yield(self) -> float:
+        """The share of the units that passed at their first attempt."""
+        firsts = [own[0] for own in self._by_serial.values()]
+        return sum(first.passed and first.number == 1 for first in firsts) / max(len(firsts), 1)
+
+    @cached_property
+    def statistics(self) -> tuple[Statistic, ...]:
+        """One for each requirement."""
+        return tuple(map(self._statistic, range(len(self.spec.requirements))))
+
+    def _statistic(self, index: int) -> Statistic:
+        item = self.spec.requirements[index]
+        found = [outcome for unit in self.units if (outcome := unit.outcome(index)) is not None]
+        values = [outcome.worst for outcome in found if outcome.worst is not None]
+        mean = fmean(values) if values else None
+        sigma, cpk = stdev(values) if len(values) > 1 else None, None
+        if mean is not None and sigma:
+            cpk = (item.limit - mean if item.at_most else mean - item.limit) / (3 * sigma)
+        about = (item.text, item.quantity.name, item.quantity.unit, item.limit)
+        counts = len(found), sum(not outcome for outcome in found)
+        ends = min(values, default=None), max(values, default=None)
+        return Statistic(*about, *counts, mean, sigma, cpk, *ends)
+
+    @property
+    def batch(self) -> Batch:
+        """The last attempts, as `write_junit` and `write_table` take them."""
+        units, band = tuple(last.unit for last in self.units), next(iter(self.spec.bands), (0, 0))
+        name, middle = self.folder.resolve().name, sum(band) / 2
+        return Batch(name, middle, band, units, self.simulated, self.warnings, self.spec)
+
+    def table(self) -> tuple[list[str], list[list[Any]]]:
+        """Return a header, and a row for each attempt with its worst value for each requirement."""
+        texts = [item.text for item in self.spec.requirements]
+        header = ["serial", "attempt", "last", "time", "operator", "instrument", "simulated"]
+        rows = [
+            [
+                *(item.serial, item.number, item is self._by_serial[item.serial][-1]),
+                *(item.time, item.operator, item.instrument, item.simulated, item.passed),
+                *(getattr(item.outcome(k), "worst", None) for k in range(len(texts))),
+                item.error if item.verification is None else "; ".join(item.verification.failures),
+                "; ".join(item.warnings),
+            ]
+            for item in self.attempts
+        ]
+        return [*header, "passed", *texts, "failures", "warnings"], rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return `table` as a data frame."""
+        import pandas as pd
+
+        header, rows = self.table()
+        return pd.DataFrame(rows, columns=header)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the lot as strict JSON data."""
+        whole = {
+            "folder": self.folder,
+            "device": self.device,
+            "passed": self.passed,
+            "yield": self.yield_fraction,
+            "first_pass_yield": self.first_pass_yield,
+            "statistics": list(map(asdict, self.statistics)),
+            "spec": self.spec.to_json(),
+            "simulated": self.simulated,
+            "warnings": self.warnings,
+        }
+        units = [
+            own[-1].unit.to_json() | own[-1].to_json() | {"attempts": [a.to_json() for a in own]}
+            for own in self._by_serial.values()
+        ]
+        return dict(jsonable(whole)) | {"units": units}
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "lot": self.folder.name,
+            "yield": f"{self.yield_fraction:.1%} of {len(self.units)} units",
+            "first pass": f"{self.first_pass_yield:.1%}",
+        }

@@ -1,0 +1,103 @@
+"""Following the VNA, sweep after sweep, while somebody tunes the device."""
+
+import logging
+import time
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from itertools import count
+
+from scm_lab.errors import InputError, ScmLabError
+from scm_lab.procedures.bench.operator import Operator
+from scm_lab.procedures.config import Config
+from scm_lab.procedures.config.resolve import as_config
+from scm_lab.procedures.config.resolve_job import job_setup
+from scm_lab.procedures.live.view import Judge, View
+from scm_lab.procedures.report.page import Verdict
+from scm_lab.procedures.workflows.configured_bench import (
+    ConfiguredBench,
+    design_for,
+    open_configured_bench,
+)
+from scm_lab.storage import PathLike
+from scm_lab.synthesis import Design
+from scm_lab.units import parse_ports
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 0.5
+
+
+def live_sweeps(
+    config: Config | PathLike,
+    design: Design | PathLike | None = None,
+    *,
+    ports: Sequence[int] | int | str | None = None,
+    operator: Operator | None = None,
+    interval_s: float = 0.04,
+) -> Generator[View, None, None]:
+    """Sweep and judge without end. Leaving the loop switches RF off.
+
+    A fault in the first sweep is raised. A later one gives a view without a network, and the
+    next sweep is tried.
+
+    Parameters
+    ----------
+    config
+        The bench and the spec.
+    design
+        What the device was built to, or its folder. It brings the prediction and the hints.
+    ports
+        The device ports to sweep. By default all, if no cable has to be moved for that, or else
+        those of the plan's first step.
+    operator
+        Is told which ports to connect, and asked for idle loads that are to be measured.
+    interval_s
+        The least time in seconds from one sweep to the next.
+
+    Examples
+    --------
+    >>> from scm_lab.procedures import live_sweeps, write_example
+    >>> for view in live_sweeps(write_example("balun", "bench.toml")):
+    ...     break
+    >>> view.verdict.word, view.ports
+    ('FAIL', (1, 2, 3))
+    """
+    config = as_config(config)
+    made, job = design_for(config, design), job_setup(config)
+    spec = job.spec if job else made.spec if made is not None else None
+    judge = Judge(spec, config.dut.ports, made)
+    chosen = None if ports is None else parse_ports(ports)
+    with open_configured_bench(config, operator) as bench:
+        bench.mount(made)
+        if chosen is None and not bench.hands_free:
+            chosen = bench.plan.steps[0].ports
+            (operator or Operator()).inform(bench.plan.steps[0].full_instruction)
+        for number in count():
+            started = time.monotonic()
+            try:
+                view = _take(bench, judge, chosen)
+            except ScmLabError as error:
+                if number == 0:
+                    raise
+                log.info("No sweep: %s", error)
+                yield View(None, (), Verdict("NOT LIVE", None, f"{error}. Trying again."))
+                time.sleep(RETRY_S)
+                continue
+            # The first may have waited for the operator, which says nothing of a sweep's time.
+            yield replace(view, took_s=(time.monotonic() - started) * (number > 0))
+            time.sleep(max(0.0, started + interval_s - time.monotonic()))
+
+
+def _take(bench: ConfiguredBench, judge: Judge, ports: tuple[int, ...] | None) -> View:
+    every = tuple(range(1, judge.count + 1))
+    if ports is not None and not set(ports) <= set(every):
+        raise InputError(f"the device has {judge.count} ports, so no port {max(ports)}")
+    if ports is not None:
+        taken = bench.sweep(ports, connect=False)
+        view = judge.view(taken.network, ports)
+        return replace(view, warnings=(*taken.warnings, *view.warnings))
+    measured = bench.nport(connect=False)
+    view = judge.view(measured.assembly.network, every)
+    if measured.findings and view.verdict.passed:
+        view = replace(view, verdict=Verdict("DOUBTFUL", None, measured.findings[0].message))
+    return replace(view, warnings=tuple(dict.fromkeys((*measured.warnings, *view.warnings))))
