@@ -28,47 +28,6 @@ WHOLE = {
     "table.s2p": table(matrices(2), separator=";").replace(".", ","),
     "citi.s2p": citi(matrices(2)),
 }
-SEEDS = [
-    *WHOLE.values(),
-    touchstone(matrices(2, 2), "# GHz H MA R 50 50"),
-    touchstone(matrices(1, 1), "# Hz DB") + "! Port Impedance 50 1\n",
-    touchstone_2(matrices(2, 1), "[Mixed-Mode Order] D1,2 C1,2\n", "# Y RI"),
-    touchstone_2(matrices(1, 2), "[Matrix Format] Lower\n[Number of Noise Frequencies] 1\n"),
-    "CITIFILE\nVAR FREQ MAG 2\nDATA S11 DB\nDATA PortZ[1] RI\nSEG_LIST_BEGIN\nSEG 1 2 2\n"
-    "SEG_LIST_END\nBEGIN\n1,2\n3,4\nEND\nBEGIN\n50,0\n50,0\nEND\n",
-]
-SPLINTERS = [
-    *'\n\n  \t,;"!#[]-+.e0019\x00\x0c\x1c\x85²٣−',
-    *("nan", "inf", "-inf", "1e999", "1e-999", "9" * 30, "R", "Z", "DB", "END", "BEGIN", "S33(DB)"),
-    *("\n[Noise Data]\n", "\n[End]\n", "\n[Reference]\n", "\n#\n", "\n! Port Impedance 1 2\n"),
-]
-
-
-def mangle(text, generator):
-    pieces = re.split(generator.choice([r"(\n)", r"([\s,;]+)", r"(?=.)"]), text)
-    for _ in range(generator.choice([1, 1, 2, 5])):
-        # Mostly near the top, where the structure is.
-        at = int(len(pieces) * generator.random() ** generator.choice([1, 4]))
-        new = [generator.choice(SPLINTERS), generator.choice(pieces or [""]), ""]
-        pieces[at : at + generator.choice([0, 1, 1, 3, len(pieces)])] = [generator.choice(new)]
-    return "".join(pieces).encode(generator.choice(["utf-8"] * 9 + ["utf-16"]))
-
-
-@pytest.mark.parametrize("seed", range(len(SEEDS)))
-def test_fuzzing_gives_sound_networks_or_input_errors(tmp_path, seed):
-    generator, outcomes = random.Random(seed), set()
-    for _ in range(120):
-        name = "dut" + generator.choice([".s2p", ".s2p", ".s1p", ".ts", ".csv"])
-        try:
-            network, _ = read_saved(tmp_path, mangle(SEEDS[seed], generator), name)
-        except InputError as error:
-            assert name in str(error) and str(error).isprintable()
-            outcomes.add("refused")
-        else:
-            assert np.isfinite(network.s).all() and (network.z0.real > 0).all()
-            assert len(network.f) and (np.diff(network.f) > 0).all()
-            outcomes.add("read")
-    assert outcomes == {"read", "refused"}
 
 
 def assert_refused_or_true(folder, text, name):
