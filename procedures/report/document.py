@@ -14,6 +14,7 @@ from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
 from scm_lab.core.references import describe_reference, in_power_waves
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.matching import Match
 from scm_lab.procedures.report.masks import panels
 from scm_lab.procedures.report.page import (
@@ -75,6 +76,7 @@ def write_report(
     balanced: Sequence[int] | None = None,
     signoff: SignOff | None = None,
     history: Sequence[str] = (),
+    select: Selection = None,
 ) -> Path:
     """Write one offline HTML file, with the sections for which there is data.
 
@@ -100,6 +102,8 @@ def write_report(
         Who measured which unit, when and with what. A verification has one even without this.
     history
         Changed limits and replaced verdicts, a sentence each.
+    select
+        Which block of each file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -111,7 +115,7 @@ def write_report(
     if design is not None:
         match = design.match if match is None else match
         predicted = design.predicted_network if predicted is None else predicted
-    networks = _stages(path, before, predicted, after)
+    networks = _stages(path, before, predicted, after, select=select)
     first = next(iter(networks.values()))
     results = [result for result in (verification, design, match) if result is not None]
     at_hz = results[0].frequency_hz if results else None
@@ -172,6 +176,8 @@ def _stages(
     before: NetworkLike | None,
     predicted: NetworkLike | None,
     after: NetworkLike | None,
+    *,
+    select: Selection = None,
 ) -> dict[Pen, skrf.Network]:
     """Return the networks by their pens, on the references of the first measured one."""
     if before is None and after is None:
@@ -179,7 +185,9 @@ def _stages(
     # With no measurement to show through it, the prediction is the main line.
     foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED
     given = {BEFORE: before, foreseen: predicted, AFTER: after}
-    networks = {pen: as_network(item) for pen, item in given.items() if item is not None}
+    networks = {
+        pen: as_network(item, select=select) for pen, item in given.items() if item is not None
+    }
     sources = [(network.params or {}).get("path") for network in networks.values()]
     refuse_overwrite(path, filter(None, sources))
     reference = in_power_waves(networks[AFTER if before is None else BEFORE])

@@ -15,6 +15,7 @@ from scm_lab.assembly.sweeps import Sweep, count_ports, gather, read_sweeps, spe
 from scm_lab.calibration import correct_pairs
 from scm_lab.core.arrays import FloatArray, to_db
 from scm_lab.files.reading import NetworkLike
+from scm_lab.files.selection import Selection
 
 # The checks judge shares of the sweep, for which this many points are plenty.
 _MAX_POINTS = 101
@@ -29,6 +30,7 @@ def check_sweeps(
     passive: bool = False,
     reciprocal: bool | None = None,
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    select: Selection = None,
 ) -> tuple[Finding, ...]:
     """Return the likely mistakes in any set of corrected sweeps.
 
@@ -40,6 +42,8 @@ def check_sweeps(
         Networks or their files, in measuring order, by the device ports on VNA ports 1, 2, ...
     ports, load, passive, reciprocal, thresholds
         As for `assemble`.
+    select
+        Which block of each sweep's file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -51,7 +55,7 @@ def check_sweeps(
     """
     if not pairs:
         return ()
-    networks = read_sweeps(pairs)
+    networks = read_sweeps(pairs, select=select)
     count = count_ports(networks, ports)
     merged, _ = correct_pairs(networks, {}, keep_one_way=bool(reciprocal))
     if not merged:

@@ -33,6 +33,7 @@ from scm_lab.core.networks import describe, describe_sweep, interpolate, is_simu
 from scm_lab.errors import InputError, Notice
 from scm_lab.files import renormalize, to_common_grid
 from scm_lab.files.reading import NetworkLike
+from scm_lab.files.selection import Selection
 from scm_lab.results import Result
 from scm_lab.storage import PathLike, jsonable
 
@@ -110,6 +111,7 @@ def assemble(
     isolated: Iterable[Sequence[int] | str] = (),
     thresholds: Thresholds = DEFAULT_THRESHOLDS,
     check: bool = True,
+    select: Selection = None,
 ) -> Assembly:
     """Assemble an N-port from sweeps that cover every pair of its ports.
 
@@ -136,6 +138,8 @@ def assemble(
         When a check speaks up.
     check
         Whether to look for wrong connections.
+    select
+        Which block of each sweep's file, if there are several: `"Vg=-2"`.
 
     Returns
     -------
@@ -150,7 +154,7 @@ def assemble(
     >>> assemble(pairs, isolated=[(2, 3)]).assumed
     {(2, 3): 'isolated', (3, 2): 'isolated'}
     """
-    given = read_sweeps(pairs)
+    given = read_sweeps(pairs, select=select)
     count = count_ports(given, ports)
     unswept = isolated_pairs(isolated, count)
     merged, corrections = correct_pairs(

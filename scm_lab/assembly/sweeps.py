@@ -18,6 +18,7 @@ from scm_lab.core.networks import describe, describe_sweep, is_one_way, require_
 from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.text import parameter_name
 from scm_lab.units import format_frequency, parse_count, parse_ports
 
@@ -79,11 +80,13 @@ def spell(ports: Iterable[int]) -> str:
     return ",".join(map(str, ports))
 
 
-def read_sweeps(pairs: Mapping[Any, NetworkLike]) -> dict[Ports, skrf.Network]:
+def read_sweeps(
+    pairs: Mapping[Any, NetworkLike], *, select: Selection = None
+) -> dict[Ports, skrf.Network]:
     """Return the sweeps as networks, under keys like (1, 3) even if given like `"1,3"`."""
     if not isinstance(pairs, Mapping):
         raise InputError('give the sweeps by their ports, like {(1, 2): "a.s2p"}')
-    networks = {ports_of(key): as_network(sweep) for key, sweep in pairs.items()}
+    networks = {ports_of(key): as_network(sweep, select=select) for key, sweep in pairs.items()}
     if len(networks) < len(pairs):
         raise InputError("two sweeps are given for the same ports; keep one")
     return networks

@@ -70,6 +70,9 @@ def read_kit(path: PathLike) -> dict[str, Definition]:
         raise InputError(f"{path} is not a kit in TOML: {error}") from error
     kit: dict[str, Definition] = {}
     for name, entry in content.items():
+        if kind_of(name) not in _COEFFICIENTS:
+            known = ", ".join(_COEFFICIENTS)
+            raise InputError(f"{path} names {name[:40]!r}, which is no standard; there are {known}")
         if not isinstance(entry, str | dict):
             raise InputError(f"{path}: {name} must be a file name or a table of coefficients")
         kit[name] = read_network(Path(path).parent / entry) if isinstance(entry, str) else entry

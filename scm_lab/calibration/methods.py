@@ -18,6 +18,7 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.networks import is_simulated
 from scm_lab.errors import InputError, Notice
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.storage import PathLike
 
 _EIGHT_TERM = ("solr", "trl")
@@ -45,7 +46,11 @@ def required_standards(method: str) -> tuple[str, ...]:
 
 
 def calibrate(
-    method: str, measured: Mapping[str, NetworkLike], *, kit: Kit | PathLike | None = None
+    method: str,
+    measured: Mapping[str, NetworkLike],
+    *,
+    kit: Kit | PathLike | None = None,
+    select: Selection = None,
 ) -> Calibration:
     """Solve for the error terms from raw sweeps of the standards.
 
@@ -60,6 +65,8 @@ def calibrate(
         `switch-forward` and `switch-reverse` say the same.
     kit
         The standards that are not ideal, or a kit's TOML file.
+    select
+        Which block of each sweep's file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -69,7 +76,9 @@ def calibrate(
     if not isinstance(measured, Mapping):
         raise InputError('give the standards by their names, like {"short": "short.s2p"}')
     kit = read_kit(kit) if isinstance(kit, str | os.PathLike) else kit or {}
-    sweeps = join_switch_terms({name: as_network(sweep) for name, sweep in measured.items()})
+    sweeps = join_switch_terms(
+        {name: as_network(sweep, select=select) for name, sweep in measured.items()}
+    )
     names = _standards(method, sweeps, kit)
     notes: list[str] = []
     if SWITCH_TERMS in sweeps and method not in _EIGHT_TERM:

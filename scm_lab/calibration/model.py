@@ -30,6 +30,7 @@ from scm_lab.core.networks import (
 from scm_lab.errors import InputError, Notice, ScmLabWarning, stored_notices
 from scm_lab.files import read_text
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.results import Result
 from scm_lab.storage import PathLike, check_version, write_atomic
 
@@ -67,33 +68,43 @@ class Calibration(Result):
         """Whether a two-port must be measured both ways round and given to `apply_pair`."""
         return self.method == "one-path"
 
-    def apply(self, raw: NetworkLike) -> skrf.Network:
+    def apply(self, raw: NetworkLike, *, select: Selection = None) -> skrf.Network:
         """Return a raw sweep corrected.
 
         Parameters
         ----------
         raw
             A two-port, or a one-port on VNA port 1, or its file.
+        select
+            Which block of the file, if there are several: `"Vg=-2"`.
 
         Examples
         --------
         >>> read_calibration("bench.cal").apply("raw.s2p")  # doctest: +SKIP
         """
-        return _warned(*correct(self, as_network(raw)))
+        return _warned(*correct(self, as_network(raw, select=select)))
 
-    def apply_pair(self, forward: NetworkLike, reverse: NetworkLike) -> skrf.Network:
+    def apply_pair(
+        self, forward: NetworkLike, reverse: NetworkLike, *, select: Selection = None
+    ) -> skrf.Network:
         """Return a corrected two-port from two raw one-way sweeps.
 
         Parameters
         ----------
         forward, reverse
             The sweeps, or their files, of the device and of the device turned round.
+        select
+            Which block of each file, if there are several: `"Vg=-2"`.
 
         Examples
         --------
         >>> read_calibration("nano.cal").apply_pair("forward.s2p", "turned.s2p")  # doctest: +SKIP
         """
-        return _warned(*merge(as_network(forward), as_network(reverse), (self, self)))
+        return _warned(
+            *merge(
+                as_network(forward, select=select), as_network(reverse, select=select), (self, self)
+            )
+        )
 
     def _summary(self) -> dict[str, str]:
         return {"method": self.method, "sweep": describe_sweep(self.frequency_hz)}

@@ -11,6 +11,7 @@ from scm_lab.core.networks import describe, is_one_way
 from scm_lab.errors import InputError, Notice
 from scm_lab.files import to_common_grid
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 
 Key = TypeVar("Key", bound=tuple[int, ...])
 
@@ -21,6 +22,7 @@ def correct_pairs(
     *,
     regrid: bool = False,
     keep_one_way: bool = False,
+    select: Selection = None,
 ) -> tuple[dict[tuple[int, ...], skrf.Network], tuple[str, ...]]:
     """Return the sweeps as corrected networks, in the order completed, and warnings.
 
@@ -37,6 +39,8 @@ def correct_pairs(
     keep_one_way
         Keep a one-way sweep whose reverse is not there, for `assemble(reciprocal=True)`.
         Otherwise it is left out.
+    select
+        Which block of each file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -47,7 +51,7 @@ def correct_pairs(
     waiting: dict[tuple[int, ...], tuple[skrf.Network, Calibration | None]] = {}
     notes: list[str] = []
     for ports, sweep in pairs.items():
-        network, calibration = as_network(sweep), calibrations.get(ports)
+        network, calibration = as_network(sweep, select=select), calibrations.get(ports)
         one_path = calibration is not None and calibration.one_way and network.nports == 2
         if not (one_path or is_one_way(network)):
             done[ports], new = correct(calibration, network) if calibration else (network, [])

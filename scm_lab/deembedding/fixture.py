@@ -25,6 +25,7 @@ from scm_lab.core.references import change_reference, renormalize
 from scm_lab.deembedding.extension import Extension
 from scm_lab.errors import InputError, Notice
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.results import Result
 from scm_lab.storage import jsonable
 from scm_lab.text import listed
@@ -121,15 +122,17 @@ class Fixture:
                     f"({describe_sweep(frequency_hz)}), and nothing is extrapolated"
                 )
 
-    def remove(self, network: NetworkLike) -> Deembedded:
+    def remove(self, network: NetworkLike, *, select: Selection = None) -> Deembedded:
         """Return the device alone, from its measurement in the fixture.
 
         Parameters
         ----------
         network
             The measurement or its file. Points that the fixture's files do not cover are left out.
+        select
+            Which block of the file, if there are several: `"Vg=-2"`.
         """
-        measured = as_network(network)
+        measured = as_network(network, select=select)
         kept = self._covered(measured)
         axis, z0, s = self._on_real_reference(measured, kept)
         inner = s
@@ -149,9 +152,9 @@ class Fixture:
         notices = (*self.warnings, *self._doubts(measured, axis, s, inner))
         return Deembedded(result, plane, self.extensions, is_simulated(result), notices)
 
-    def add(self, network: NetworkLike) -> skrf.Network:
+    def add(self, network: NetworkLike, *, select: Selection = None) -> skrf.Network:
         """Return a device, or the one in a file, as the VNA would see it in the fixture."""
-        device = as_network(network)
+        device = as_network(network, select=select)
         kept = self._covered(device)
         axis, z0, s = self._on_real_reference(device, kept)
         if self.pads:

@@ -13,6 +13,7 @@ from scm_lab.deembedding.fixture import Deembedded, Fixture
 from scm_lab.deembedding.thru import split_with_notices
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.units import parse_ports
 
 T = TypeVar("T")
@@ -30,6 +31,7 @@ def deembed(
     thru: ByPort[NetworkLike] = None,
     pad_open: NetworkLike | None = None,
     pad_short: NetworkLike | None = None,
+    select: Selection = None,
 ) -> Deembedded:
     """Take a fixture out of a measurement.
 
@@ -53,6 +55,8 @@ def deembed(
         gets its two halves; any other port gets the first.
     pad_open, pad_short
         The dummies for open-short de-embedding of probe pads, with all the device's ports.
+    select
+        Which block of the device's file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -63,7 +67,7 @@ def deembed(
     >>> result.network.nports
     3
     """
-    measured = as_network(network)
+    measured = as_network(network, select=select)
     rest: dict[str, Any] = {"delay": delay, "loss": loss, "open": open, "short": short}
     rest |= {"thru": thru, "pad_open": pad_open, "pad_short": pad_short}
     if not isinstance(fixture, Fixture):

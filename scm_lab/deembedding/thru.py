@@ -15,6 +15,7 @@ from scm_lab.core.networks import (
 from scm_lab.core.references import in_power_waves, renormalize
 from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.units import format_quantity
 
 _MIN_POINTS = 20
@@ -24,13 +25,15 @@ _MIN_PERIODS = 2.0
 """A thru's delay, in periods of the last frequency, below which its two ends blur together."""
 
 
-def split_thru(thru: NetworkLike) -> tuple[skrf.Network, skrf.Network]:
+def split_thru(thru: NetworkLike, *, select: Selection = None) -> tuple[skrf.Network, skrf.Network]:
     """Split two fixtures that were measured back to back, with no device between them.
 
     Parameters
     ----------
     thru
         The two-port measurement or its file, swept evenly from near DC.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Returns
     -------
@@ -41,7 +44,7 @@ def split_thru(thru: NetworkLike) -> tuple[skrf.Network, skrf.Network]:
     --------
     >>> left, right = split_thru("2xthru.s2p")  # doctest: +SKIP
     """
-    halves, notices = split_with_notices(as_network(thru))
+    halves, notices = split_with_notices(as_network(thru, select=select))
     for notice in notices:
         warnings.warn(notice, ScmLabWarning, stacklevel=2)
     return halves

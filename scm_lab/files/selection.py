@@ -81,7 +81,8 @@ def pick(source: Source, kind: str, blocks: Sequence[Variables]) -> Variables:
         flags = (f"--select {name}={example[name]}" for name in varying[:4] if name in example)
         raise source.error(
             f"this {kind} file has {len(left)} blocks, with {_choices(left, varying)}; pick one "
-            f"like `{' '.join(flags)}`, or with select= in Python"
+            f"like `{' '.join(flags)}` (select= in Python). A config, a kit, a load or a reference "
+            "needs that block in a file of its own, which `scm-lab convert` writes"
         )
     source.selected = left[0]
     return left[0]

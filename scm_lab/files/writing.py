@@ -17,6 +17,7 @@ from scm_lab.core.networks import describe, require_two_way
 from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.files.touchstone.noise import noise_rows
 from scm_lab.files.touchstone.parameters import MODE_WEIGHTS
 from scm_lab.files.touchstone.references import lists_references
@@ -27,7 +28,11 @@ _PAIRS_PER_LINE = 4
 
 
 def write_network(
-    network: NetworkLike, path: PathLike, *, balanced: Iterable[Sequence[int] | str] | str = ()
+    network: NetworkLike,
+    path: PathLike,
+    *,
+    balanced: Iterable[Sequence[int] | str] | str = (),
+    select: Selection = None,
 ) -> Path:
     """Write a network as Touchstone, whole or not at all, and return the path.
 
@@ -43,6 +48,8 @@ def write_network(
     balanced
         Pairs of ports like `[(2, 3)]` or `"2,3"`, the positive leg first, to write as their
         differential and common modes.
+    select
+        Which block of the network's file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -50,7 +57,7 @@ def write_network(
     >>> write_network(builtin_device("balun"), "balun.ts", balanced="2,3").name
     'balun.ts'
     """
-    network = as_network(network)
+    network = as_network(network, select=select)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file to write, not {type(path).__name__}")
     target, ports = Path(path), network.nports

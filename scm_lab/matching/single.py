@@ -13,6 +13,7 @@ from scm_lab.core.networks import is_simulated, make_network, sample_at
 from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.errors import NoMatchError
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.matching.algorithms.registry import TOLERANCE, Method
 from scm_lab.matching.diagnosis import attempt, cost_warnings, explain_failure, stability_warnings
 from scm_lab.matching.ports import BalancedPorts, PortPlan, plan_ports, require_physical_pairs
@@ -164,6 +165,7 @@ def match(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     progress: Progress | None = None,
+    select: Selection = None,
 ) -> Match:
     """Find the lossless networks that match all ports of a device at once, at one frequency.
 
@@ -190,6 +192,8 @@ def match(
         Give up after this many steps. Each algorithm has its own default.
     progress
         Called after each step with the return loss reached and the one wanted, in dB.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -199,7 +203,7 @@ def match(
     (True, (3,))
     """
     method = Method(algorithm, tolerance, max_iterations, epsilon)
-    network = in_power_waves(as_network(network))
+    network = in_power_waves(as_network(network, select=select))
     plan = plan_ports(network.nports, ports, balanced, z0)
     require_physical_pairs(network, plan)
     sample, simulated = sample_at(network, parse_frequency(at)), is_simulated(network)

@@ -21,6 +21,7 @@ from scm_lab.core.networks import describe_sweep, is_simulated
 from scm_lab.core.references import in_power_waves
 from scm_lab.errors import Notice
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.matching.algorithms.registry import TOLERANCE, Method
 from scm_lab.matching.diagnosis import LOSS_DB, attempt, loses_transmission
 from scm_lab.matching.ports import BalancedPorts, plan_ports, require_physical_pairs
@@ -103,6 +104,7 @@ def match_sweep(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     progress: Progress | None = None,
+    select: Selection = None,
 ) -> SweepMatch:
     """Match a device at each of its frequencies, each with networks of its own.
 
@@ -114,6 +116,8 @@ def match_sweep(
         As in `match`.
     progress
         Called with the number of points done and their total.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -122,7 +126,7 @@ def match_sweep(
     [True, True, True]
     """
     method = Method(algorithm, tolerance, max_iterations)
-    network = in_power_waves(as_network(network))
+    network = in_power_waves(as_network(network, select=select))
     plan = plan_ports(network.nports, ports, balanced, z0)
     require_physical_pairs(network, plan)
     s, given_z0 = network.s, network.z0

@@ -13,6 +13,7 @@ from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
 from scm_lab.core.references import in_power_waves
 from scm_lab.errors import Notice
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.results import Result
 from scm_lab.stability.lower_bound import best_phases
 from scm_lab.stability.upper_bound import best_scaling
@@ -123,7 +124,11 @@ class Stability(Result):
 
 
 def check_stability(
-    network: NetworkLike, at: float | str | None = None, *, progress: Progress | None = None
+    network: NetworkLike,
+    at: float | str | None = None,
+    *,
+    progress: Progress | None = None,
+    select: Selection = None,
 ) -> Stability:
     """Tell whether any passive loads can make a device oscillate, by bounding μ from both sides.
 
@@ -135,6 +140,8 @@ def check_stability(
         One frequency, in hertz or as text such as `"5 GHz"`. By default, every point.
     progress
         Called with the number of points done and their total.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -143,7 +150,7 @@ def check_stability(
     >>> result.verdict.tolist(), result.mu_upper.round(3).tolist()
     (['stable'], [0.99])
     """
-    network = in_power_waves(as_network(network))
+    network = in_power_waves(as_network(network, select=select))
     simulated = is_simulated(network)
     if at is None:
         return assess(network.f, network.s, simulated=simulated, progress=progress)

@@ -13,6 +13,7 @@ from scm_lab.core.networks import describe, interpolate
 from scm_lab.core.references import in_power_waves
 from scm_lab.errors import InputError, NoMatchError, Notice
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.matching.algorithms.registry import ALGORITHMS
 from scm_lab.specs.bands import merge_points
 from scm_lab.specs.shorthand import Bands, read_band_option, with_shorthand
@@ -77,6 +78,7 @@ def design(
     trials: int = 200,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
+    select: Selection = None,
 ) -> Design:
     """Search for networks that meet a spec's requirements, and then do best at its goal.
 
@@ -128,6 +130,8 @@ def design(
         Of the search and of the builds. The same seed gives the same design.
     progress
         Called now and then with the steps done and their total.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Returns
     -------
@@ -146,7 +150,7 @@ def design(
     >>> spec = Spec("2400:2483 MHz", "reflectance <= -10 dB", maximise="efficiency")
     >>> made = design("antenna.s1p", spec=spec, q_inductor=50, series="E24")  # doctest: +SKIP
     """
-    device, asked = in_power_waves(as_network(network)), as_spec(spec)
+    device, asked = in_power_waves(as_network(network, select=select)), as_spec(spec)
     if device.nports > MAX_DESIGN_PORTS:
         raise InputError(
             f"{describe(device)} has {device.nports} ports; networks are designed for at most "

@@ -6,6 +6,7 @@ import numpy as np
 
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.selection import Selection
 from scm_lab.specs.shorthand import Bands, with_shorthand
 from scm_lab.specs.spec import Spec, as_spec
 from scm_lab.storage import PathLike
@@ -39,6 +40,7 @@ def predict(
     tolerance: ToleranceLike = 0.02,
     trials: int = 200,
     seed: int = 0,
+    select: Selection = None,
 ) -> Design:
     """Predict and judge given parts, as `design` does for those that it finds.
 
@@ -69,6 +71,8 @@ def predict(
         A folder of makers' two-port files, whose names can then stand in place of values.
     tolerance, trials, seed
         For the yield: `0.02`, `"2%"` or `"L 5%, C 0.1 pF"`; the number of builds; their seed.
+    select
+        Which block of the file, if there are several: `"Vg=-2"`.
 
     Returns
     -------
@@ -82,7 +86,7 @@ def predict(
     >>> made.passed, made.networks[0].topology
     (False, 'l')
     """
-    device = as_network(network)
+    device = as_network(network, select=select)
     spec = with_shorthand(as_spec(spec), device.nports, at=at, band_hz=band_hz, limit_db=limit_db)
     if at is None and not spec.bands and len(device.f) > 1:
         raise InputError("give the design frequency, like --at 5GHz")

@@ -4,6 +4,7 @@ import warnings
 
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files.reading import NetworkLike
+from scm_lab.files.selection import Selection
 from scm_lab.specs import Spec
 from scm_lab.specs.shorthand import Bands, Frequencies, PathLimits, PortLimits
 from scm_lab.verification.comparison import verify
@@ -20,6 +21,7 @@ def assert_matched(
     transmission_db: PathLimits | None = None,
     before: NetworkLike | None = None,
     regrid: bool = False,
+    select: Selection = None,
 ) -> None:
     """Raise an `AssertionError` that lists every requirement which a device misses.
 
@@ -33,6 +35,8 @@ def assert_matched(
         As in `verify`: frequencies in hertz or as text, and levels in dB.
     before
         The device before matching. With it, a main path that has lost its signal fails too.
+    select
+        Which block of each file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
@@ -47,6 +51,7 @@ def assert_matched(
         after,
         at,
         spec=spec,
+        select=select,
         limit_db=limit_db,
         band_hz=band_hz,
         transmission_db=transmission_db,

@@ -29,6 +29,7 @@ def verify(
     regrid: bool = False,
     reach_db: float | Sequence[float | None] | None = None,
     name: str | None = None,
+    select: Selection = None,
 ) -> Verification:
     """Judge a device by a spec, beside the same device before it was matched.
 
@@ -57,6 +58,8 @@ def verify(
         A deeper level earns no more margin, and a deeper limit is not met.
     name
         The unit's name; by default that of `after`.
+    select
+        Which block of each file, if there are several: `"Vg=-2"`.
 
     Returns
     -------
@@ -74,7 +77,7 @@ def verify(
         before, after = None, before
     elif not isinstance(after, skrf.Network | os.PathLike) and str(after).lower().endswith("hz"):
         raise InputError(f'with one network, name the frequency: verify(device, at="{after}")')
-    (unmatched, matched, expected), notes = read_networks(before, after, predicted)
+    (unmatched, matched, expected), notes = read_networks(before, after, predicted, select=select)
     if matched is None:
         raise InputError("give a network or a file to verify")
     limits = Limits(spec, at, band_hz, limit_db, transmission_db)

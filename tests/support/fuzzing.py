@@ -24,31 +24,14 @@ ROOT = Path(__file__).parents[2]
 SIGNS = [*"\n\n  \t,;:=\"'!#%[](){}<>|/\\-+.e0019\x00\x0c\x1c\x85²٣−µ°", "nan", "inf", "-inf"]
 SIGNS += ["1e999", "1e-999", "1e300", "9" * 30, "9" * 5000, "0", "-1"]
 WORDS = {
-    "networks": [
-        "R",
-        "Z",
-        "DB",
-        "END",
-        "BEGIN",
-        "S33(DB)",
-        "\n[Noise Data]\n",
-        "\n[End]\n",
-        "\n#\n",
-    ]
-    + ["\n[Reference]\n", "\n! Port Impedance 1 2\n", "\nVAR a = 1\n", "(complex)", "n11x", "S"],
-    "requirements": ["<=", ">=", " in ", "dB", "GHz", "S99", "S0,0", "stable", "yield", "(1,1)"],
-    "parts": ["series ", "shunt ", " after 9", "1-1:", "0:", "jumper", "none", "0pF", "ohm"],
-    "configs": [
-        "true",
-        "[]",
-        "{}",
-        '""',
-        "[[1]]",
-        "2024-01-01",
-        "\n[dut]\n",
-        "\n[board.9]\n",
-        "1.5",
-    ],
+    "networks": (
+        "R|Z|S|DB|END|BEGIN|S33(DB)|(complex)|n11x|\n#\n|\n[End]\n|\n[Noise Data]\n|"
+        "\n[Reference]\n|\n! Port Impedance 1 2\n|\nVAR a = 1\n"
+    ),
+    "requirements": "<=|>=| in |dB|GHz|S99|S0,0|stable|yield|(1,1)",
+    "parts": "series |shunt | after 9|1-1:|0:|jumper|none|0pF|ohm",
+    "configs": 'true|[]|{}|""|[[1]]|2024-01-01|\n[dut]\n|\n[board.9]\n|1.5',
+    "json": 'null|true|[]|{}|"a"',
 }
 JOB = """[dut]
 kind = "balun"
@@ -73,13 +56,13 @@ via = "0.4 nH"
 """
 
 
-def mangle(text, generator, words=()):
+def mangle(text, generator, words=""):
     """Replace, insert, repeat or drop a few lines, words or signs."""
     pieces = re.split(generator.choice([r"(\n)", r"([\s,;]+)", r"(\w+)", r"(?=.)"]), text)
     for _ in range(generator.choice([1, 1, 2, 5])):
         # Often near the top, where the structure is.
         at = int(len(pieces) * generator.random() ** generator.choice([1, 1, 4]))
-        choices = [SIGNS, words or SIGNS, pieces or [""], [""]]
+        choices = [SIGNS, words.split("|") if words else SIGNS, pieces or [""], [""]]
         new = generator.choice(generator.choice(choices))
         # A long run shows a pattern that takes quadratic time.
         new *= 20_000 // (len(new) + 1) if generator.random() < 0.01 else 1
@@ -112,7 +95,8 @@ def network_samples():
         "!PARAMETER:,S11\nPNT,FREQ1.GHZ,LOGMAG1,PHASE1.DEG\n1,1.0,-3.5,20\n2,1.5,-4.5,30\n",
         "Meas Type,S11\nFormat,Log Mag\nTrace Data\n1,-3\nMeas Type,S11\nFormat,Phase\nTrace "
         "Data\n1,9\n",
-        '"Vg [V]","Freq [GHz]","re(S(a,a)) []","im(S(a,a)) []"\n-1,1,0,0\n-1,2,0,0\n-2,1,0,0\n-2,2,0,0\n',
+        '"Vg [V]","Freq [GHz]","re(S(a,a)) []","im(S(a,a)) []"\n'
+        "-1,1,0,0\n-1,2,0,0\n-2,1,0,0\n-2,2,0,0\n",
         "Antenna\n868,-3.5,20\n869,-4.5,30\n",
     ]
     files = sorted((ROOT / "tests" / "data" / "more-exports").glob("*[!n]"))
@@ -180,7 +164,7 @@ def _calibration(generator, folder):
     path = folder / "calibration"
     if generator.random() < 0.5:
         sample = (ROOT / "tests" / "samples" / "calibration_v1.cal").read_text("utf-8")
-        path.write_text(mangle(sample, generator, ["null", "true", "[]", "{}", '"a"']), "utf-8")
+        path.write_text(mangle(sample, generator, WORDS["json"]), "utf-8")
         read_calibration(path)
     else:
         sample = "[open]\nc0 = 49.4e-15\ndelay = 29e-12\n[line2]\nloss = 2.2e9\nz0 = 50\n"

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, command_output
+from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, Output, SelectOption, command_output
 from scm_lab.storage import refuse_overwrite
 
 _USAGE = (
@@ -25,7 +25,8 @@ def command(
         list[str] | None,
         typer.Option(
             help="A raw sweep as NAME=FILE: short, open, load and thru; for trl thru, reflect and "
-            "line; for solr and trl also switch-terms."
+            "line, and line2, line3, ... for multiline; for solr and trl also switch-terms, or the "
+            "one-ports switch-forward and switch-reverse."
         ),
     ] = None,
     kit: Annotated[
@@ -41,23 +42,29 @@ def command(
         bool,
         typer.Option("--fresh", help="Begin anew, where a stopped calibration would continue."),
     ] = False,
+    select: SelectOption = None,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:
     """Calibrate: guided on the instrument, with an electronic module, or from raw files."""
     with command_output(as_json, debug) as out:
-        if config and name and not (method or standard or kit or output):
+        if config and name and not (method or standard or kit or output or select):
             from scm_lab.procedures.cli.guided import run_guided
 
             run_guided(out, config, name, yes=yes, fresh=fresh)
         elif method and standard and output and not (config or fresh):
-            _from_files(out, method.lower(), standard, kit or [], output)
+            _from_files(out, method.lower(), standard, kit or [], output, select)
         else:
             raise InputError(_USAGE)
 
 
 def _from_files(
-    out: Output, method: str, standards: list[str], kit_options: list[str], output: Path
+    out: Output,
+    method: str,
+    standards: list[str],
+    kit_options: list[str],
+    output: Path,
+    select: list[str] | None,
 ) -> None:
     import skrf
 
@@ -73,7 +80,7 @@ def _from_files(
             raise InputError(f"{option!r} must name its standard; write it like short=FILE")
         if (name := name.strip().lower()) in measured:
             raise InputError(f"the {name} is given twice")
-        measured[name] = read_network(path)
+        measured[name] = read_network(path, select=select)
     kit = _kit(kit_options)
     networks = [each for each in (*measured.values(), *kit.values()) if not isinstance(each, dict)]
     refuse_overwrite(output, [*kit_options, *map(describe, networks)])

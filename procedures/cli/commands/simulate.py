@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from scm_lab.errors import InputError
-from scm_lab.procedures.cli.output import DebugFlag, command_output
+from scm_lab.procedures.cli.output import DebugFlag, SelectOption, command_output
 
 if TYPE_CHECKING:
     import skrf
@@ -50,6 +50,7 @@ def command(
     interactive: Annotated[
         bool, typer.Option("--interactive", help="Move the cables by typing, such as 1,3.")
     ] = False,
+    select: SelectOption = None,
     debug: DebugFlag = False,
 ) -> None:
     """Serve a simulated VNA on 127.0.0.1 until Ctrl-C. Its VISA address is the first line."""
@@ -60,7 +61,7 @@ def command(
         from scm_lab.units import parse_ports
 
         bench = Bench(
-            _device(dut),
+            _device(dut, select),
             load=_option("--load", values.reflection, load),
             noise_db=_option("--noise", values.noise_db, noise),
             seed=seed,
@@ -97,12 +98,14 @@ def _option(name: str, read: Callable[..., T], value: object) -> T:
         raise InputError(f"{name}: {error}") from error
 
 
-def _device(name: str) -> "skrf.Network | None":
+def _device(name: str, select: list[str] | None) -> "skrf.Network | None":
     from pathlib import Path
 
     from scm_lab.devices import DEVICES, builtin_device
     from scm_lab.files import read_network
 
+    if select and name.lower() in DEVICES:
+        raise InputError(f"--select picks a block of a file, and {name!r} is a built-in device")
     if name.lower() == "balun":
         return None  # The bench's own, calibrated on the sweep of the example configs.
     if name.lower() in DEVICES:
@@ -111,7 +114,7 @@ def _device(name: str) -> "skrf.Network | None":
         raise InputError(
             f"--dut: {name!r} is neither a file nor a built-in device ({', '.join(DEVICES)})"
         )
-    return read_network(name)
+    return read_network(name, select=select)
 
 
 def _summary(model: str, simulator: "Simulator", ports: tuple[int, ...]) -> str:

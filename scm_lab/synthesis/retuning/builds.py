@@ -12,6 +12,7 @@ from scm_lab.core.arrays import FloatArray
 from scm_lab.core.networks import describe, require_two_way, sample_at, within
 from scm_lab.errors import InputError
 from scm_lab.files.reading import as_network
+from scm_lab.files.selection import Selection
 from scm_lab.specs.bands import merge_points
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.synthesis.circuit.layout import Circuit
@@ -112,7 +113,9 @@ class Round:
         return Build(before, circuit, after.s)
 
 
-def read_rounds(designs: Any, befores: Any, afters: Any) -> list[Round]:
+def read_rounds(
+    designs: Any, befores: Any, afters: Any, *, select: Selection = None
+) -> list[Round]:
     """Return a round for each of `afters`. One design, or one bare device, may serve them all."""
     given = [list(x) if isinstance(x, list | tuple) else [x] for x in (designs, befores, afters)]
     count = len(given[2])
@@ -123,9 +126,9 @@ def read_rounds(designs: Any, befores: Any, afters: Any) -> list[Round]:
                 "for each in the same order"
             )
     made: Sequence[Design] = [_as_design(item) for item in given[0]]
-    bare = [as_network(item) for item in given[1]]
+    bare = [as_network(item, select=select) for item in given[1]]
     rounds = [
-        Round.of(made[k % len(made)], bare[k % len(bare)], as_network(after))
+        Round.of(made[k % len(made)], bare[k % len(bare)], as_network(after, select=select))
         for k, after in enumerate(given[2])
     ]
     if len({one.before.nports for one in rounds}) > 1:

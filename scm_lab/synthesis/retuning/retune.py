@@ -11,6 +11,7 @@ import skrf
 from scm_lab.core.networks import describe, is_simulated
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike
+from scm_lab.files.selection import Selection
 from scm_lab.specs.response import Response
 from scm_lab.storage import PathLike
 from scm_lab.synthesis.circuit.layout import Circuit
@@ -43,6 +44,7 @@ def retune(
     after: NetworkLike | Sequence[NetworkLike],
     *,
     learn_board: bool = False,
+    select: Selection = None,
 ) -> Retune:
     """Find out why a built design differs from its prediction, and what to build instead.
 
@@ -57,13 +59,15 @@ def retune(
         relative error. With it the board's lines, pads, vias and traces are fitted too, and the
         design is made again on that board. `after` may then be a list of builds of one layout,
         with one `design` and `before` for all or a list of each; the last build is corrected.
+    select
+        Which block of each file, if there are several: `"Vg=-2"`.
 
     Examples
     --------
     >>> result = retune("design", "bare.s1p", "built.s1p", learn_board=True)  # doctest: +SKIP
     >>> result.expected_db, result.corrected.parts()  # doctest: +SKIP
     """
-    rounds = read_rounds(design, before, after)
+    rounds = read_rounds(design, before, after, select=select)
     for one in rounds:
         _check(one, len(rounds), learn_board)
     result = _learn_board(rounds) if learn_board else _blame_parts(rounds[0])

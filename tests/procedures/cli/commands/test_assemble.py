@@ -101,7 +101,7 @@ def test_one_file_given_twice_is_remarked_on(cli):
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, words, message):
-    result = cli("assemble", "--out", "dut.s3p", *words)
+    result = cli("assemble", *words, *(() if "--out" in words else ("--out", "dut.s3p")))
     assert result.exit_code == 2
     assert message in result.stderr
     assert not (tmp_path / "dut.s3p").exists()
