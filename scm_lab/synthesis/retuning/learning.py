@@ -24,7 +24,7 @@ _ANY_PART, _ANY_LOSS, _SOME_LOSS = 0.2, 0.05, 0.01
 """Standard deviations, before any data, of a value's logarithm and of 1/Q."""
 _WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
 _ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
-_MAX_STARTS, _STARTS_OF_ONE_PORT, _FINALISTS = 24, 6, 4
+_MAX_STARTS, _RIVALS_OF_ONE_PORT, _FINALISTS = 30, 4, 4
 _SHARES = ((0.4, 0.7, 1), (1,), (0.55, 1))
 _AS_LIKELY = 6.0
 """Another minimum whose cost is no higher by this much cannot be ruled out."""
@@ -96,28 +96,29 @@ def _search(model: Model) -> list[Fit]:
     """Return the best few minima."""
     found: list[Fit] = []
     for count, start in enumerate(islice(_starts(model, found), _MAX_STARTS + len(model.boards))):
-        shares = _SHARES[count % len(_SHARES)]
-        x = with_leads(model.thinned(_ROUGH_POINTS, shares[0]), start)
-        # Parasitic resonances make false minima, so most fits begin below them.
-        for share in shares:
-            part = model.thinned(_ROUGH_POINTS // 2, share)
-            x = Fit(part, x, _SWEEP_SHAPES).refined(_ROUGH_ERROR / 5, 15, waves=True).x
-        fit = Fit(model, x, _SWEEP_SHAPES)
-        if not found or fit.rms < 1.5 * found[0].rms:
+        fit = _descended(model, start, _SHARES[count % len(_SHARES)])
+        if not found or fit.rms < 2 * found[0].rms:
             fit = fit.refined(_ROUGH_ERROR, 15)
         found[:] = _distinct(sorted([*found, fit], key=lambda fit: fit.cost(_ROUGH_ERROR)))
-        # One port gives so little data that a good fit need not be the only one.
-        if found[0].rms < _ROUGH_ERROR and (len(model.boards) > 1 or count >= _STARTS_OF_ONE_PORT):
-            break
     best = found[0].cost(_ROUGH_ERROR)
     return [fit for fit in found[:_FINALISTS] if fit.cost(_ROUGH_ERROR) < 1.5 * best + 12]
 
 
+def _descended(model: Model, start: FloatArray, shares: Sequence[float]) -> Fit:
+    """Parasitic resonances make false minima, so most fits begin on the sweep's lower `shares`."""
+    x = with_leads(model.thinned(_ROUGH_POINTS, shares[0]), start)
+    for share in shares:
+        part = model.thinned(_ROUGH_POINTS // 2, share)
+        x = Fit(part, x, _SWEEP_SHAPES).refined(_ROUGH_ERROR / 5, 15, waves=True).x
+    return Fit(model, x, _SWEEP_SHAPES)
+
+
 def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
-    """Yield fresh starts, and between them changes to the best fit that is `found` so far."""
+    """Yield fresh starts, and the rivals of the best fit `found`, until that one is good."""
     rng, ports = np.random.default_rng(0), range(len(model.boards))
     numbers = np.array([unknown.port is not None for unknown in model.unknowns])
-    x, moved_on = np.zeros(len(numbers)), None
+    lines = np.array([unknown.name.endswith("_s") for unknown in model.unknowns])
+    x, challenged = np.zeros(len(numbers)), None
 
     def shaken(x: FloatArray, size: float) -> FloatArray:
         return np.clip(x + size * numbers * rng.normal(size=len(x)), *model.bounds)
@@ -125,20 +126,31 @@ def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
     while True:
         x = with_leads(model, x)
         if len(ports) == 1:
-            yield from scan(model, x, 0)[:_STARTS_OF_ONE_PORT]
+            yield from scan(model, x, 0)[:_RIVALS_OF_ONE_PORT]
         else:
             for port in [*ports, *ports]:
                 x = scan(model, x, port)[0]
             yield x
-        if len(ports) > 1 and (moved_on is None or _apart(model, moved_on, found[0].x)):
-            moved_on = found[0].x
-            wrong = np.abs(model.response(moved_on) - model.measured)
-            for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
-                options = scan(model, moved_on, port)
-                yield from islice((x for x in options if _apart(model, x, moved_on)), 2)
-        lines = np.array([unknown.name.endswith("_s") for unknown in model.unknowns])
+        while challenged is None or _apart(model, challenged, found[0].x):
+            challenged = found[0].x
+            yield from _rivals(found[0])
+        if found[0].rms < _ROUGH_ERROR:
+            return
         yield np.where(lines, shaken(found[0].x, 0.08), shaken(0 * x, 0.6))
         x = shaken(0 * x, 0.5)
+
+
+def _rivals(fit: Fit) -> Iterator[FloatArray]:
+    """Yield the fit with other lengths of one device line, at the ports that fit worst.
+
+    A build that reflects nearly everything hides its device, so a line that is half a period off
+    can fit almost as well. A good fit is therefore challenged too.
+    """
+    model, x = fit.model, fit.x
+    wrong = np.abs(model.response(x) - model.measured)
+    most = _RIVALS_OF_ONE_PORT if len(model.boards) == 1 else 1 + (fit.rms >= _ROUGH_ERROR)
+    for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
+        yield from islice((new for new in scan(model, x, port) if _apart(model, new, x)), most)
 
 
 def _apart(model: Model, first: FloatArray, second: FloatArray) -> bool:
