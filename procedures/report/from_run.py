@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from scm_lab.matching import match
+from scm_lab.procedures.report.page import SignOff
 from scm_lab.procedures.runs.folder import DESIGN, REPORT, RunFolder, device_file
-from scm_lab.procedures.runs.record import SweepRecord
+from scm_lab.procedures.runs.record import SweepRecord, Unit
 from scm_lab.procedures.runs.verdict import Verdict, history
 from scm_lab.procedures.stages.setup import JobSetup, MeasurementSetup
 from scm_lab.storage import PathLike
@@ -55,7 +56,9 @@ def write_verdict_report(
         quality=_quality(folder, setup),
         setup=_setup(folder, setup),
         findings=verdict.findings or ([str(verdict.reason)] if stopped else []),
-        warnings=(*history(folder, verdict), *verdict.warnings),
+        warnings=verdict.warnings,
+        history=list(history(folder, verdict)),
+        signoff=_signoff(folder, setup, unit, "before" if after is None else "after"),
         balanced=pairs[0] if pairs else None,
     )
 
@@ -84,17 +87,7 @@ def _setup(folder: RunFolder, setup: MeasurementSetup) -> Rows:
         rows += [("Instrument", record.instrument.identity), ("Driver", record.instrument.driver)]
     for text in dict.fromkeys(_settings(sweep) for sweep in sweeps.values()):
         rows.append(("Sweep, as read back", text))
-    for name, entry in setup.calibrations.items():
-        source = (
-            f"{entry.file}, on the host" if entry.file else f"{entry.recall or 'ECal'}, on the VNA"
-        )
-        rows.append(
-            (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
-        )
-    if not setup.calibrations:
-        active = sorted({each.correction.get("name") or "" for each in sweeps.values()} - {""})
-        rows.append(("Calibration", ", ".join([*active, "as active on the VNA"])))
-    rows.append(("Reference plane", setup.fixture().plane(setup.dut.ports)))
+    rows += _calibrations(folder, setup)
     if record.replay_of:
         rows.append(("Replay", f"of the run started {_time(record.replay_of)}"))
     for stage in record.stages:
@@ -104,6 +97,40 @@ def _setup(folder: RunFolder, setup: MeasurementSetup) -> Rows:
             rows.append((f"Measured, {stage}", f"{len(times)} sweeps, {span}"))
     rows.append(("Software", ", ".join(f"{name} {v}" for name, v in record.versions.items())))
     return rows
+
+
+def _calibrations(folder: RunFolder, setup: MeasurementSetup) -> Rows:
+    rows = []
+    for name, entry in setup.calibrations.items():
+        source = (
+            f"{entry.file}, on the host" if entry.file else f"{entry.recall or 'ECal'}, on the VNA"
+        )
+        rows.append(
+            (f"Calibration {name}", source + (f" ({entry.method})" if entry.method else ""))
+        )
+    if rows:
+        return rows
+    states = [sweep.correction for sweep in folder.saved_sweeps().values()]
+    if any(state.get("on") is False for state in states):
+        return [("Calibration", "none: the VNA's correction was off")]
+    active = sorted({state.get("name") or "" for state in states} - {""})
+    return [("Calibration", ", ".join([*active, "as active on the VNA"]))]
+
+
+def _signoff(folder: RunFolder, setup: MeasurementSetup, unit: Unit, stage: str) -> SignOff:
+    """Return who took the sweeps that the verdict is about, when, and with what."""
+    saved, vna = folder.saved_sweeps().items(), folder.record.instrument
+    sweeps = [sweep for name, sweep in saved if name.startswith(f"{stage}/")]
+    last = max((sweep.time for sweep in sweeps), default="")
+    return SignOff(
+        unit=unit.name,
+        serial=unit.serial or "",
+        operator=", ".join(dict.fromkeys(sweep.operator for sweep in sweeps if sweep.operator)),
+        date=last and _time(last) + ", replayed" * bool(folder.record.replay_of),
+        instrument="" if vna is None else f"{vna.vendor} {vna.model}, serial number {vna.serial}",
+        calibration="\n".join(source for _, source in _calibrations(folder, setup)),
+        reference_plane=setup.fixture().plane(setup.dut.ports),
+    )
 
 
 def _time(stamp: str) -> str:

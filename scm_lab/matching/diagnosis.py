@@ -13,6 +13,7 @@ from scm_lab.matching.algorithms.iteration import Solution
 from scm_lab.matching.algorithms.registry import ALGORITHMS, Method
 from scm_lab.matching.algorithms.two_port import rollett
 from scm_lab.matching.ports import PortPlan, plan_ports
+from scm_lab.specs.paths import carries_signal
 from scm_lab.stability.verdict import Stability
 
 GAMMA_LIMIT = 0.999
@@ -21,8 +22,6 @@ GAMMA_LIMIT = 0.999
 LOSS_DB = 0.1
 """A main path that falls by more than this earns a warning."""
 
-_MAIN_PATH_DB = 6.0
-_RIVAL_DB = 3.0
 _ALIKE_DB = 0.5
 _EXTREME_GAMMA = 0.99
 _NEARLY = 3e-3  # takes in a lossless matrix that was printed with three digits
@@ -111,21 +110,10 @@ def stability_warnings(stability: Stability, subject: str = "the device") -> lis
     return [Notice(code, text) for code, text in messages.items() if code == stability.verdict[0]]
 
 
-def main_paths(before: ComplexArray) -> BoolArray:
-    """Mark the transmissions of (..., N, N) that carry the signal: the rest is isolation.
-
-    They are near the strongest of all, and nearer still to the strongest at one of their ends.
-    """
-    size = np.abs(before) * (1 - np.eye(before.shape[-1]))
-    into, out_of = size.max(axis=-1, keepdims=True), size.max(axis=-2, keepdims=True)
-    strong = size > into.max(axis=-2, keepdims=True) * 10 ** (-_MAIN_PATH_DB / 20)
-    return strong & (size >= np.minimum(into, out_of) * 10 ** (-_RIVAL_DB / 20))
-
-
 def loses_transmission(before: ComplexArray, after: ComplexArray) -> BoolArray:
     """Tell whether a main path of (..., N, N) falls by more than `LOSS_DB`."""
     fallen = np.abs(after) < np.abs(before) * 10 ** (-LOSS_DB / 20)
-    return np.asarray((fallen & main_paths(before)).any(axis=(-2, -1)))
+    return np.asarray((fallen & carries_signal(to_db(before))).any(axis=(-2, -1)))
 
 
 def cost_warnings(
@@ -134,7 +122,7 @@ def cost_warnings(
     """Warn about a match that loses transmission, or that real parts will hardly reach."""
     messages = []
     if loses_transmission(before, after):
-        lost = np.where(main_paths(before), to_db(before) - to_db(after), 0.0)
+        lost = np.where(carries_signal(to_db(before)), to_db(before) - to_db(after), 0.0)
         to, source = np.unravel_index(lost.argmax(), lost.shape)
         # Of two directions that lose alike, name the one from the lower port.
         if to < source and lost[source, to] > max(LOSS_DB, lost.max() - _ALIKE_DB):

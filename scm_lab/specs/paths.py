@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from scm_lab.core.arrays import FloatArray
+from scm_lab.core.arrays import BoolArray, FloatArray
 from scm_lab.errors import Notice
 
 MOST_PATHS = 12
@@ -14,22 +14,30 @@ _NO_SIGNAL_DB = -60.0
 NOTABLE_DB = 0.5
 
 
-def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, int]]:
-    """Return, as (to, from), the paths that carried the signal before matching.
+def carries_signal(level_db: FloatArray) -> BoolArray:
+    """Mark the main paths of (..., N, N). The rest are isolation, where a fall is welcome.
 
     They are within 6 dB of the strongest of all, and within 3 dB of the strongest at one of their
-    two ends. The rest are isolation, where a fall is welcome. Of a reciprocal pair only one is
-    kept, and of more than `MOST_PATHS`, those that fell and then the strongest.
+    two ends.
     """
-    level = np.where(np.eye(len(before_db), dtype=bool), -np.inf, before_db)
-    main = level >= max(level.max() - _MAIN_WITHIN_DB, _NO_SIGNAL_DB)
-    main &= level >= np.minimum.outer(level.max(axis=1), level.max(axis=0)) - _RIVAL_WITHIN_DB
-    fall = before_db - after_db
+    level = np.where(np.eye(level_db.shape[-1], dtype=bool), -np.inf, level_db)
+    into, out_of = level.max(axis=-1, keepdims=True), level.max(axis=-2, keepdims=True)
+    least = np.maximum(into.max(axis=-2, keepdims=True) - _MAIN_WITHIN_DB, _NO_SIGNAL_DB)
+    return level >= np.maximum(least, np.minimum(into, out_of) - _RIVAL_WITHIN_DB)
+
+
+def main_paths(before_db: FloatArray, after_db: FloatArray) -> list[tuple[int, int]]:
+    """Return, as (to, from), the paths to show of those that carried the signal before matching.
+
+    Of a reciprocal pair only one is kept, and of more than `MOST_PATHS`, those that fell and then
+    the strongest.
+    """
+    main, fall = carries_signal(before_db), before_db - after_db
     notable = fall > NOTABLE_DB
     alike = np.maximum(np.abs(before_db - before_db.T), np.abs(after_db - after_db.T)) < NOTABLE_DB
     main &= ~np.triu(main.T & alike & (notable.T | ~notable))
     rows, columns = np.nonzero(main)
-    chosen = np.sort(np.lexsort((-level[main], -np.where(notable, fall, 0)[main]))[:MOST_PATHS])
+    chosen = np.sort(np.lexsort((-before_db[main], -np.where(notable, fall, 0)[main]))[:MOST_PATHS])
     return [(int(rows[k]) + 1, int(columns[k]) + 1) for k in chosen]
 
 
