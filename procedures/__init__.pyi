@@ -11,9 +11,11 @@ from .lots.result import Attempt as Attempt
 from .lots.result import Lot as Lot
 from .report.lot import write_lot_report as write_lot_report
 from .runs.result import RunResult as RunResult
+from .self_test.verdict import SelfTest as SelfTest
 from .workflows.bench_check import BenchCheck as BenchCheck
 from .workflows.bench_check import check as check
 from .workflows.demonstration import demo as demo
+from .workflows.driver_test import selftest as selftest
 from .workflows.full_run import measure as measure
 from .workflows.full_run import run as run
 from .workflows.guided_calibration import calibrate_guided as calibrate_guided
