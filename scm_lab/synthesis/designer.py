@@ -231,11 +231,11 @@ def redesign(
     start: Circuit | None = None,
     keep_topology: bool = False,
     seed: int = 0,
-) -> Circuit:
+) -> list[Circuit]:
     """Search again for a design's spec, parts and options, on another device or board.
 
-    `start`, by default the design's circuit, is among the starts. With `keep_topology` only its
-    values change.
+    The best circuit comes first, and then the runners-up. `start`, by default the design's
+    circuit, is among the starts. With `keep_topology` only its values change.
     """
     device, start = in_power_waves(network), start or made.circuit
     spec = with_shorthand(made.spec, device.nports, at=made.frequency_hz)
@@ -245,7 +245,10 @@ def redesign(
     stated = bool(made.options.get("stated", not plain))
     tolerance = as_tolerance(made.yield_estimate.tolerance)
     job = Job(device, spec, stated, made.stock, known, options, tolerance)
-    return job.retuned(start, seed) if keep_topology else job.run(seed, lambda: None, start).circuit
+    if keep_topology:
+        return [job.retuned(start, seed)]
+    found = job.run(seed, lambda: None, start)
+    return [found.circuit, *found.runners_up]
 
 
 def _placed(

@@ -45,6 +45,7 @@ class Found(NamedTuple):
     choices: tuple[Circuit, ...]
     missed: bool
     conflicts: tuple[str, ...]
+    runners_up: tuple[Circuit, ...] = ()
 
 
 @dataclass(eq=False)
@@ -168,7 +169,8 @@ class Search:
             if item is best or not front or (more and item[:2] < front[-1][:2]):
                 front.append(item)
         choices = tuple(space.circuit(item.candidate) for item in front)
-        return Found(space.circuit(best.candidate), choices, best.missed, conflicts)
+        others = tuple(space.circuit(r.candidate) for r in ranked if r is not best)
+        return Found(space.circuit(best.candidate), choices, best.missed, conflicts, others)
 
 
 def effort_for(brief: Brief) -> Effort:

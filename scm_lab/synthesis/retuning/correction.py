@@ -46,7 +46,7 @@ class Correction:
         design, scales = self.one.design, part_scales(self.fit)
         old = design.circuit
         free = replace(with_losses(design.stock, self.fit), series=None, library=())
-        wanted = redesign(self.device, replace(design, stock=free), keep_topology=True)
+        wanted = redesign(self.device, replace(design, stock=free), keep_topology=True)[0]
         pairs = zip(old.elements, wanted.elements, strict=True)
         ratios = [new.value / e.effective_value if e.fitted else 1 for e, new in pairs]
         return self._best([self._in_range(old.scaled(k / scales)) for k in (1, np.array(ratios))])
@@ -65,7 +65,7 @@ class Correction:
         bare = Device.of(self.device).covered(nearest)
         seen = strip(replace(bare, s=respond(bare, self.as_built(nearest)).s), nearest)
         device = like(self.device, seen.frequency_hz, seen.s, seen.z0)
-        return self._best([nearest, redesign(device, design, start=nearest, keep_topology=True)])
+        return self._best([nearest, *redesign(device, design, start=nearest, keep_topology=True)])
 
     def corrected(self) -> Design:
         """Return the values to order, with the prediction for them as they will turn out."""

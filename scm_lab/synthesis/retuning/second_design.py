@@ -16,7 +16,6 @@ from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.correction import explaining_device, finished, with_losses
 from scm_lab.synthesis.retuning.fitting import EXPLAINED, Fit
 from scm_lab.synthesis.retuning.outlook import (
-    SHARE,
     allowance,
     band_judge,
     blurred,
@@ -25,7 +24,9 @@ from scm_lab.synthesis.retuning.outlook import (
 )
 
 _NOTABLE_LOSS = 0.003
-_SURE_ENOUGH_DB, _DEEP_ENOUGH = 1.0, 0.03
+_CAUTION = 0.25
+"""Circuits are compared by the build that this share of their imagined builds falls short of."""
+_WORTH_DB, _DEEP_ENOUGH, _MAX_OPTIONS = 0.3, 0.03, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +52,22 @@ class SecondDesign:
 
     @cached_property
     def ordered(self) -> Circuit:
-        """The best circuit. If the board's doubts spoil it, the first one's topology competes."""
+        """The search's choice, unless a runner-up is clearly the better one to build.
+
+        The best circuit on paper is often one that a small error in a part or the board spoils.
+        """
         before, bound = self.one.before, self.one.bound
         try:
-            free = redesign(before, self.brief)
-            nominal = merit(bound, band_judge(self.one, before, free).response(free), _DEEP_ENOUGH)
-            if self._sure_merit(free) > nominal - _SURE_ENOUGH_DB:
-                return free
-            return max(free, redesign(before, self.brief, keep_topology=True), key=self._sure_merit)
+            options = redesign(before, self.brief)[:_MAX_OPTIONS]
         except NoMatchError:
             return self.brief.circuit
+        first = options[0]
+        nominal = merit(bound, band_judge(self.one, before, first).response(first), _DEEP_ENOUGH)
+        if (sure := self._sure_merit(first)) > nominal - _WORTH_DB:
+            return first
+        options += redesign(before, self.brief, keep_topology=True)
+        scores = [sure + _WORTH_DB, *map(self._sure_merit, options[1:])]
+        return options[int(np.argmax(scores))]
 
     def corrected(self) -> Design:
         """Return the design for parts that are as labelled."""
@@ -68,7 +75,7 @@ class SecondDesign:
 
     def futures(self) -> list[Response]:
         """Return batches of what the VNA may show: one for each account of the measurement."""
-        futures = [self._future(fit, self.ordered, allowance(fit), True) for fit in self.fits]
+        futures = [self._future(fit, self.ordered, allowance(fit)) for fit in self.fits]
         if (fit := self.fits[0]).misfit > EXPLAINED:
             # A mismatched build hides what a matched one shows, so blame the device's side too.
             judge = band_judge(self.one, explaining_device(self.one, fit), self.ordered)
@@ -76,11 +83,11 @@ class SecondDesign:
         return futures
 
     def _sure_merit(self, circuit: Circuit) -> float:
-        futures = (self._future(fit, circuit, 0, False) for fit in self.fits)
+        futures = (self._future(fit, circuit, 0) for fit in self.fits)
         scores = (merit(self.one.bound, future, _DEEP_ENOUGH) for future in futures)
-        return min(float(np.quantile(score, 1 - SHARE)) for score in scores)
+        return min(float(np.quantile(score, _CAUTION)) for score in scores)
 
-    def _future(self, fit: Fit, circuit: Circuit, size: float, new_parts: bool) -> Response:
+    def _future(self, fit: Fit, circuit: Circuit, size: float) -> Response:
         """Imagine builds on the boards that the fit allows, of parts with errors of their own."""
         design, judge = self.one.design, band_judge(self.one, self.one.before, circuit)
         # The fit's losses are counted from the Q of the first design.
@@ -88,7 +95,7 @@ class SecondDesign:
         circuit = circuit.with_elements(replace(e, q=q.get(e.kind)) for e in circuit.elements)
         rng, count = np.random.default_rng(0), draw_count(judge)
         widths = as_tolerance(design.yield_estimate.tolerances).fractions(circuit.elements)
-        scales = 1 + widths * rng.uniform(-1, 1, (count, len(widths))) if new_parts else None
+        scales = 1 + widths * rng.uniform(-1, 1, (count, len(widths)))
         response = judge.response(fit.model.circuit(fit.x, circuit), scales)
         # Linear in the draws: the boards that fit lie along a curve, and straight steps leave it.
         slopes = fit.model.linearised(fit.x, judge.device, circuit, z0=judge.faced)[1]
