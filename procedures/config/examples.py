@@ -19,6 +19,10 @@ EXAMPLES: Mapping[str, str] = MappingProxyType(
         "host-calibration": "the balun, with SOLT and SOLR made on this computer (simulated)",
         "switch": "the balun behind a switch, with no operator (simulated)",
         "nanovna": "a one-way VNA, with each pair taken in both directions (simulated)",
+        "chip-balun": "a balun on a chip, feeding a complex differential load (simulated)",
+        "two-band": "an antenna for two bands, with standard parts on a board (simulated)",
+        "antenna-pair": "two coupled antennas, decoupled by a bridge (simulated)",
+        "lna": "a low-noise amplifier from a maker's file, for `design --spec` (no bench)",
         "minimal": "a real VNA, whose address you fill in",
     }
 )

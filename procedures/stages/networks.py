@@ -4,10 +4,9 @@ import logging
 import shutil
 from typing import Any
 
-import numpy as np
 import skrf
 
-from scm_lab.core.networks import same_frequency, sample_at
+from scm_lab.core.networks import same_frequency
 from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.runs.folder import DESIGN, RETUNE, ROUNDING, RunFolder
 from scm_lab.procedures.runs.verdict import design_digest
@@ -65,7 +64,7 @@ def _is_own_design(folder: RunFolder) -> bool:
 
 def outdated(made: Design, before: skrf.Network) -> list[Notice]:
     """Warn if a design was made for another matrix than `before`."""
-    change = np.abs(sample_at(before, made.frequency_hz).s - made.match.before).max()
+    change = made.distance_from(before)
     if change < ROUNDING:
         return []
     text = (

@@ -10,7 +10,9 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, to_db
-from scm_lab.core.references import change_reference
+from scm_lab.core.grids import interpolate_s
+from scm_lab.core.networks import describe, sample_at
+from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.matching import Match
 from scm_lab.results import Result
 from scm_lab.specs.outcomes import Figure, Outcome, figures_json
@@ -229,6 +231,13 @@ class Design(Result):
     def predicted_figures(self) -> tuple[Figure, ...]:
         """The `figures` with their values after matching moved to the `predicted` column."""
         return tuple(replace(item, predicted=item.after, after=None) for item in self.figures)
+
+    def distance_from(self, device: skrf.Network) -> float:
+        """Return how far a bare device's S at `frequency_hz` is from the one designed for."""
+        at, device = self.frequency_hz, in_power_waves(device)
+        # Format version 1 interpolated in a straight line.
+        found = interpolate_s(device.f, device.s, at, describe(device))[0], sample_at(device, at).s
+        return min(float(np.abs(s - self.match.before).max()) for s in found)
 
     def levels_db(self) -> tuple[FloatArray, FloatArray]:
         """Return |S| in dB (N, N) at `frequency_hz` on `z0`: before, and as predicted."""

@@ -66,6 +66,7 @@ def yield_facts(design: Design) -> list[tuple[str, str]]:
 def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
     """Return a row for the best circuit with each number of parts."""
     widest = design.goal is None and all(low == high for low, high in design.spec.bands)
+    judged = bool(design.requirements)
 
     def row(choice: Choice) -> list[str]:
         if design.goal is not None:
@@ -77,7 +78,7 @@ def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
         return [
             str(choice.circuit.part_count),
             *merit,
-            verdict,
+            *[verdict] * judged,
             write_parts(choice.circuit) or "none",
         ]
 
@@ -86,7 +87,7 @@ def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
         if design.goal is None
         else [_goal_name(design)]
     )
-    return ["Parts", *merits, "Spec", "Circuit"], [row(choice) for choice in design.choices]
+    return ["Parts", *merits, *["Spec"] * judged, "Circuit"], list(map(row, design.choices))
 
 
 def bridge_place(bridge: Bridge) -> str:
@@ -113,7 +114,9 @@ def _width(width_hz: float | None) -> str:
 def _bandwidth(design: Design) -> str:
     if design.band_edges_hz is None:
         return "unknown, since the data has one frequency only"
-    if not design.bandwidth_hz:
+    # Between two bands, the design frequency only fixes the parts' Q.
+    judged = any(low <= design.frequency_hz <= high for low, high in design.spec.bands)
+    if not design.bandwidth_hz or not judged:
         return ""
     (low, high), ends = design.band_edges_hz, design.predicted_network.f[[0, -1]]
     named = [item.quantity for item in reflections(design.spec.requirements + design.spec.goals)]
@@ -135,7 +138,8 @@ def _bode_fano(design: Design) -> str:
     if (limit := design.bode_fano) is None:
         return ""
     if limit.reflectance_db is not None:
-        best = f"{format_db(limit.reflectance_db, floor_db=-60)} over the band"
+        which = "the hardest band alone" if design.spec.bands[1:] else "the band"
+        best = f"{format_db(limit.reflectance_db, floor_db=-60)} over {which}"
     elif limit.bandwidth_hz is not None and limit.bandwidth_hz < design.frequency_hz:
         best = f"{_width(limit.bandwidth_hz)} under {design.limit_db:g} dB"
     else:

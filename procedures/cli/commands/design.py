@@ -41,7 +41,7 @@ def _parts(metavar: str, text: str) -> Any:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="The device to match.")],
+    file: Annotated[Path, typer.Argument(help="The device's file, or a built-in model's name.")],
     at: flags.AtOption = None,
     band: flags.BandOption = None,
     spec: flags.SpecOption = None,
@@ -105,6 +105,7 @@ def command(
     is no design, or if it misses a requirement; the closest is then still printed and written.
     """
     with command_output(as_json, debug) as out:
+        from scm_lab.devices import DEVICES, builtin_device
         from scm_lab.files import read_network
         from scm_lab.synthesis import design, predict, save_design
 
@@ -131,7 +132,8 @@ def command(
             "seed": seed,
         }
         given = {name: value for name, value in given.items() if value is not None}
-        device = read_network(file, select=select)
+        is_model = str(file) in DEVICES and not file.is_file() and not select
+        device = builtin_device(str(file)) if is_model else read_network(file, select=select)
         options = job.design_options() | given | _aim(job, device.nports, limit)
         _check_outputs(file, device.nports, folder, report)
         if parts:

@@ -22,6 +22,7 @@ def command(
     """Write a commented config to edit. An existing file is never replaced."""
     with command_output(as_json, debug) as out:
         from scm_lab.procedures.config import EXAMPLES, write_example
+        from scm_lab.procedures.config.examples import example_text
 
         if list_examples:
             out.data({"examples": dict(EXAMPLES)})
@@ -35,6 +36,10 @@ def command(
         path = write_example(file, name)
         out.data({"file": path, "example": name})
         out.line(f"Wrote {path}: {EXAMPLES[name]}.")
+        if "[instrument]" not in example_text(name):
+            out.line(f"Edit it, then design with `scm-lab design FILE --spec {quoted(path)}`.")
+            out.line("Its first lines name a built-in model to try as FILE.")
+            return
         out.line(
             f"Edit it, test it with `scm-lab check {quoted(path)}`, then measure and match with"
         )

@@ -68,7 +68,15 @@ def finish(
     bare = Circuit(tuple(PortNetwork(own.port, "none", ()) for own in circuit.networks))
     own, centre = Device.of(network), judge.take([judge.device.index(at)])
     if matched is None or not np.array_equal(matched.z0, centre.device.z0[0]):
-        matched = match(network, at)
+        point = make_network(
+            [at],
+            centre.device.s,
+            centre.device.z0,
+            name=network.name,
+            simulated=is_simulated(network),
+        )
+        point.port_modes = network.port_modes
+        matched = match(point, at)
     summary = _summarise(judge, circuit, response, at, limit_db)
     wide = [band for band in bound.bands if band[0] < band[1]]
     made = Design(

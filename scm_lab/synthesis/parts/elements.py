@@ -38,6 +38,7 @@ _TOPOLOGIES: dict[tuple[str, ...], str] = {
     ("series", "shunt", "series"): "t",
     ("shunt", "series", "shunt"): "pi",
 }
+_AS_SOLD = {"L": (1e-9, "nH"), "C": (1e-12, "pF")}
 _NEARLY_DC = 1e-7
 
 
@@ -117,7 +118,7 @@ class Element:
         if not self.fitted:
             return _EMPTY_LABELS[self.kind]
         if self.lumped:
-            return format_quantity(self.value, UNITS[self.kind])
+            return _format_value(self.value, self.kind)
         words = [f"{self.value:.2f}° {self.end or ''}".strip(), f"{self.impedance_ohm:.4g} Ω"]
         if self.length_m is not None:
             words.append(format_quantity(self.length_m, "m"))
@@ -283,6 +284,14 @@ class Bridge:
         """Return the bridge as JSON data."""
         part = self.element.to_json() | {"place": "bridge"}
         return {"ports": list(self.ports), "after": list(self.after), **part}
+
+
+def _format_value(value: float, kind: str) -> str:
+    """A round value is written as catalogues list it: 0.5 pF, and not 500 fF."""
+    size, unit = _AS_SOLD.get(kind, (0.0, ""))
+    if 0.1 * size <= value * (1 + 1e-9) < size and math.isclose(value, float(f"{value:.3g}")):
+        return f"{value / size:.3g} {unit}"
+    return format_quantity(value, UNITS[kind])
 
 
 def ladder(port: int, elements: Iterable[Element]) -> PortNetwork:

@@ -3,9 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from scm_lab.core.networks import describe, sample_at
+from scm_lab.core.networks import describe
 from scm_lab.errors import Notice
 from scm_lab.specs.outcomes import format_value
 from scm_lab.synthesis.parts.board import LINES
@@ -43,7 +41,7 @@ def format_number(name: str, value: float | None, doubt: float) -> str:
 def other_device(one: Round) -> Iterator[Notice]:
     """Warn if the bare device is not the one that the design was made for."""
     at = one.design.frequency_hz
-    moved = np.abs(sample_at(one.before, at).s - one.design.match.before).max()
+    moved = one.design.distance_from(one.before)
     if moved > _OTHER_DEVICE:
         yield Notice(
             "other-device",

@@ -33,7 +33,7 @@ def test_scikit_rf_confirms_the_networks_that_the_demo_wrote(demo_run):
     assert matched["5GHz"].s_db[0].diagonal().max() < -40
 
 
-@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal", "balun"}))
+@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal", "balun", "lna"}))
 def test_an_example_passes(tmp_path, name):
     hands = Hands()
     config = write_example(tmp_path / "bench.toml", name)

@@ -12,6 +12,7 @@ from scm_lab.matching import match
 from scm_lab.stability import check_stability
 
 CENTRES_HZ = {"balun": 5e9, "array10": 100e9, "array3": 100e9, "paraphase": 1e9, "table2": 1e9}
+CENTRES_HZ |= {"two-band": 0.9e9, "antenna-pair": 2.44e9, "transistor": 4e9}
 
 
 def largest_gain(network):
@@ -44,7 +45,7 @@ def test_a_device_needs_a_match_and_has_one(name):
     assert np.abs(np.diagonal(match(device, at=CENTRES_HZ[name]).matched)).max() < 1e-6
 
 
-@pytest.mark.parametrize("name", ["balun", "array3", "array10"])
+@pytest.mark.parametrize("name", ["balun", "array3", "array10", "two-band", "antenna-pair"])
 def test_passive_devices_stay_passive_and_reciprocal_far_outside_their_band(name):
     device = builtin_device(name, np.geomspace(1e6, 1e12, 200))
     assert largest_gain(device).max() <= 1 + 1e-9
@@ -106,6 +107,49 @@ def test_the_paraphase_amplifier_agrees_with_ngspice(ngspice, tmp_path):
     table = np.loadtxt(tmp_path / "waves.txt")
     first_column = table[:, 1::3] + 1j * table[:, 2::3] - [1, 0, 0]
     assert np.abs(builtin_device("paraphase", table[:, 0]).s[:, :, 0] - first_column).max() < 1e-6
+
+
+TRANSISTOR_CIRCUIT = """hybrid pi, with each shot noise as a resistor's noise copied by a source
+Vs in 0 dc 0 ac 2
+Rs in b 30
+Lb b b1 0.6n
+Rb b1 bi 6
+Gpi bi e bi e {0.2/150}
+Cpi bi e 1.6p
+Cmu bi c 0.14p
+Gm c e bi e 0.2
+Go c e c e {1/1500}
+Cc c 0 0.35p
+Le e e1 0.3n
+Re e1 0 0.8
+Gload c 0 c 0 0.02
+Rib nb 0 {2*150/0.2}
+Vib nb 0 dc 0
+Fib bi e Vib 1
+Ric nc 0 {2/0.2}
+Vic nc 0 dc 0
+Fic c e Vic 1
+.options temp=16.85 tnom=16.85
+.control
+noise v(c) Vs lin 3 1g 3g
+setplot noise1
+wrdata noise.txt inoise_spectrum onoise_spectrum
+quit
+.endc
+.end
+"""
+
+
+def test_the_transistors_gain_and_noise_agree_with_ngspice(ngspice, tmp_path):
+    (tmp_path / "stage.cir").write_text(TRANSISTOR_CIRCUIT, encoding="ascii")
+    subprocess.run([ngspice, "-b", "stage.cir"], cwd=tmp_path, check=True, capture_output=True)
+    axis, at_input, _, at_output = np.loadtxt(tmp_path / "noise.txt").T
+    write_network(builtin_device("transistor", axis), tmp_path / "model.s2p")
+    device = read_network(tmp_path / "model.s2p")
+    np.testing.assert_allclose(device.nf(30), at_input**2 / (4 * 1.380649e-23 * 290 * 30), 1e-4)
+    device.renormalize([30, 50])
+    gain = np.abs(device.s[:, 1, 0]) * (50 / 30) ** 0.5 / 2
+    np.testing.assert_allclose(gain, at_output / at_input, 1e-4)
 
 
 @pytest.mark.parametrize("frequency_hz", [0, -1e9, [], [2e9, 1e9], [[1e9]], np.nan, "high"])

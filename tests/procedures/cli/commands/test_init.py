@@ -19,7 +19,7 @@ def test_by_default_it_writes_the_balun_and_says_what_comes_next(cli):
     assert load_config("bench.toml").dut.name == "Marchand balun (model)"
 
 
-@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal"}))
+@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal", "lna"}))
 def test_a_simulated_example_is_complete_and_labelled(cli, name):
     assert cli("init", "new folder/b.toml", "--example", name.upper()).exit_code == 0
     config = load_config("new folder/b.toml")
@@ -27,6 +27,15 @@ def test_a_simulated_example_is_complete_and_labelled(cli, name):
     assert config.simulated
     assert "(model)" in config.dut.name
     assert make_plan(config, one_way=name == "nanovna").warnings == ()
+
+
+def test_the_amplifiers_example_is_a_job_for_design(cli):
+    assert "scm-lab design FILE --spec bench.toml" in cli("init", "--example", "lna").stdout
+    parts = "1: series 47pF, series 1.1nH; 2: series 5.6nH, shunt 680ohm, series 1.6pF"
+    made = cli("design", "transistor", "--spec", "bench.toml", "--parts", parts, "--json").json
+    assert made["passed"] and made["simulated"]
+    assert made["figures"]["stable"]["before"] > 1
+    assert made["goal"] < made["figures"]["noise_figure"]["before"] + 0.1
 
 
 def test_the_example_for_a_real_vna_reaches_nothing_until_it_has_an_address(cli):

@@ -9,6 +9,7 @@ from scm_lab.core.networks import make_network
 from scm_lab.specs.noise import device_noise, noise_factor, output_impedance
 from scm_lab.synthesis import build
 from scm_lab.synthesis.circuit.notation import write_parts
+from scm_lab.synthesis.wording import design_facts
 
 AXIS = np.linspace(1e9, 3e9, 21)
 
@@ -204,3 +205,24 @@ def test_parts_that_break_a_rule_on_dc_are_refused(rule, words):
 def test_slight_gain_away_from_the_design_frequency_is_mentioned():
     device = make_network([1e9, 2e9], [[[0, 1.1], [1.1, 0]], [[0, 0.9], [0.9, 0]]])
     assert "slight-gain" in codes(predict(device, "1: series 0.1nH", 2e9))
+
+
+def test_between_points_a_delay_costs_no_level_and_the_device_is_still_recognised():
+    axis = np.arange(50, 56) * 20e6
+    device = make_network(axis, 0.9 * np.exp(-2j * np.pi * axis * 5e-9)[:, None, None])
+    made = predict(device, "series jumper", 1.05e9)
+    assert made.level_rows()[0][1:] == pytest.approx([20 * np.log10(0.9)] * 2)
+    assert made.distance_from(device) < 1e-12
+    assert made.distance_from(make_network(axis, device.s / 2)) > 0.4
+
+
+def test_no_bandwidth_is_claimed_between_two_bands():
+    device = make_network(AXIS, np.full((len(AXIS), 1, 1), 0.1))
+    one, two = ("1.8:2.2 GHz", ["1:1.2 GHz", "2.8:3 GHz"])
+    assert "Bandwidth" in dict(design_facts(predict(device, "series 47pF", band_hz=one)))
+    assert "Bandwidth" not in dict(design_facts(predict(device, "series 47pF", band_hz=two)))
+
+
+def test_standard_values_are_written_as_they_are_sold():
+    made = predict(random_device(1, [1e9]), "series 360fF, shunt 0.1nH, series 395.1pH, shunt 50fF")
+    assert list(made.parts()["label"]) == ["0.36 pF", "0.1 nH", "395.1 pH", "50 fF"]
