@@ -119,3 +119,11 @@ def demo_run(cli, tmp_path_factory):
     result = cli("demo", "--out", folder, "--json")
     assert result.exit_code == 0, result.stderr
     return folder, result.json
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        yield launched
+        launched.close()

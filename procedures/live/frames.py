@@ -9,7 +9,7 @@ import numpy as np
 
 from scm_lab.core.arrays import FloatArray
 from scm_lab.core.networks import same_frequency
-from scm_lab.procedures.live.view import View
+from scm_lab.procedures.live.view import View, is_missed
 from scm_lab.procedures.report.masks import REFLECTANCE, Panel, panels
 from scm_lab.procedures.report.plots import value_range
 from scm_lab.procedures.report.tables import VERDICTS
@@ -119,8 +119,8 @@ def _numbers(values: FloatArray) -> Sequence[float | None]:
 
 
 def _row(item: Outcome) -> dict[str, Any]:
-    passed = None if item.worst is None else item.passed
+    passed = item.passed if item or is_missed(item) else None
     where = "" if item.worst_hz is None else format_frequency(item.worst_hz)
     margin = format_value(item.margin, item.unit, "+")
-    result = VERDICTS[passed] or "NOT JUDGED"
+    result = VERDICTS[passed] or ("NOT JUDGED" if item.worst is None else "SO FAR")
     return {"cells": [item.text, item.shown, where, margin, result], "passed": passed}

@@ -86,7 +86,7 @@ class Judge:
         if self.spec is None:
             return view
         if not whole:
-            outcomes = bound.judge(measured)
+            outcomes = _judge_part(bound, measured)
             return replace(view, verdict=_verdict_on_part(outcomes, ports), requirements=outcomes)
         found = verifier.verify(device)
         notes = tuple(without(found.warnings, "interpolated"))
@@ -131,8 +131,24 @@ def _known_part(
     return Response(response.frequency_hz, np.where(known, response.s, np.nan))
 
 
+def _judge_part(bound: BoundSpec, measured: Response) -> tuple[Outcome, ...]:
+    """A limit on the worst of several entries can be missed on some, but only met on all."""
+    hopeful = bound.judge(replace(measured, s=np.nan_to_num(measured.s)))
+    swept, outcomes = np.isfinite(measured.s).any(axis=0), list(bound.judge(measured))
+    for k, item in enumerate(bound.requirements):
+        some = any(swept[to - 1, source - 1] for to, source in item.quantity.paths)
+        if outcomes[k].worst is None and item.caps_level and some:
+            outcomes[k] = replace(hopeful[k], passed=False, note="of the swept ports")
+    return tuple(outcomes)
+
+
+def is_missed(outcome: Outcome) -> bool:
+    """Tell whether a requirement is known to be missed, and not merely unproven."""
+    return not outcome and outcome.margin is not None and outcome.margin < 0
+
+
 def _verdict_on_part(outcomes: tuple[Outcome, ...], ports: tuple[int, ...]) -> Verdict:
-    if missed := [item for item in outcomes if item.worst is not None and not item.passed]:
+    if missed := list(filter(is_missed, outcomes)):
         return Verdict("FAIL", False, str(missed[0]))
-    met = f"{sum(map(bool, outcomes))} of {len(outcomes)} requirements are met"
-    return Verdict("INCOMPLETE", None, f"only port {listed(ports)} is swept; {met}")
+    where = f"port{'s' * (len(ports) > 1)} {listed(ports)}"
+    return Verdict("INCOMPLETE", None, f"no limit is missed at {where}; the rest is not swept")

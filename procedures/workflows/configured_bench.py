@@ -61,6 +61,7 @@ class ConfiguredBench:
         self._calibrations: dict[str, Calibration] = {}
         self._loads: dict[int, skrf.Network] = {}
         self._last_unit: RunFolder | None = None
+        self._recalled: str | None = None
 
     @property
     def hands_free(self) -> bool:
@@ -126,6 +127,7 @@ class ConfiguredBench:
 
     def measure_unit(self, out: PathLike, name: str) -> Measured:
         """Measure one unit into a run folder of its own, continuing there if it was stopped."""
+        self._recalled = None
         with claim(out) as folder:
             unit = Unit(name=self._setup.dut.unit.name, serial=name)
             refuse_changed_unit(folder, folder.record.unit, unit)
@@ -164,9 +166,12 @@ class ConfiguredBench:
         self, step: Step, name: str, ports: int, instruction: Instruction | None
     ) -> tuple[skrf.Network, list[str]]:
         request = request_for(self._setup, step, name, ports)
-        reading = self.source.take(request, instruction)
+        # A recall takes a real VNA longer than a sweep. After a fault it is done again.
+        again, self._recalled = instruction is None and self._recalled == request.recall, None
+        reading = self.source.take(replace(request, recall=None) if again else request, instruction)
         if reading.network is None:
             raise InstrumentError(correction_is_off(request))
+        self._recalled = None if reading.warnings else request.recall
         return reading.network, list(reading.warnings)
 
     def _calibration(self, step: Step) -> Calibration | None:

@@ -80,7 +80,8 @@ def measure_lot(
             bench.source.rest()
             if on_attempt is not None:
                 on_attempt(attempts[-1])
-    return _lot(lot, attempts)
+    # Only later units can show that the first ones lack a path.
+    return _lot(lot, [judge.judge(attempt.folder) for attempt in attempts])
 
 
 def read_lot(folder: PathLike, *, progress: Progress | None = None) -> Lot:

@@ -34,8 +34,8 @@ def command(
         operator = TerminalOperator(unattended=bench.simulated)
         views = live_sweeps(bench, design, ports=ports, operator=operator)
         with stopping_safely(), serving(port, folder) as page, closing(views):
-            page.show(next(views))
             typer.echo(page.url)
+            page.show(next(views))
             typer.echo("Ctrl-C ends the live view and switches RF off.", err=True)
             if not no_browser:
                 webbrowser.open(page.url)

@@ -27,6 +27,8 @@ def show_tested(out: Output, tested: Lot) -> None:
     """Sum up the units of one sitting, whose warnings were shown with each."""
     if out.as_json:
         out.data(tested.to_json())
+    else:
+        out.warn(printable(item) for item in tested.notices if item.code == "verdict-changed")
     good, folder = sum(map(bool, tested.units)), quoted(tested.folder)
     out.line(f"{good} of {len(tested.units)} passed. `scm-lab lot {folder}` gives the whole lot.")
     if not tested:

@@ -36,7 +36,10 @@ def histogram_section(lot: Lot) -> Section:
     columns, plots = columns_for(len(lot.statistics), 2), []
     for item, found in _values(lot, lot.units):
         worst = np.array([outcome.worst for _, outcome in found])
-        edges = np.histogram_bin_edges(worst, int(np.clip(np.sqrt(len(worst)), 5, 40)))
+        width = _round_step(np.ptp(worst) / np.clip(np.sqrt(len(worst)), 6, 40))
+        # The limit is an edge, so that no bar holds both verdicts.
+        first, last = np.floor((np.array([worst.min(), worst.max()]) - item.limit) / width)
+        edges = item.limit + width * np.arange(first - 1, last + 3)
         met = np.array([outcome.passed for _, outcome in found])
         bars = [
             {"type": "bar", "name": pen.label, "marker": {"color": pen.colour}}
@@ -45,7 +48,8 @@ def histogram_section(lot: Lot) -> Section:
         ]
         limit = {"type": "line", "line": LIMIT.line, "yref": "paper", "y0": 0, "y1": 1}
         limit |= {"x0": item.limit, "x1": item.limit}
-        values = axis(_label(item), range=value_range([edges], [item.limit], in_db=False))
+        scale = value_range([edges], [item.limit], in_db=False)
+        values = axis(_label(item), range=scale, tick0=0, dtick=_round_step(np.ptp(scale) / 7))
         counts = axis("Units", **({"dtick": 1} if len(worst) < 12 else {}))
         plot = line_plot(item.text, bars, values, counts, columns=columns, shapes=[limit])
         plots.append(replace(plot, layout=plot.layout | {"barmode": "stack", "bargap": 0.05}))
@@ -130,6 +134,12 @@ def _values(lot: Lot, attempts: tuple[Attempt, ...]) -> Iterator[tuple[Statistic
         pairs = [(attempt, attempt.outcome(index)) for attempt in attempts]
         if found := [pair for pair in pairs if pair[1] is not None]:
             yield item, found
+
+
+def _round_step(least: float) -> float:
+    """Return the next of 1, 2, 5, 10, 20 and so on."""
+    decade = 10 ** np.floor(np.log10(least := max(least, 1e-3)))
+    return float(next(decade * k for k in (1, 2, 5, 10) if decade * k >= least))
 
 
 def _label(item: Statistic) -> str:

@@ -1,0 +1,151 @@
+"""The live view: its verdicts, its server, and its page."""
+
+import json
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from itertools import islice
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+from small_configs import small_config
+from tuning_bench import lab, two_port
+
+from scm_lab import InstrumentError, builtin_device, read_network
+from scm_lab.procedures import live_sweeps
+from scm_lab.procedures.live import server
+from scm_lab.procedures.live.frames import frame
+from scm_lab.procedures.live.view import Judge
+from scm_lab.specs import Spec
+from scm_lab.synthesis import build, design, predict
+
+
+def ask(url, method="GET", path="/state", **headers):
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request(method, path, headers=headers)
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode()
+
+
+def view_of(*levels):
+    return Judge(Spec(bands="1.2 GHz", require="S11 <= -15 dB"), 2).view(two_port(*levels), (1, 2))
+
+
+def test_the_verdict_follows_the_device_and_a_dead_one_fails(tmp_path):
+    with lab(config := tmp_path / "bench.toml") as vna:
+        with closing(live_sweeps(config, interval_s=0)) as views:
+            words = []
+            for levels in [(-10,), (-20,), (-40, -92), (-20,)]:
+                vna.bench.device = two_port(*levels)
+                words.append(next(views).verdict.word)
+        assert words == ["FAIL", "PASS", "FAIL", "PASS"] and not vna.rf_on
+
+
+def test_a_lost_link_gives_no_trace_and_is_taken_up_again(tmp_path):
+    config = tmp_path / "bench.toml"
+    with lab(config, instrument="retries = 0") as vna, closing(live_sweeps(config)) as views:
+        assert next(views)
+        vna.inject("drop")
+        lost, again = islice(views, 2)
+    assert (lost.verdict.word, lost.network, bool(lost), bool(again)) == ("NOT LIVE", None, 0, 1)
+    with pytest.raises(InstrumentError):
+        next(live_sweeps(config))
+
+
+@pytest.mark.parametrize(
+    ("required", "word", "result"),
+    [
+        ("S11 <= 0 dB", "INCOMPLETE", "PASS"),
+        ("S33 <= 0 dB", "INCOMPLETE", "NOT JUDGED"),
+        ("efficiency >= -99 dB", "INCOMPLETE", "NOT JUDGED"),
+        ("reflectance <= 0 dB", "INCOMPLETE", "SO FAR"),
+        ("return_loss >= 15 dB", "FAIL", "FAIL"),
+    ],
+)
+def test_some_of_the_ports_can_fail_but_never_pass(required, word, result):
+    config = small_config(f'[spec]\nbands = ["5 GHz"]\nrequire = ["{required}"]')
+    with closing(live_sweeps(config, ports="1,2")) as views:
+        view = next(views)
+    assert view.verdict.word == word and not view
+    assert json.loads(frame(view))["requirements"][0]["cells"][-1] == result
+
+
+def test_a_stored_calibration_is_not_recalled_for_every_sweep(tmp_path):
+    config, tables = tmp_path / "bench.toml", '[calibration.c]\nrecall = "PROBES_ALIGNED"'
+    with lab(config, tables=tables) as vna, closing(live_sweeps(config, interval_s=0)) as views:
+        recalls = [sum("PROBES_ALIGNED" in line for line in vna.commands) for _ in islice(views, 3)]
+    assert recalls[0] == recalls[2] > 0
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_the_hint_names_the_wrong_part_and_the_way(direction):
+    bare = builtin_device("balun", np.linspace(4e9, 6e9, 41)).subnetwork([0])
+    made = design(bare, "5 GHz", topology="l", trials=1)
+    parts = [(item.place, item.kind, item.value) for item in made.networks[0].elements]
+    scales = [1.2**-direction, 1]
+    text = ", ".join(
+        f"{place} {value * scale:.5g}{'H' if kind == 'L' else 'F'}"
+        for (place, kind, value), scale in zip(parts, scales, strict=True)
+    )
+    built = build(predict(bare, f"1: {text}", "5 GHz", trials=1), bare)
+    hint = Judge(made.spec, 1, made).view(built, (1,)).hint
+    assert (hint.part, hint.direction) == (f"{parts[0][1]}1_1", direction)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": "example.org"},
+        {"Host": "127.0.0.1.example.org"},
+        {"Origin": "http://example.org"},
+        {"Origin": "null"},
+        {"Origin": "http://127.0.0.1:1"},
+    ],
+)
+def test_a_foreign_host_or_origin_is_refused(tmp_path, headers):
+    with server.serving(0, tmp_path) as page:
+        page.show(view_of(-20))
+        for method, path in [("GET", "/"), ("GET", "/state"), ("POST", "/save")]:
+            assert ask(page.url, method, path, **headers)[0] == 403
+    assert not list(tmp_path.iterdir())
+
+
+def test_only_a_live_sweep_is_saved_and_no_file_is_replaced(tmp_path, monkeypatch):
+    with server.serving(0, tmp_path) as page:
+        monkeypatch.setattr(server, "LEAST_LIFE_S", 600)
+        page.show(view_of(-20))
+        saved = {json.loads(ask(page.url, "POST", "/save")[1])["file"] for _ in range(2)}
+        monkeypatch.setattr(server, "LEAST_LIFE_S", 0)
+        page.show(view_of(-10))
+        assert ask(page.url, "POST", "/save")[0] == 409
+        assert json.loads(ask(page.url)[1])["live_for_s"] == 0
+    assert len(saved) == 2 and np.allclose(read_network(saved.pop()).s, two_port(-20).s)
+
+
+def test_the_page_follows_the_command_in_a_browser(tmp_path, browser):
+    page, problems, requests = browser.new_page(), [], []
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda request: requests.append(request.url))
+    command = [sys.executable, "-m", "scm_lab", "live", "bench.toml", "--no-browser"]
+    with (
+        lab(tmp_path / "bench.toml") as vna,
+        subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process,
+    ):
+        try:
+            page.goto(url := process.stdout.readline().strip())
+            page.wait_for_selector("#word:text-is('PASS')")
+            page.click("#hold")
+            vna.bench.device = two_port(-10)
+            page.wait_for_selector("#word:text-is('FAIL')")
+            page.click("#save")
+            page.wait_for_selector("#saved:has-text('Saved')")
+        finally:
+            process.terminate()
+    page.wait_for_selector("body.stale #word:text-is('NOT LIVE')")
+    assert page.is_visible("#simulated") and "held sweep" in page.inner_text("#key")
+    assert page.locator("canvas").count() >= 2 and not problems
+    assert all(each.startswith((url, "data:")) for each in requests)
+    assert read_network(next(tmp_path.glob("live-*.s2p"))).s_db[0, 0, 0] == pytest.approx(-10, 0.01)
