@@ -27,9 +27,10 @@ Ports = tuple[int, ...]
 NetworksByPorts = Mapping[Any, skrf.Network]
 """Networks by the device ports that were on VNA ports 1, 2, ..."""
 
-# As Keysight's VNAs head their files, and as our own drivers label a raw sweep.
+# As Keysight's and Anritsu's VNAs head their files, and as our own drivers label a raw sweep.
 _UNCORRECTED = re.compile(
-    r"Correction: ?S\d\d\( ?Off|VNA ports [\d, ]{1,200}uncorrected", re.IGNORECASE
+    r"Correction: ?S\d\d\( ?Off|RF\.CORRECTION\.OFF|VNA ports [\d, ]{1,200}uncorrected",
+    re.IGNORECASE,
 )
 
 

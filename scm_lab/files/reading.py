@@ -36,6 +36,7 @@ NetworkLike: TypeAlias = skrf.Network | PathLike
 _READERS = {"CITI": read_citi, "MDIF": read_mdif, "Qucs": read_qucs}
 # Even a negative resistance seldom reflects this much: over half a sweep, and at a lone port.
 _USUAL_REFLECTION, _LARGEST_REFLECTION = 1.5, 10.0
+_FEWEST_FOR_PHASE = 10
 
 
 def read_network(
@@ -136,21 +137,30 @@ def _read_points(
     source, form = sources[0], forms[0]
     if form in _READERS:
         return _plausible(source, _READERS[form](source))
+    one_value = _has_one_value(source)
     if form != "Touchstone":
         dialects = [rewrite_dialect(each) for each in sources]
-        if form == "table" or dialects != [False] or _has_one_value(source):
+        if form == "table" or dialects != [False] or one_value:
             return _plausible(source, read_named(sources))
-    return _plausible(source, read_touchstone(source, single_ended), stated=form != "bare")
+    try:
+        points = read_touchstone(source, single_ended)
+    except InputError as error:
+        if not one_value:
+            raise
+        message = "each row has one value, so its phase (or its magnitude) is missing"
+        raise source.error(f"{message}; export complex values") from error
+    return _plausible(source, points, stated=form != "bare")
 
 
 def _has_one_value(source: Source) -> bool:
     """Tell whether the rows are a frequency and one number, which no Touchstone file has."""
-    rows = (split_numbers(text) for text in source.lines[:200] if text.lstrip()[:1].isdigit())
-    return {len(words) for words in rows} == {2}
+    rows = [text for text in source.lines[:200] if text.lstrip()[:1].isdigit()]
+    return bool(rows) and all(len(split_numbers(text)) == 2 for text in rows)
 
 
 def _plausible(source: Source, points: Points, stated: bool = True) -> Points:
-    """Warn of reflections that look like something else. Refuse them if the form was assumed."""
+    """Warn of values that look like something else. Refuse them if the form was assumed."""
+    _check_phase(source, points)
     sizes = np.abs(np.diagonal(points.s, axis1=1, axis2=2))
     odd = (sizes > _USUAL_REFLECTION).mean(axis=0) > 0.5
     odd |= sizes.shape[1] == 1 and sizes.max() > _LARGEST_REFLECTION
@@ -167,6 +177,19 @@ def _plausible(source: Source, points: Points, stated: bool = True) -> Points:
             )
         source.warn("implausible-values", message, points.lines[point])
     return points
+
+
+def _check_phase(source: Source, points: Points) -> None:
+    """Notice a scalar analyser's file: no device changes its magnitude and keeps its phase."""
+    s = points.s
+    if len(s) < _FEWEST_FOR_PHASE or s[-1].imag.any() or s.imag.any() or (s.real < 0).any():
+        return
+    if np.ptp(s.real, axis=0).max() > 0.1:
+        source.warn(
+            "implausible-values",
+            "the phase is zero throughout although the magnitude changes, as a scalar analyser "
+            "saves it; such data cannot be used for matching",
+        )
 
 
 def _check_values(source: Source, points: Points) -> None:

@@ -64,7 +64,8 @@ def pick(source: Source, kind: str, blocks: Sequence[Variables]) -> Variables:
         return {}
     left = list({frozenset(block.items()): block for block in blocks}.values())
     for typed, wanted in source.select.items():
-        alike = [name for name in names if name.lower() == typed.lower()]
+        # ADS puts the simulation's name before a variable's: Sweep1.SP1.Vg.
+        alike = [name for name in names if f".{name.lower()}".endswith(f".{typed.lower()}")]
         if typed not in names and len(alike) != 1:
             raise source.error(f"this {kind} file has no {typed!r}, only {_choices(blocks, names)}")
         name = typed if typed in names else alike[0]

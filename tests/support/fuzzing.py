@@ -11,10 +11,12 @@ from saved_files import citi, keysight, matrices, mdif, qucs, table, touchstone,
 
 from scm_lab.calibration import read_calibration, read_kit
 from scm_lab.calibration.kit import define
+from scm_lab.devices import builtin_device
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_network
 from scm_lab.procedures.config import parse_config
 from scm_lab.procedures.config.job import load_job
+from scm_lab.procedures.plan import make_plan
 from scm_lab.specs import Spec
 from scm_lab.synthesis.circuit.notation import read_parts
 from scm_lab.synthesis.parts.board import as_boards
@@ -118,6 +120,11 @@ def _network(generator, folder):
     assert len(network.f) and (np.diff(network.f) > 0).all()
 
 
+@cache
+def balun():
+    return builtin_device("balun", np.linspace(0.8e9, 10.4e9, 97))
+
+
 def _requirement(generator, folder):
     samples = [
         ("require", "S11 <= -15 dB"),
@@ -132,7 +139,8 @@ def _requirement(generator, folder):
         ("z0", "50,15-30j"),
     ]
     key, text = generator.choice(samples)
-    Spec(**{key: mangle(text, generator, WORDS["requirements"])})
+    keys = {"bands": "4.9:5.1 GHz"} | {key: mangle(text, generator, WORDS["requirements"])}
+    Spec(**keys).bind(balun())
 
 
 def _parts(generator, folder):
@@ -152,12 +160,15 @@ def config_samples():
 
 
 def _config(generator, folder):
-    parse_config(mangle(generator.choice(config_samples()), generator, WORDS["configs"]), folder)
+    text = mangle(generator.choice(config_samples()), generator, WORDS["configs"])
+    make_plan(parse_config(text, folder))
 
 
 def _job(generator, folder):
     (folder / "job.toml").write_text(mangle(JOB, generator, WORDS["configs"]), "utf-8")
-    load_job(folder / "job.toml")
+    job = load_job(folder / "job.toml")
+    job.spec.bind(balun())
+    job.design_options()
 
 
 def _calibration(generator, folder):

@@ -42,7 +42,7 @@ _SPELLINGS = {
     "mag": "mag magn magnitude abs amplitude |",
     "loss": "rl il loss returnloss insertionloss",
     "swr": "swr vswr",
-    "": "part in of u unit units unwrapped unwrap return insertion data value",
+    "": "part in of u unit units unwrapped unwrap return insertion data value val",
     "scaled": "m k µ mu mdb mdeg mrad %",
     # Stored traces, and formats from which S cannot be had.
     "other": "mem memory z y ohm ohms ω delay gd gdel impedance admittance resistance reactance "
@@ -74,9 +74,9 @@ _LEADING_PARTS = {"r": "re", "i": "im", "ang": "deg"}
 _VARIATION = re.compile(r" - \S{1,80}='.*| ?\([^()=]{1,80}=[^()]{1,400}\)")
 _OHMS = r"(?:in)?(?:ohms?|ω)?"
 _Z = r"(?:z|zs|zin|impedance)"
-_RESISTANCE = re.compile(rf"(?:rs?|resistance|re(?:al)?{_Z}|{_Z}re(?:al)?(?:part)?){_OHMS}")
+_RESISTANCE = re.compile(rf"(?:rs?|(?:s11)?resistance|re(?:al)?{_Z}|{_Z}re(?:al)?(?:part)?){_OHMS}")
 _REACTANCE = re.compile(
-    rf"(?:j?xs?|reactance|im(?:ag)?{_Z}|{_Z}im(?:ag(?:inary)?)?(?:part)?){_OHMS}"
+    rf"(?:j?xs?|(?:s11)?reactance|im(?:ag)?{_Z}|{_Z}im(?:ag(?:inary)?)?(?:part)?){_OHMS}"
 )
 _REFERENCE = re.compile(
     r"(re|real|im|imag)?(?:z0|zref|portz|ref(?:erence)?imp(?:edance)?)\d*"

@@ -61,6 +61,7 @@ def join_curves(
     if len({curve.column.part for curve in impedance}) == 2 and all(
         ports[0] == ports[1] and not _is_whole(found) for ports, found in by_ports.items()
     ):
+        _check_sign(next(curve for curve in impedance if curve.column.part == "im"))
         points = join_traces(source, [_trace((1, 1), "Z", impedance)], comments, remarks, ohms)
         return replace(points, s=to_scattering(points.s, "z", points.z0.real))
     if not by_ports:
@@ -71,6 +72,19 @@ def join_curves(
         for ports, found in by_ports.items()
     ]
     return join_traces(source, traces, comments, remarks, ohms)
+
+
+def _check_sign(reactance: Curve) -> None:
+    """Notice an analyser that gives |X|. A true reactance mostly rises with frequency."""
+    values = reactance.values[np.argsort(reactance.frequency_hz)]
+    if values.min() >= 0 and np.count_nonzero(np.diff(values) < 0) > len(values) / 4:
+        reactance.source.warn(
+            "implausible-values",
+            f"{quote(reactance.column.name)} is never negative, and falls with frequency as the "
+            "size of a capacitive reactance does; if the analyser gives no sign, the data cannot "
+            "be used for matching",
+            reactance.name_line,
+        )
 
 
 def _is_whole(curves: Sequence[Curve]) -> bool:

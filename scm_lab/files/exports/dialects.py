@@ -8,7 +8,7 @@ from scm_lab.files.parsing.source import Source, plain, quote
 
 _HEAD = 200
 _CELLS = re.compile(r" *[,;\t] *")
-_FIELDFOX = re.compile(r"\W*(DATA UNIT|FREQ UNIT|DATA)[ ,;\t]+(.*)", re.IGNORECASE)
+_FIELDFOX = re.compile(r"\W*(DATA UNIT|FREQ UNIT|DATA)(?:[ ,;\t]+|$)(.*)", re.IGNORECASE)
 _ANRITSU_COLUMN = re.compile(r"([A-Z]+)(\d{1,3})(?:\.(\w+))?", re.IGNORECASE)
 _LTSPICE_NAME = re.compile(r"(S[12][12])\(\w+\)", re.IGNORECASE)
 _LTSPICE_POLAR = re.compile(r"\(([^\s,()]+)dB,([-+.\deE]+)[^\w\s()]?[^\d\s()]{0,2}\)")
@@ -96,6 +96,12 @@ def _ltspice(source: Source, head: list[str]) -> bool:
         n for n in range(first + 1, len(source.lines)) if source.lines[n].lstrip()[:1].isdigit()
     ]
     if not rows or not any(map(_LTSPICE_NAME.fullmatch, traces)):
+        if rows and _LTSPICE_POLAR.search(source.lines[rows[0]][:200]):
+            raise source.error(
+                "this LTspice export holds no S-parameter; add a .net directive, and export "
+                "traces like S11(v1)",
+                first,
+            )
         return False
     source.check_size(points=len(rows))
     polar = "(" in source.lines[rows[0]]

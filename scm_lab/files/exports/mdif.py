@@ -26,7 +26,7 @@ from scm_lab.files.touchstone.options import Options, is_option_line, parse_opti
 _KEYWORD = re.compile(r"(VAR|BEGIN|END|REM)(?:[\s,;]+(.*))?", re.IGNORECASE)
 _NAME = re.compile(r"(?:[\[(][\d, ]{1,12}[\])]|[^\s,;\"])+")
 _TYPED = re.compile(r"(.+)\((complex|real|double|int|integer|string|[0-3])\)")
-_HALF = re.compile(r"n(\d\d|\d{1,4}_\d{1,4})([xy])")
+_HALF = re.compile(r"[ns](\d\d|\d{1,4}_\d{1,4})([xy])")
 _FREQUENCY = ("f", "freq", "frequency")
 # ADS's `# AC( GHZ S MA R 50 FC 1 0 )`, where FC 1 0 says that no frequency is converted.
 _WRAPPING = re.compile(r"\bAC ?\(|\bFC +1(?:\.0*)? +0(?:\.0*)?(?![\d.])|\)$", re.IGNORECASE)
@@ -112,7 +112,7 @@ def _split(source: Source) -> tuple[list[_Block], list[str]]:
             block.rows.append(line)
         elif keyword == "VAR":
             name, equals, value = rest.partition("=")
-            if not (equals and (name := name.partition("(")[0].strip(",; \t"))):
+            if not (equals and (name := unquoted(name.partition("(")[0].strip(",; \t")))):
                 raise source.error(f"{quote(text)} is not like `VAR Vg = -2`", line)
             variables = variables | {name: unquoted(value.strip(",; \t"))}
         elif keyword == "BEGIN":

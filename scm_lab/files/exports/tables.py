@@ -174,8 +174,13 @@ def _fit_names(source: Source, table: TextTable) -> None:
     cells = split_cells(first, table.separator)
     if table.names[0].lower().startswith("stimulus") and len(cells) == 2 * len(table.names) - 1:
         padding = (respell(cell.strip()) or "1" for cell in cells[2::2])
-        if not any(map(float, padding)):
-            table.names = [table.names[0], *(x for name in table.names[1:] for x in (name, ""))]
+        if any(map(float, padding)):
+            raise source.error(
+                "each trace has one name for two values, which may be a Smith chart's ohms; "
+                + NAME_THE_COLUMNS,
+                table.line,
+            )
+        table.names = [table.names[0], *(x for name in table.names[1:] for x in (name, ""))]
 
 
 def read_rows(source: Source, table: TextTable, columns: Sequence[Column]) -> FloatArray:

@@ -8,11 +8,13 @@ from scm_lab.files.parsing.source import Source
 MIXED_MODE_NAME = re.compile(r"S(?:[DC][SDC]|S[DC])_?\d\d", re.IGNORECASE)
 
 _PARAMETER = re.compile(r"(?:[SYZHG][\[(]?|n(?=\d\d[xy]))(\d),?(\d)(?!\d)", re.IGNORECASE)
-_FREQUENCY_FIRST = re.compile(r"\W*f(?:req|[\W_])", re.IGNORECASE)
+_FREQUENCY_FIRST = re.compile(r"\W*(?:f(?:req|[\W_])|[kmg]?hz\b)", re.IGNORECASE)
 _OTHER_THAN_DEFAULTS = re.compile(
     r"(?<!g)hz|db|swr|loss|ohm|rad|\b(?:[rx]s?|rl|z)\b|\b(?:re|im)(?:\b|al|ag|[:_ (]?s\d)",
     re.IGNORECASE,
 )
+_RECTANGULAR = re.compile(r"\bre(?:al)?(?:\b|_?s\d).{0,40}?\bim(?:ag)?(?:\b|_?s\d)", re.IGNORECASE)
+_POLAR = re.compile(r"\b(?:db|mag|ang|deg|phase)", re.IGNORECASE)
 # Keysight lists the traces; Rohde & Schwarz maps the file's ports or one trace to the instrument's.
 _MEASURED = re.compile(r"(?:S\d+P File: *)?Measurements?:|S11 *->", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"\d{1,4} *-> *(?:(\d{1,4})|([DC]\d+,\d+))")
@@ -37,6 +39,7 @@ class Captions:
     measured: dict[tuple[int, int], int] = field(default_factory=dict)
     modes: dict[str, int] = field(default_factory=dict)
     assigned: list[int] = field(default_factory=list)
+    forms: dict[str, int] = field(default_factory=dict)
 
     def see(self, remark: str, line: int, after_options: bool) -> bool:
         """Take note of a comment. Return whether it must go, as it could mislabel a later file."""
@@ -50,6 +53,10 @@ class Captions:
         if not (listed or heads):
             return False
         names = remark[listed.end() :] if listed else remark
+        for form, spelling in (("real and imaginary", _RECTANGULAR), ("polar", _POLAR)):
+            # One above the option line may come from the file that this was converted from.
+            if heads and after_options and spelling.search(remark[:400]):
+                self.forms.setdefault(form, line)
         for row, column in _PARAMETER.findall(names):
             (self.measured if listed else self.columns).setdefault((int(row), int(column)), line)
         for name in MIXED_MODE_NAME.findall(names):
@@ -70,6 +77,13 @@ class Captions:
     def numbering(self) -> list[int]:
         """Return the instrument's port for each port of the file, or nothing."""
         return self.assigned or [row for row, column in self.columns if row == column]
+
+    def check_form(self, source: Source, form: str) -> None:
+        """Warn of a caption that contradicts the option line's RI, MA or DB."""
+        if list(self.forms) == ["polar" if form == "ri" else "real and imaginary"]:
+            ((named, line),) = self.forms.items()
+            message = f"the caption names {named} parts, but the rows are read as {form.upper()}"
+            source.warn("mislabelled", message, line)
 
     def check_meaning(self, source: Source, ports: int, comments: list[str]) -> None:
         """Warn of data that is not what Touchstone 1 takes it for, and keep that in `comments`."""

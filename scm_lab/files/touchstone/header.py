@@ -82,7 +82,7 @@ def read_header(source: Source) -> Header:
     header = Header()
     option_lines: list[tuple[int, str]] = []
     skipped: list[int] = []
-    open_keyword, bare_line, hint = "", None, None
+    open_keyword, bare_line, hint, overruled = "", None, None, False
     for line, raw in enumerate(source.lines):
         text, comment = split_comment(raw)
         keyword, rest = split_keyword(text)
@@ -118,6 +118,8 @@ def read_header(source: Source) -> Header:
             header.comments.append(remark)
         if remark and hint is None and (text.startswith("#") or _contradicts_defaults(remark)):
             hint = line
+        # Beside other lines that start with it, as CST's do, a lone `#` is no option line.
+        overruled = overruled or bool(remark and (text[:1] == "#" or names_other_units(remark)))
     else:
         if open_keyword == "begin information":
             raise source.error("[End Information] is missing", header.keyword_lines[open_keyword])
@@ -127,6 +129,8 @@ def read_header(source: Source) -> Header:
             "a keyword of Touchstone 2 without [Version]; start the file with `[Version] 2.0`",
             min(header.keyword_lines.values()),
         )
+    if overruled and not option_lines:
+        bare_line = None
     header.options = _choose_options(source, option_lines, bare_line, hint)
     return header
 

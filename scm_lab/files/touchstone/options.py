@@ -21,6 +21,7 @@ _KINDS = (
 _OTHER_SWEEPS = dict.fromkeys(("dbm", "w", "mw"), "power") | dict.fromkeys(
     ("sec", "ms", "us", "ns", "ps"), "time"
 )
+_COLUMN_WORDS = {"x", "deg", "phase", "mag", "re", "im", "real", "imag", "swr", "vswr"}
 _OHM = re.compile(r"(?:ohms?|ω)$")
 
 
@@ -44,6 +45,9 @@ def is_option_line(text: str) -> bool:
     if not text.startswith("#"):
         return False
     words = [word for word in _words(text) if _resistance(word) is None]
+    # `# MHz R X` names columns, and rewritten as an option line it would make S of ohms.
+    if "s" not in words and not _COLUMN_WORDS.isdisjoint(words):
+        return False
     known = sum(word in _KINDS or word in _OTHER_SWEEPS or word == "r" for word in words)
     return known > 2 or (known > 0 and 2 * known >= len(words))
 
@@ -74,7 +78,9 @@ def parse_options(source: Source, text: str, line: int) -> Options:
         elif word != "r":
             fault = f"a second {kind}, {quote(word)}" if kind else f"the unknown word {quote(word)}"
             raise source.error(
-                f"the option line has {fault}; write it like `# GHz S RI R 50`", line
+                f"the option line has {fault}; it may hold only a unit of frequency, S, Y, Z, H or "
+                "G, the form of the rows (RI, MA or DB), and R with the reference in ohms",
+                line,
             )
     if reference and "r" not in words:
         doubt = f"the option line has no R; {reference[0].real:g} is read as the reference in ohms"

@@ -117,7 +117,9 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
     """Hold what the file leaves unsaid, or says in two ways, against its numbers."""
     options = header.options
     unsaid = "no option line" if options.line is None else "the option line gives no {}"
-    remedy = NAME_THE_COLUMNS if options.line is None else "add the one that the data is in"
+    remedy = (
+        "add the one that the data is in" if "parameter" in options.stated else NAME_THE_COLUMNS
+    )
     if "unit" not in options.stated and hertz.max() > _HIGHEST_VNA_HZ:
         raise source.error(
             f"{unsaid.format('unit')}, and the default of GHz gives an impossible frequency, "
@@ -136,6 +138,7 @@ def _check_defaults(source: Source, header: Header, layout: Layout, hertz: Float
             "a magnitude is negative; should the option line say DB or RI, not MA?",
             line,
         )
+    header.captions.check_form(source, options.format)
     if options.line is None:
         source.warn(
             "unit-assumed", "no option line, so Touchstone's default is assumed: # GHz S MA R 50"

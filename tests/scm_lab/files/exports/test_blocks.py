@@ -55,6 +55,8 @@ SELECTED = {
         "Vg=-2",
     ),
     "wrapped names": (CLASSIC.replace(" n21x", "\n\tn21x"), "Vg=-2"),
+    "a quoted variable": (CLASSIC.replace("Vg", '"Vg"'), "Vg=-2"),
+    "a simulation's variable": (CLASSIC.replace("Vg", "Sweep1.Vg"), "Vg=-2"),
     "a unit": (mdif({"5mA": S / 2, "10mA": S}), "Vg=0.01"),
     "a unit left out": (mdif({"5mA": S / 2, "10.0mA": S}), "Vg=10"),
     "a name": (mdif({'"part A"': S / 2, '"part B"': S}), "Vg=part B"),

@@ -40,7 +40,10 @@ def siglent(form, values):
 
 
 ENA = '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data\n'
-ANRITSU = "MS46122B\n!PARAMETER:,S11,S11\nPNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,PHASE2.DEG\n"
+ANRITSU = (
+    "MS46122B,,\n!TRACE:  ,TRACE.1 ,TRACE.2\n!PARAMETER:  ,S11  ,S11  ,,\n"
+    "PNT,FREQ1.GHZ,LOGMAG1,FREQ2.GHZ,PHASE2.DEG\n"
+)
 ONE_PORTS = {
     "rigexpert": "#Frequency(MHz);R;X\n" + rows(F / 1e6, Z.real, Z.imag),
     "antenna analyser": "Freq(kHz),SWR,Rs (Ohm),Xs (Ohm),|S11|\n"
@@ -52,6 +55,10 @@ ONE_PORTS = {
     "dB10": "Freq [Hz],dB10(S(1,1)) [],cang_rad(S(1,1)) [rad]\n" + rows(F, DB / 2, np.angle(G)),
     "librevna": "Frequency,S11_Magnitude,S11_Phase,S11_Unwrapped Phase,S11_Group delay,\n"
     + rows(F, DB, DEG, DEG + 360, F),
+    "librevna's ohms": "Frequency (Hz),S11_Resistance,S11_Reactance\n" + rows(F, Z.real, Z.imag),
+    "fieldfox": "! DATA Freq,S11 Real,S11 Imag\n! FREQ UNIT Hz\n! DATA UNIT\nBEGIN\n"
+    + rows(F, G.real, G.imag)
+    + "END\n",
     "cst by parts": cst(1, ("Magnitude in dB", DB), ("Phase in Degrees", DEG)),
     "older cst": "Frequency / GHz     S1,1/abs,dB\n------\n"
     + rows(F / 1e9, DB, separator=" ")
@@ -60,7 +67,7 @@ ONE_PORTS = {
     "ltspice": ("Freq.\tS11(v1)\n" + ltspice(polar)).encode("cp1252"),
     "ltspice cartesian": "Freq.\tV(out)\tS11(V1)\n" + ltspice(lambda x: f"1,2\t{x.real},{x.imag}"),
     "anritsu": ANRITSU + rows(np.arange(12), F / 1e9, DB, F / 1e9, DEG),
-    "siglent": "Machine Model,SVA1015X\n" + siglent("Log Mag", DB) + siglent("Phase", DEG),
+    "siglent": "Machine Module,SVA1015X\n" + siglent("Log Mag", DB) + siglent("Phase", DEG),
     "copper mountain": "! Stimulus(Hz), S11 [dB], S11 [°]\n" + rows(F, DB, 0 * F, DEG, 0 * F),
 }
 
@@ -156,6 +163,13 @@ REFUSED = {
     + rows(F, abs(G), DEG),
     "phase of S11 is missing": siglent("Log Mag", DB),
     "may be ohms": rows(F / 1e9, Z.real, Z.imag),
+    "only '# MHz R X'": "# MHz R X\n" + rows(F / 1e6, Z.real, Z.imag, separator=" "),
+    "only 'GHz Real Imag'": "GHz Real Imag\n" + rows(F / 1e9, abs(G.real), G.imag, separator=" "),
+    "so the units are unknown": '#\n#"Frequency / GHz"\t"Y1,1 [Magnitude]"\t"Y1,1 [Phase]"\n'
+    + rows(F / 1e9, abs(1 / Z), DEG, separator="\t"),
+    "each row has one value": "# Hz S DB R 50\n" + rows(F, DB, separator=" "),
+    "one name for two values": "! Stimulus(Hz), S11 [dB]\n" + rows(F, Z.real, Z.imag),
+    "holds no S-parameter": "Freq.\tV(out)\n" + ltspice(polar),
 }
 
 
@@ -166,9 +180,28 @@ def test_a_refusal_names_the_cause_and_suggests_no_option_line(tmp_path, message
     assert not re.search(r"S RI|REAL", str(refusal.value))
 
 
-def test_ohms_under_an_option_line_are_pointed_out(tmp_path):
-    _, (note,) = read_saved(tmp_path, "# Hz S RI R 50\n" + rows(F, Z.real, Z.imag), "dut.s1p")
-    assert "may be ohms" in note
+DOUBTED = {
+    "may be ohms": "# Hz S RI R 50\n" + rows(F, Z.real, Z.imag),
+    "the phase is zero throughout": "# Hz S DB R 50\n" + rows(F, DB, 0 * F),
+    "never negative": "Freq(Hz),R,X\n" + rows(F, Z.real, abs(20 * (F - 2e9) / 1e9)),
+    "names real and imaginary parts": "# Hz S MA R 50\n! freq ReS11 ImS11\n"
+    + rows(F, abs(G.real), G.imag),
+}
+
+
+@pytest.mark.parametrize("message", DOUBTED)
+def test_values_that_cannot_be_what_they_claim_are_pointed_out(tmp_path, message):
+    _, (note,) = read_saved(tmp_path, DOUBTED[message], "dut.txt")
+    assert message in note
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Freq(Hz),R,X\n" + rows(F, Z.real, F / 1e8), "# Hz S DB R 50\n" + rows(F, 0 * F - 20, 0 * F)],
+    ids=["inductor", "resistor"],
+)
+def test_simple_parts_are_not_doubted(tmp_path, text):
+    assert not read_saved(tmp_path, text, "dut.txt")[1]
 
 
 @pytest.mark.parametrize(
@@ -182,6 +215,7 @@ def test_a_damaged_first_row_is_not_dropped_in_silence(tmp_path, row):
 DECLARED = {
     "f:MHz,S11:db,S11:deg": ["Antenna 7\n" + rows(F / 1e6, DB, DEG, separator="\t")],
     "-,X,R,f:kHz": [rows(F, Z.imag, Z.real, F / 1e3, separator=";").replace(".", ",")],
+    "f:MHz,R,X": ["# MHz R X\n" + rows(F / 1e6, Z.real, Z.imag, separator=" ")],
     "f:Hz,S11:re,S11:im": ["f(GHz),S21 dB,S21 deg\n" + rows(F, G.real, G.imag)],
     "f:Hz,S11:db,S11:deg": [ENA + rows(F, DB, 0 * F), ENA + rows(F, DEG, 0 * F)],
     "F:HZ, s11:loss, s11:rad": [ENA + rows(F, -DB, 0 * F) + ENA + rows(F, np.angle(G), 0 * F)],
