@@ -12,7 +12,8 @@ from scm_lab.assembly import Finding
 from scm_lab.errors import InputError
 from scm_lab.procedures.bench.operator import Decision, Instruction, Operator
 
-_ANSWERS: dict[str, Decision] = {"": "repeat", "r": "repeat", "a": "accept"}
+_GO_ON, _STOP = ("", "y"), ("q", "quit")
+_REPEAT, _ACCEPT = ("", "r", "repeat"), ("a", "accept")
 
 
 class TerminalOperator(Operator):
@@ -31,7 +32,7 @@ class TerminalOperator(Operator):
     def connect(self, instruction: Instruction) -> None:
         self.inform(instruction.text)
         if not self._unattended:
-            self._ask("Press Enter when it is connected, or q to stop: ")
+            self._ask("Press Enter when it is connected, or q to stop: ", _GO_ON)
         if self._gone and not self._simulated:
             raise InputError(
                 "nobody answers the prompt; run this in a terminal, or give --yes if the bench "
@@ -44,24 +45,30 @@ class TerminalOperator(Operator):
         # Uncorrected data can only be measured again.
         can_accept = all(finding.pairs for finding in findings)
         accept = ", a to accept it as it is" if can_accept else ""
-        while not self._unattended:
-            answer = self._ask(f"Press Enter to measure again{accept}, or q to stop: ")
-            if answer in _ANSWERS and (can_accept or answer != "a"):
-                return _ANSWERS[answer]
-        return "record"
+        question = f"Press Enter to measure again{accept}, or q to stop: "
+        answers = _REPEAT + _ACCEPT if can_accept else _REPEAT
+        if self._unattended or (answer := self._ask(question, answers)) is None:
+            return "record"
+        return "accept" if answer in _ACCEPT else "repeat"
 
-    def _ask(self, question: str) -> str | None:
-        """Return the answer's first letter. At the end of the input the operator has left."""
-        typer.echo(question, err=True, nl=False)
-        line = sys.stdin.readline() if sys.stdin else ""
-        if not line or not sys.stdin.isatty():
-            typer.echo(err=True)
-        if not line:
-            self._unattended = self._gone = True
-            return None
-        if (answer := line.strip().lower()[:1]) == "q":
-            raise KeyboardInterrupt
-        return answer
+    def _ask(self, question: str, answers: Sequence[str]) -> str | None:
+        """Return one of `answers`, or None at the end of the input, when the operator has left.
+
+        Only a whole answer counts, since a scanner may type a serial number here.
+        """
+        while True:
+            typer.echo(question, err=True, nl=False)
+            line = sys.stdin.readline() if sys.stdin else ""
+            if not line or not sys.stdin.isatty():
+                typer.echo(err=True)
+            if not line:
+                self._unattended = self._gone = True
+                return None
+            if (answer := line.strip().lower()) in _STOP:
+                raise KeyboardInterrupt
+            if answer in answers:
+                return answer
+            self.inform("That is no answer to this question, and was ignored.")
 
 
 @contextmanager

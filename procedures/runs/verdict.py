@@ -13,6 +13,7 @@ from scm_lab.files import read_text
 from scm_lab.procedures.runs.folder import DESIGN, RESULT, SUPERSEDED, RunFolder
 from scm_lab.procedures.runs.record import FORMAT_VERSION, Unit
 from scm_lab.specs import Spec
+from scm_lab.specs.shorthand import with_shorthand
 from scm_lab.storage import check_version, write_json
 from scm_lab.text import listed
 from scm_lab.verification import Verification
@@ -80,7 +81,9 @@ class Verdict:
             return self.evidence.changes_from(older.evidence)
         if self.verification is None or older.verification is None:
             return []
-        return _changed_limits(self.verification.spec, older.verification.spec)
+        new, old = _judged_by(self.verification), _judged_by(older.verification)
+        # Version 1 did not record the rest of a spec.
+        return _changed_limits(new, old.adding(kind=new.kind, balanced=new.balanced))
 
 
 def read_verdict(folder: RunFolder) -> Verdict:
@@ -159,6 +162,19 @@ def _parse(content: dict[str, Any]) -> Verdict:
 
 def _spec(stored: dict[str, Any] | None) -> Spec | None:
     return None if stored is None else Spec.from_json(stored)
+
+
+def _judged_by(result: Verification) -> Spec:
+    """Return a verdict's spec, which format version 1 holds only as a limit in each row."""
+    paths = (path for path in result.transmissions if path.limit_db is not None)
+    return result.spec or with_shorthand(
+        None,
+        len(result.ports),
+        at=result.frequency_hz,
+        band_hz=result.band_hz,
+        limit_db={port.port: port.limit_db for port in result.ports if port.limit_db is not None},
+        transmission_db={(path.to_port, path.from_port): path.limit_db or 0 for path in paths},
+    )
 
 
 def _changed_limits(new: Spec | None, old: Spec | None) -> list[str]:

@@ -114,7 +114,7 @@ def make_design(acquisition: Acquisition, job: JobSetup, before: skrf.Network) -
         folder.set_aside(name)
     operator.inform("Designing the matching networks.")
     log.info("Designing for %s", job.spec)
-    made = design(before, job.at_hz, progress=acquisition.progress, **job.design_options)
+    made = design(before, job.at_hz, progress=acquisition.progress, **_options(job, before))
     # The folder appears whole or not at all.
     scratch = f".{DESIGN}.part"
     shutil.rmtree(folder.inside(scratch), ignore_errors=True)
@@ -124,6 +124,17 @@ def make_design(acquisition: Acquisition, job: JobSetup, before: skrf.Network) -
     folder.save()
     folder.move(scratch, DESIGN)
     return read_design(folder.inside(DESIGN))
+
+
+def _options(job: JobSetup, before: skrf.Network) -> dict[str, Any]:
+    """Return the keywords with which `design` aims at what the run will judge.
+
+    Given a pair and no kind, it would put the default limit on the pair and not on its two legs.
+    """
+    options = dict(job.design_options)
+    if (spec := options["spec"]) is not None and spec.balanced and spec.uses_default_limit:
+        options["spec"] = spec.adding(kind=job.spec.bind(before).kind)
+    return options
 
 
 def _inputs(folder: RunFolder, job: JobSetup) -> dict[str, Any]:

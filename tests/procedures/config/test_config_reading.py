@@ -99,7 +99,8 @@ def test_limits_and_thresholds_override_their_defaults():
 
 def test_design_options_are_arguments_of_design_with_its_defaults():
     arguments = inspect.signature(design).parameters
-    assert all(arguments[key].default == value for key, value in small_config().design)
+    assert set(dict(table := small_config().design)) <= set(arguments)
+    assert all(arguments[key].default == value for key, value in table.options().items())
 
 
 def test_a_kit_takes_coefficients_with_units_and_files(tmp_path):

@@ -60,6 +60,13 @@ def test_prompts_wait_and_q_stops_with_nothing_lost(cli, tmp_path):
     assert finished.stderr.count("Press Enter") == 2 and finished.json["passed"]
 
 
+def test_a_scanned_serial_number_is_no_answer_to_a_prompt(cli, tmp_path):
+    arguments = ("measure", write_config(tmp_path), "--out", tmp_path / "run")
+    result = cli(*arguments, stdin="Q-1042\nyes-7\nSN 17\n y\nquite\nQuit\n")
+    assert result.exit_code == 130 and result.stderr.count("was ignored") == 4
+    assert [file.name for file in tmp_path.glob("run/before/*")] == ["load.s1p"]
+
+
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no polite kill")
 def test_a_polite_kill_switches_rf_off(tmp_path):
     with lab() as vna:
@@ -90,7 +97,8 @@ def test_cables_that_nobody_moved_fail_an_unattended_run(cli, tmp_path):
         result = cli(*arguments, "--yes")
         assert (result.exit_code, result.json["passed"]) == (1, False)
         assert "not-moved" in [finding["kind"] for finding in result.json["findings"]]
-        assert cli(*arguments, stdin="what?\na\n").json["passed"]
+        assert cli(*arguments, stdin="A-17\na\n").stderr.count("was ignored") == 1
+        assert cli(*arguments, "--yes").json["passed"]
 
 
 @pytest.mark.parametrize("model", ["pna", "ena", "znb", "cmt", "librevna", "nanovna"])
