@@ -22,6 +22,7 @@ __all__ = [
     "demo",
     "live_sweeps",
     "load_config",
+    "load_job",
     "measure",
     "measure_lot",
     "read_lot",

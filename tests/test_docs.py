@@ -1,9 +1,11 @@
 """The manual's commands and snippets, and the example scripts, run as written."""
 
+import os
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -35,21 +37,34 @@ def beside_the_demo(demo_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+def run_line(cli, words):
+    if words[0] == "scm-lab":
+        result = cli(*words[1:])
+        assert result.exit_code == 0, f"{words}: {result.stderr}"
+    elif words[0] == "python":
+        runpy.run_path(words[1], run_name="__main__")
+    else:
+        assert words[0] == "pytest"
+        alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+        command = [sys.executable, "-m", *words, "-p", "scm_lab"]
+        result = subprocess.run(command, capture_output=True, text=True, env=alone, check=False)
+        assert re.search(r"= \d+ passed", result.stdout) and not result.returncode, result.stdout
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))], ids=name_of)
 def test_the_blocks_of_a_page_run(page, cli, beside_the_demo):
     names = {}
     for language, block in BLOCK.findall(text(page)):
-        if language == "python":
+        if saved := re.match(r"# ([\w-]+\.(?:py|toml))\n", block):
+            Path(saved[1]).write_text(block, encoding="utf-8")
+        elif language == "python":
             exec(compile(block, page.name, "exec"), names)
         elif language == "toml" and "[instrument]" in block:
             assert parse_config(block, Path(), page.name).dut.ports
         elif language == "sh":
-            for words in filter(
-                None, (shlex.split(line, comments=True) for line in block.split("\n"))
-            ):
-                assert words[0] == "scm-lab"
-                result = cli(*words[1:])
-                assert result.exit_code == 0, f"{words}: {result.stderr}"
+            for line in block.replace("\\\n", " ").splitlines():
+                if words := shlex.split(line, comments=True):
+                    run_line(cli, words)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

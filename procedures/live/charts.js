@@ -2,7 +2,7 @@
 
 export const COLOURS = ["#0b5cad", "#c75b00", "#7a3ea1", "#00838f", "#5d6b00", "#ad1457"];
 const GRID = "#dfe3e9", LABEL = "#5b6572", LIMIT = "#b3261e";
-const HEIGHT = 330, WIDTH = 470, LEFT = 44, BOTTOM = 24, EDGE = 10;
+const HEIGHT = 310, WIDTH = 400, LEFT = 44, BOTTOM = 24, EDGE = 10;
 const PENS = {
   predicted: { width: 1.5, dash: [6, 5], alpha: 0.8 },
   held: { width: 4, dash: [], alpha: 0.25 },
