@@ -6,8 +6,8 @@ from .bench.operator import Instruction as Instruction
 from .bench.operator import Operator as Operator
 from .config import Config as Config
 from .config import load_config as load_config
-from .config import load_job as load_job
 from .config import write_example as write_example
+from .config.job import load_job as load_job
 from .lots.result import Attempt as Attempt
 from .lots.result import Lot as Lot
 from .report.lot import write_lot_report as write_lot_report
