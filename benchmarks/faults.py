@@ -1,4 +1,7 @@
-"""Seeded measurements, each struck by one fault or kill: `faults.py [RUNS] [FIRST_SEED]`."""
+"""Seeded measurements, each struck by one fault or kill: `faults.py [RUNS] [FIRST_SEED]`.
+
+Much of a run's time is spent waiting for the disk, so set TMPDIR to a folder in memory.
+"""
 
 import faulthandler
 import sys

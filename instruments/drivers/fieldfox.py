@@ -44,8 +44,14 @@ class FieldFox(NumberedVna):
     def is_continuous(self, kept: Mapping[str, str]) -> bool:
         return parse_flag(kept.get("INIT:CONT", "0"))
 
+    def list_calibrations(self) -> None:
+        return None
+
     def load_calibration(self, name: str) -> None:
-        self.load_state('MMEM:LOAD:STAT "{}"', name, ".sta")
+        """Recall a stored state, which brings its calibration and its sweep."""
+        self.tidy_up()
+        self.load_file('MMEM:LOAD:STAT "{}"', name, ".sta")
+        self.note_recalled_sweep(self.read_settings)
 
     def read_correction(self) -> Correction:
         return super().read_correction() if self.mode() == "NA" else Correction(None)
@@ -60,7 +66,7 @@ class FieldFox(NumberedVna):
 
     def read_settings(self) -> SweepSettings:
         if (mode := self.mode()) != "NA":
-            raise InputError(f"the FieldFox is in {mode} mode; choose NA on it, or give a sweep")
+            raise InputError(f"the FieldFox is in {mode} mode; choose NA mode on it")
         return super().read_settings()
 
     def power_mode(self) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.networks import describe_sweep
 from scm_lab.errors import InputError, InstrumentError, Notice
 from scm_lab.instruments.faults import LinkFault
 from scm_lab.instruments.settings import Correction, Identity, Limits, Panel, SweepSettings
@@ -36,7 +37,7 @@ class NanoVnaV2(Vna):
     family = "nanovna2"
     one_way = True
     plan: SweepSettings | None = None
-    has_the_screen = False
+    has_the_screen = checks_records = False
 
     @classmethod
     def accepts(cls, identity: Identity) -> bool:
@@ -149,6 +150,12 @@ class NanoVnaV2(Vna):
     def measure_ports(
         self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
     ) -> tuple[FloatArray, ComplexArray]:
+        if self.plan is None:
+            text = (
+                f"a {self.identity.model} does not tell the sweep on its screen, so this one is "
+                f"{describe_sweep(settings.frequencies())}; give a start, a stop and the points"
+            )
+            self.warn(Notice("sweep-not-told", text))
         self.plan = settings  # The registers will hold only its last scan.
         axis = np.rint(settings.frequencies())
         s = np.zeros((settings.points, 2, 2), complex)
@@ -188,8 +195,10 @@ class NanoVnaV2(Vna):
         check = np.full(count, 0x46, np.uint8)
         for column in np.frombuffer(reply, np.uint8).reshape(count, 32).T[:-1]:
             check ^= (check << 1 | 1) ^ column
-        is_checked = self.identity.model != _LITE  # No source says that it fills the check byte.
-        if (is_checked and np.any(check != records["check"])) or np.any(records["index"] >= points):
+        sound = check == records["check"]
+        # No source says that a LiteVNA fills the check byte, so there it counts once it fits.
+        self.checks_records |= self.identity.model != _LITE or sound.sum() > max(count // 2, 3)
+        if (self.checks_records and not sound.all()) or np.any(records["index"] >= points):
             raise LinkFault("a record of the sweep is damaged")
         parts = np.ascontiguousarray(records["waves"], float)
         waves = parts.view(complex)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from typing import ClassVar
 
-from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.core.arrays import FloatArray
+from scm_lab.errors import InputError, Notice
 from scm_lab.instruments.scpi import ScpiVna, ports_in
-from scm_lab.instruments.settings import Correction, Coverage, Panel, SweepSettings
+from scm_lab.instruments.settings import Correction, Coverage, Panel
 from scm_lab.instruments.transport.replies import parse_flag
 
 
@@ -16,7 +17,6 @@ class NumberedVna(ScpiVna):
     correction_header: ClassVar[str] = "SENS1:CORR:STAT"
     has_raw_data: ClassVar[bool] = False
     """Whether raw data can be read without switching the correction off."""
-    correction_suspended = False
 
     def is_correcting(self) -> bool | None:
         """Tell whether the user's calibration is on."""
@@ -28,31 +28,24 @@ class NumberedVna(ScpiVna):
         return Correction(on, on and self.differs_from_recalled_sweep(), self.recalled)
 
     def read_coverage(self, number: int) -> Coverage:
-        # What the VNA does not deny counts as on and of an unknown kind, which is warned about.
-        return Coverage(self.is_correcting() is not False) if number == 1 else Coverage()
+        if number > 1:
+            return Coverage()
+        if (on := self.is_correcting()) is None:
+            text = "the VNA does not tell whether its correction is on; see its screen"
+            self.warn(Notice("calibration-unknown", text))
+        return Coverage(on)
 
-    def load_state(self, command: str, name: str, extension: str) -> None:
-        """Recall a stored state, which brings its calibration and its sweep."""
-        self.load_file(command, name, extension)
-        self.correction_suspended = False
-        self.note_recalled_sweep(self.read_settings)
+    def list_calibrations(self) -> list[str] | None:
+        return []
 
-    def measure_ports(
-        self, ports: tuple[int, ...], raw: bool, settings: SweepSettings
-    ) -> tuple[FloatArray, ComplexArray]:
-        self.tidy_up()
-        if raw and not self.has_raw_data and self.is_correcting():
-            self.correction_suspended = True
-            self.link.write(f"{self.correction_header} 0")
-        measured = super().measure_ports(ports, raw, settings)
-        self.tidy_up()
-        return measured
+    def load_calibration(self, name: str) -> None:
+        raise InputError(
+            f'calibration "{name}" cannot be recalled on the {self.identity.model}; load it on '
+            "the VNA and leave the recall out, or calibrate on this computer"
+        )
 
-    def tidy_up(self) -> None:
-        if self.correction_suspended:
-            self.link.write(f"{self.correction_header} 1")
-            self.scpi.check("switching its correction on again")
-            self.correction_suspended = False
+    def setting_against_raw_data(self) -> str | None:
+        return None if self.has_raw_data else self.correction_header
 
     def trace_commands(self, parameters: Sequence[str]) -> list[str]:
         """Return the commands that make these the traces."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 from scm_lab.core.arrays import FloatArray
-from scm_lab.errors import InputError, Notice
+from scm_lab.errors import Notice
 from scm_lab.instruments.drivers.numbered import NumberedVna
 from scm_lab.instruments.settings import Identity, Limits
 from scm_lab.instruments.transport.dialogue import Dialogue
@@ -91,15 +91,6 @@ class ShockLine(NumberedVna):
 
     def is_continuous(self, kept: Mapping[str, str]) -> bool:
         return kept.get("SENS1:HOLD:FUNC", "").startswith("CONT")
-
-    def list_calibrations(self) -> list[str]:
-        return []
-
-    def load_calibration(self, name: str) -> None:
-        raise InputError(
-            f'calibration "{name}" cannot be recalled on a ShockLine; load it in the ShockLine '
-            "program and leave the recall out, or calibrate on this computer"
-        )
 
     def power_headers(self) -> list[str]:
         """Return the setting of each port's power."""

@@ -15,7 +15,10 @@ _NOT_MEASURED = 1e-10
 
 
 class Sna(NumberedVna):
-    """Much like an ENA, but its traces come and go with the display, and its data is text."""
+    """Much like an ENA, but its traces come and go with the display, and its data is text.
+
+    It uses the calibration that is active, and cannot recall another.
+    """
 
     family = "sna"
     has_raw_data = True
@@ -40,9 +43,6 @@ class Sna(NumberedVna):
     def is_continuous(self, kept: Mapping[str, str]) -> bool:
         free = kept.get("TRIG:SOUR", "").upper().startswith("INT")
         return free and parse_flag(kept.get("INIT1:CONT", "0"))
-
-    def load_calibration(self, name: str) -> None:
-        self.load_state('MMEM:LOAD "{}"', name, ".csa")
 
     def is_correcting(self) -> bool | None:
         reply = self.scpi.try_text(f"{self.correction_header}?")

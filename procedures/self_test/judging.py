@@ -9,6 +9,8 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 
 BARE, OPEN_CABLE, ISOLATOR, THRU = "open", "open-cable", "isolator", "thru"
 AVERAGES = 16
+PART = slice(30, 41)
+"""The points of a second, narrower sweep. Every family can sweep 51 points, and 11."""
 
 # Differences are shares of a parameter's largest level, since raw data has any scale.
 MAX_NOISE = 0.04
@@ -37,7 +39,7 @@ class Sweeps:
     """By connection, the sweep that came right after it was made."""
     repeated: list[ComplexArray] = field(default_factory=list)
     averaged: list[ComplexArray] = field(default_factory=list)
-    upper_half: ComplexArray | None = None
+    part: ComplexArray | None = None
     """These three are of the open cable."""
 
     @property
@@ -139,17 +141,29 @@ def judge_text(sweeps: Sweeps, as_text: dict[bool, ComplexArray]) -> Outcome:
     )
 
 
+def judge_raw_data(sweeps: Sweeps, is_correcting: bool) -> Outcome:
+    """Raw data must lack the VNA's correction, or a calibration on the host would be spoilt."""
+    if len(sweeps.settled) < 2:
+        return Outcome(None, "the VNA gave only one kind of data")
+    if not is_correcting:
+        return Outcome(None, "the VNA's correction is off, so there is nothing to compare")
+    change = sweeps.difference(*(kind[OPEN_CABLE] for kind in sweeps.settled.values()))[0, 0]
+    if change <= max(3 * sweeps.noise, MAX_DRIFT / 10):
+        return Outcome(False, "raw data is the same as corrected data")
+    return Outcome(True, f"raw S11 differs from the corrected one by {change:.0%}")
+
+
 def judge_freshness(sweeps: Sweeps) -> Outcome:
     """The first sweep after a change must show all of it."""
-    usual, assumed = sweeps.usual, sweeps.upper_half
-    assert assumed is not None
+    usual = sweeps.usual
+    assert sweeps.part is not None
     change = sweeps.difference(usual[OPEN_CABLE], usual[THRU])
     if unmoved := [name for name, at in sweeps.transmissions.items() if change[at] < LEAST_CHANGE]:
         return Outcome(False, f"{unmoved[0]} did not follow the cable: it is old, or not connected")
     pairs = {
         "the cable was put on port 1": (sweeps.first[OPEN_CABLE], usual[OPEN_CABLE]),
         "the cable was put on port 2, with averaging": (sweeps.first[THRU], usual[THRU]),
-        "the frequencies were changed": (assumed, usual[OPEN_CABLE][-len(assumed) :]),
+        "the frequencies were changed": (sweeps.part, usual[OPEN_CABLE][PART]),
     }
     for event, pair in pairs.items():
         if (off := sweeps.difference(*pair).max()) > sweeps.tolerance:

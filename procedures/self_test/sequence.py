@@ -17,8 +17,8 @@ from scm_lab.procedures.self_test.judging import BARE, ISOLATOR, OPEN_CABLE, THR
 from scm_lab.text import listed
 
 CHECKS = (
-    *("identity", "error-queue", "settings", "power", "binary-data", "cable", "port-order"),
-    *("direction", "fresh-data", "averaging", "restored"),
+    *("identity", "error-queue", "settings", "power", "binary-data", "raw-data", "cable"),
+    *("port-order", "direction", "fresh-data", "averaging", "restored"),
 )
 
 _POINTS = 51
@@ -66,7 +66,7 @@ class Examination:
             was_correcting = vna.correction().on
             self._check_error_queue(vna)
             if self._check_settings(vna, sweep):
-                self._check_data(vna, sweep)
+                self._check_data(vna, sweep, bool(was_correcting))
         except InstrumentError as error:
             self.note_fault(error)
         except BaseException:
@@ -91,15 +91,15 @@ class Examination:
         }[vna.check_error_queue()]
 
     def _check_settings(self, vna: Vna, sweep: SweepSettings) -> bool:
-        """Set two sweeps that differ in everything, and tell whether it is safe to go on."""
+        """Set two sweeps, and tell whether the test can go on."""
         self._under_way = "settings"
-        other = replace(_upper_half(sweep), stop_hz=sweep.stop_hz - _step_hz(sweep))
-        wrong = differences(other, vna.configure(other))
-        actual = vna.configure(sweep)
-        wrong = list(dict.fromkeys(wrong + differences(sweep, actual)))
+        part, actual = vna.configure(_part(sweep)), vna.configure(sweep)
+        wrong = list(dict.fromkeys(differences(_part(sweep), part) + differences(sweep, actual)))
         self.outcomes["settings"] = Outcome(
             not wrong, "; ".join(wrong) or "two sweeps read back as they were set"
         )
+        if (part.points, actual.points) != (_part(sweep).points, sweep.points):
+            return False  # The sweeps could not be compared.
         if actual.power_dbm is None:
             outcome = Outcome(None, "this VNA has no power in dBm, so it sweeps at its own level")
         elif actual.power_dbm > self._choices.power_dbm + 0.05:
@@ -107,11 +107,11 @@ class Examination:
             advice = f"if that is its lowest, repeat with --power={actual.power_dbm:g}dBm"
             outcome = Outcome(False, f"{found}; {advice}")
         else:
-            outcome = Outcome(True, f"it swept at {actual.power_dbm:g} dBm")
+            outcome = Outcome(True, f"the VNA was set to {actual.power_dbm:g} dBm")
         self.outcomes["power"] = outcome
         return outcome.passed is not False
 
-    def _check_data(self, vna: Vna, sweep: SweepSettings) -> None:
+    def _check_data(self, vna: Vna, sweep: SweepSettings, was_correcting: bool) -> None:
         self._under_way = "cable"
         sweeps = self._take_sweeps(vna, sweep)
         self.thru = sweeps.usual[THRU]
@@ -119,6 +119,8 @@ class Examination:
         self.outcomes["direction"] = judging.judge_direction(sweeps)
         self.outcomes["fresh-data"] = judging.judge_freshness(sweeps)
         self.outcomes["averaging"] = judging.judge_averaging(sweeps)
+        is_correcting = was_correcting and bool(vna.correction().on)
+        self.outcomes["raw-data"] = judging.judge_raw_data(sweeps, is_correcting)
 
         # Raw data, since a cable's S21 and S12 differ only there.
         self._under_way, raw = "port-order", max(sweeps.settled)
@@ -148,8 +150,8 @@ class Examination:
         sweeps.first[OPEN_CABLE] = take()
         take_each_kind(OPEN_CABLE)
         sweeps.repeated = [take(), take()]
-        vna.configure(_upper_half(sweep))
-        sweeps.upper_half = take()
+        vna.configure(_part(sweep))
+        sweeps.part = take()
         # Averaging stays on across the next connection, so that an average left over would show.
         vna.configure(replace(sweep, averages=judging.AVERAGES))
         sweeps.averaged = [take(), take()]
@@ -233,12 +235,7 @@ def _choose_sweep(choices: Choices, limits: Limits, found: SweepSettings) -> Swe
     return SweepSettings(start_hz, stop_hz, _POINTS, 1e3, choices.power_dbm)
 
 
-def _step_hz(sweep: SweepSettings) -> float:
-    return (sweep.stop_hz - sweep.start_hz) / (_POINTS - 1)
-
-
-def _upper_half(sweep: SweepSettings) -> SweepSettings:
-    middle_hz = (sweep.start_hz + sweep.stop_hz) / 2
-    return replace(
-        sweep, start_hz=middle_hz, points=_POINTS // 2 + 1, if_bandwidth_hz=100.0, averages=2
-    )
+def _part(sweep: SweepSettings) -> SweepSettings:
+    """Return a sweep of some of the same frequencies, which differs in all but the power."""
+    axis = sweep.frequencies()[judging.PART].round().tolist()
+    return SweepSettings(axis[0], axis[-1], len(axis), 100.0, sweep.power_dbm, averages=2)

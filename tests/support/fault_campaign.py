@@ -27,6 +27,7 @@ _PLANS = {
     "librevna": [PAPER_PLAN],
     "hp8753": [_REGISTERS, _REGISTERS, _ON_THIS_COMPUTER],
     "shockline": ["", "", _ON_THIS_COMPUTER],
+    "sna": ["", "", _ON_THIS_COMPUTER],
 }
 
 

@@ -12,7 +12,6 @@ from scm_lab.instruments.simulation.twins.scpi import (
     Refusal,
     as_choice,
     as_flag,
-    as_string,
     command,
 )
 
@@ -22,7 +21,8 @@ _NOT_MEASURED, _NOISE_FLOOR = 1e-11, 2e-10
 class Sna(EnaRelative):
     """An SNA5012A or SNA5014A. Traces come and go with the display, and data is text.
 
-    A point that was not measured comes as a tiny number, with no error.
+    A point that was not measured comes as a tiny number, with no error. It cannot load a
+    calibration.
     """
 
     identity = "Siglent Technologies,SNA501{ports}A,SIMULATED,V1.0.0.2.15"
@@ -87,7 +87,3 @@ class Sna(EnaRelative):
     @command("SERVice:SWEep:FREQENCY:MAXimum?")
     def _most_frequency(self) -> str:
         return self._highest_frequency()
-
-    @command("MMEMory:LOAD")
-    def _load(self, file: str) -> None:
-        self.load_state(as_string(file), ".csa")

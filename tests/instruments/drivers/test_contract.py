@@ -34,7 +34,7 @@ def codes(vna):
 
 
 every_family = families()
-with_recall = families("nanovna2", "shockline")
+with_recall = families("nanovna2", "shockline", "sna")
 KIND_NOT_TOLD = ("fieldfox", "shockline", "sna")
 
 
