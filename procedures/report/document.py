@@ -10,7 +10,7 @@ import skrf
 
 from scm_lab.core.alignment import comparable
 from scm_lab.core.arrays import to_db
-from scm_lab.core.networks import describe_sweep, is_simulated, sample_at
+from scm_lab.core.networks import describe_sweep, has_gaps, is_simulated, sample_at, with_gaps
 from scm_lab.core.references import describe_reference, in_power_waves
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
@@ -186,7 +186,9 @@ def _stages(
     foreseen = replace(PREDICTED, dash="solid", width=AFTER.width) if after is None else PREDICTED
     given = {BEFORE: before, foreseen: predicted, AFTER: after}
     networks = {
-        pen: as_network(item, select=select) for pen, item in given.items() if item is not None
+        pen: with_gaps(as_network(item, select=select))
+        for pen, item in given.items()
+        if item is not None
     }
     sources = [(network.params or {}).get("path") for network in networks.values()]
     refuse_overwrite(path, filter(None, sources))
@@ -257,6 +259,8 @@ def _completed(signoff: SignOff | None, title: str, reference: str) -> SignOff:
 def _stability(networks: dict[Pen, skrf.Network], curves: Curves) -> Section:
     """Return μ at each stage if the device has gain, and both its bounds for the first one."""
     stage, words = (BEFORE, " before matching") if BEFORE in networks else (AFTER, "")
+    if has_gaps(networks[stage]):
+        return Section("Stability", [Note("It cannot be told from a one-way sweep.")])
     section = stability_section(networks[stage], curves.at_hz, f"Stability of the device{words}")
     shown = curves.of(section.title)
     if not (shown and curves.swept):

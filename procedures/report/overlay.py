@@ -11,7 +11,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import to_db
-from scm_lab.core.networks import describe, describe_sweep, is_one_way, is_simulated, like
+from scm_lab.core.networks import describe, describe_sweep, is_simulated, with_gaps
 from scm_lab.core.references import describe_reference
 from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files.reading import NetworkLike, as_network
@@ -127,7 +127,7 @@ def _views(views: str | Sequence[str]) -> list[str]:
 
 def _traces(networks: list[skrf.Network], spec: Spec, names: list[str]) -> list[_Trace]:
     styles = cycle(product(("solid", "dash", "dot"), _COLOURS))
-    networks = [_with_gaps(network) for network in networks]
+    networks = [with_gaps(network) for network in networks]
     traces = []
     for network, label, bound in zip(
         networks, _labels(networks), _bind(networks, spec), strict=True
@@ -150,13 +150,6 @@ def _traces(networks: list[skrf.Network], spec: Spec, names: list[str]) -> list[
     if left_out := wanted[_MOST_PANELS:]:
         _warn("not-plotted", f"{listed(left_out, 3)} are not plotted; name those that you want")
     return traces
-
-
-def _with_gaps(network: skrf.Network) -> skrf.Network:
-    """Return a one-way sweep with gaps in place of the zeros that were never measured."""
-    if not is_one_way(network):
-        return network
-    return like(network, network.f, np.where([True, False], network.s, np.nan), network.z0)
 
 
 def _labels(networks: list[skrf.Network]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from scm_lab.specs import Figure, Outcome
-from scm_lab.specs.outcomes import format_value
+from scm_lab.specs.outcomes import format_reach, format_value
 from scm_lab.specs.paths import NOTABLE_DB
 from scm_lab.text import DEEPEST_DB
 from scm_lab.units import format_frequency
@@ -34,6 +34,14 @@ def format_detuning(detuning_hz: float | None, frequency_hz: float) -> str:
     return f"{sign}{format_frequency(detuning_hz, 3)} ({percentage})"
 
 
+def detuning_in_words(found: Verification) -> str:
+    """Return the detuning. Over a band, only a prediction tells where the dip was meant to be."""
+    text = f"Detuning: {format_detuning(found.detuning_hz, found.frequency_hz)}"
+    if found.detuning_hz and found.is_wide and found.ports[0].predicted_db is None:
+        text += f", from {format_frequency(found.frequency_hz)} to the best match (no prediction)"
+    return text
+
+
 def summary(result: Verification | Batch) -> str:
     """Return the reason for the verdict in one sentence."""
     if isinstance(result, Batch):
@@ -50,6 +58,8 @@ def summary(result: Verification | Batch) -> str:
     if tightest.margin is None:
         return f"{missed}; {tightest.parameter} cannot be judged"
     margin = format_value(abs(tightest.margin), tightest.unit)
+    if not result.passed and tightest.beyond_reach:
+        return f"{missed}; the limit on {tightest.parameter} is beyond the measurement's reach"
     if not result.passed:
         return f"{missed}; the worst is {tightest.parameter}, by {margin}"
     fallen = [
@@ -60,8 +70,9 @@ def summary(result: Verification | Batch) -> str:
     return (
         f"every limit is met {result.where}; the smallest margin"
         f"{' in dB' * any(check.unit != tightest.unit for check in result.checks)} "
-        f"is {margin}, on {tightest.parameter}"
+        f"is {'at least ' * tightest.beyond_reach}{margin}, on {tightest.parameter}"
         + (f"; but {fallen[0]} fell, and has no limit" if fallen else "")
+        + "; but no signal gets through" * any(n.code == "no-signal" for n in result.notices)
     )
 
 
@@ -86,7 +97,7 @@ def requirement_table(outcomes: Sequence[Outcome]) -> Cells:
             item.shown,
             "" if item.entry is None or item.entry.startswith(item.quantity) else item.entry,
             "" if item.worst_hz is None else format_frequency(item.worst_hz),
-            format_value(item.margin, item.unit, "+"),
+            _margin(item.margin, item.unit, item.beyond_reach),
             "NOT JUDGED" if item.worst is None else VERDICTS[item.passed],
             item.note or "",
         ]
@@ -102,10 +113,11 @@ def figure_table(figures: Sequence[Figure]) -> Cells:
         [
             item.quantity,
             item.meaning,
-            *(
-                format_value(value, item.unit)
-                for value in (item.before, item.predicted, item.after)
-            ),
+            format_value(item.before, item.unit),
+            format_value(item.predicted, item.unit),
+            format_value(item.after, item.unit)
+            if item.reach is None
+            else format_reach(item.reach, item.unit),
             item.note or "",
         ]
         for item in figures
@@ -120,15 +132,24 @@ def level_table(verification: Verification) -> Cells:
     header = ["Parameter", "Before dB", "Predicted dB", "After dB", "Worst at"]
     rows = []
     for item in verification.results:
-        reach = item.reach_db if isinstance(item, PortResult) else None
-        beyond = reach is not None and item.after_db < reach
-        after = f"< {reach:.0f}" if beyond else format_level(item.after_db)
+        beyond, after = isinstance(item, PortResult) and item.beyond_reach, _after(item)
         where = format_frequency(item.worst_hz) if verification.is_wide else ""
         levels = [format_level(item.before_db), format_level(item.predicted_db), after, where]
-        margin = "" if item.margin_db is None else "> " * beyond + format_level(item.margin_db, "+")
+        margin = _margin(item.margin_db, "dB", beyond).removesuffix(" dB")
         judged = [format_limit(item), margin, VERDICTS[item.passed]]
         rows.append([item.parameter, *levels, *(judged if verification.by_port else ["", "", ""])])
     return without_empty_columns([*header, "Limit dB", "Margin dB", "Result"], rows)
+
+
+def _after(row: Row) -> str:
+    if isinstance(row, PortResult) and row.beyond_reach:
+        return f"< {row.reach_db:.0f}"
+    return format_level(row.after_db)
+
+
+def _margin(margin: float | None, unit: str, beyond_reach: bool) -> str:
+    text = format_value(margin, unit, "+")
+    return "> " * (beyond_reach and text.startswith("+")) + text
 
 
 def unit_table(batch: Batch) -> Cells:
@@ -143,8 +164,8 @@ def unit_table(batch: Batch) -> Cells:
         rows.append(
             [
                 unit.name,
-                format_level(max(port.after_db for port in found.ports)),
-                format_value(check.margin, check.unit, "+") if check else "",
+                _after(max(found.ports, key=lambda port: port.after_db)),
+                _margin(check.margin, check.unit, check.beyond_reach) if check else "",
                 check.parameter if check else "",
                 format_detuning(found.detuning_hz, found.frequency_hz),
                 found.verdict,

@@ -1,6 +1,5 @@
 """The sweeps of one measurement, checked to belong together and reduced to arrays."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
@@ -14,7 +13,14 @@ from scm_lab.calibration.model import LOAD_MATCH
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
 from scm_lab.core.assumed import assumed_entries
 from scm_lab.core.limits import MAX_PORTS
-from scm_lab.core.networks import describe, describe_sweep, is_one_way, require_rising, same_grid
+from scm_lab.core.networks import (
+    describe,
+    describe_sweep,
+    is_one_way,
+    is_uncorrected,
+    require_rising,
+    same_grid,
+)
 from scm_lab.core.references import power_waves
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
@@ -26,12 +32,6 @@ Ports = tuple[int, ...]
 # Mapping keys are invariant, so `Ports` here would turn away a dict of plain pairs.
 NetworksByPorts = Mapping[Any, skrf.Network]
 """Networks by the device ports that were on VNA ports 1, 2, ..."""
-
-# As Keysight's and Anritsu's VNAs head their files, and as our own drivers label a raw sweep.
-_UNCORRECTED = re.compile(
-    r"Correction: ?S\d\d\( ?Off|RF\.CORRECTION\.OFF|VNA ports [\d, ]{1,200}uncorrected",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +217,7 @@ def gather(pairs: NetworksByPorts, ports: int) -> tuple[list[Sweep], FloatArray,
                     f"reference impedances at port {port}; use --regrid to bring them to one"
                 )
         s = power_waves(network.s, network.z0, network.s_def)
-        raw = bool(_UNCORRECTED.search(network.comments or ""))
+        raw = is_uncorrected(network)
         params, load_match = network.params or {}, None
         if is_one_way(network):
             load_match = params.get(LOAD_MATCH, np.zeros(len(s), complex))

@@ -1,5 +1,6 @@
 """Making, sampling and labelling `skrf.Network` objects."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,11 @@ SIMULATED = "SIMULATED DATA"
 
 SAME_FREQUENCY = 1e-9
 """Two frequencies that differ by less than this fraction are one point."""
+# As Keysight's and Anritsu's VNAs head their files, and as our own drivers label a raw sweep.
+_UNCORRECTED = re.compile(
+    r"Correction: ?S\d\d\( ?Off|RF\.CORRECTION\.OFF|VNA ports [\d, ]{1,200}uncorrected",
+    re.IGNORECASE,
+)
 
 
 def make_network(
@@ -55,6 +61,11 @@ def is_simulated(*networks: skrf.Network) -> bool:
     return any(SIMULATED in (network.comments or "") for network in networks)
 
 
+def is_uncorrected(network: skrf.Network) -> bool:
+    """Tell whether the comments say that no calibration was applied."""
+    return bool(_UNCORRECTED.search(network.comments or ""))
+
+
 def describe(network: skrf.Network) -> str:
     """Return what to call a network in a message: its file if it was read, else its name."""
     return str((network.params or {}).get("path") or network.name or "the network")
@@ -71,6 +82,18 @@ def describe_sweep(frequency_hz: FloatArray) -> str:
 def is_one_way(network: skrf.Network) -> bool:
     """Tell whether a two-port holds S11 and S21 only, as one-way VNAs save it."""
     return bool(network.nports == 2 and not network.s[:, :, 1].any() and network.s[:, :, 0].any())
+
+
+def with_gaps(network: skrf.Network) -> skrf.Network:
+    """Return the network; a one-way sweep gets NaN for the zeros that were never measured."""
+    if not isinstance(network, skrf.Network) or not is_one_way(network):
+        return network
+    return like(network, network.f, np.where([True, False], network.s, np.nan), network.z0)
+
+
+def has_gaps(network: skrf.Network) -> bool:
+    """Tell whether a network is a one-way sweep as `with_gaps` returns it."""
+    return network.nports == 2 and bool(np.isnan(network.s[:, :, 1]).all())
 
 
 def require_two_way(network: skrf.Network) -> None:

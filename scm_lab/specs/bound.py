@@ -10,7 +10,7 @@ import skrf
 from scm_lab.core.arrays import BoolArray, ComplexArray, FloatArray
 from scm_lab.core.assumed import assumed_entries
 from scm_lab.core.grids import interpolate_s, references_at
-from scm_lab.core.networks import describe, interpolate, require_rising, within
+from scm_lab.core.networks import describe, has_gaps, interpolate, require_rising, within
 from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.errors import InputError
 from scm_lab.specs.bands import Band, describe_bands, in_bands, merge_points
@@ -95,8 +95,9 @@ class BoundSpec:
         interpolate(network.f, network.f, np.ravel(bands or self.all_bands), describe(network))
 
     def unmeasured(self, network: skrf.Network) -> BoolArray:
-        """Mark the entries (N, N) that are zero only since their ports were declared isolated."""
+        """Mark the entries (N, N) that a one-way sweep lacks, or that were declared isolated."""
         marked = np.zeros((self.ports, self.ports), dtype=bool)
+        marked[:, -1] = has_gaps(network)
         for (to, source), reason in assumed_entries(network).items():
             if reason == "isolated" and max(to, source) <= self.ports:
                 marked[to - 1, source - 1] = True
@@ -142,6 +143,13 @@ class BoundSpec:
         frequency_hz = merge_points(network.f, edges[within(edges, network.f[0], network.f[-1])])
         bare = interpolate_s(network.f, network.s, frequency_hz, describe(network))
         own, faced = references_at(network, frequency_hz), self.references(network, frequency_hz)
+        if has_gaps(network):
+            if not np.allclose(own[:, 1], faced[:, 1]):
+                raise InputError(
+                    f"{describe(network)} is a one-way sweep, which cannot be converted to another "
+                    "z0 at port 2 without S12 and S22; measure the device reversed too"
+                )
+            bare[:, :, 1] = 0  # With port 2 on its own reference, nothing depends on them.
         noise = device_noise(network, frequency_hz)
         factor = None if noise is None else noise_factor(noise, bare, own, faced[:, 0])
         s = np.where(self.unmeasured(network), np.nan, change_reference(bare, own, faced))

@@ -19,6 +19,13 @@ def format_value(value: float | None, unit: str, sign: str = "") -> str:
     return f"{value:{sign}.2f} {unit}" if unit else f"{value:{sign}.4g}"
 
 
+def format_reach(value: float, unit: str) -> str:
+    """Return the most that a measurement supports: `< -64 dB`, `> 64 dB` or a VSWR's `< 1.001`."""
+    if not unit:
+        return f"< {value:.4g}"
+    return f"{'<' if value < 0 else '>'} {value:.0f} {unit}"
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The verdict on one requirement. It is falsy unless the requirement is met.
@@ -63,8 +70,8 @@ class Outcome:
     @property
     def shown(self) -> str:
         """The worst value in words, such as `-15.20 dB`, or `< -64 dB` beyond the reach."""
-        if self.beyond_reach and self.worst is not None and self.unit:
-            return f"{'<' if self.worst < 0 else '>'} {self.worst:.0f} {self.unit}"
+        if self.beyond_reach and self.worst is not None:
+            return format_reach(self.worst, self.unit)
         return format_value(self.worst, self.unit)
 
     def to_json(self) -> dict[str, Any]:
@@ -89,6 +96,8 @@ class Figure:
         The worst value over the bands; None where it is not known.
     worst_hz
         Where `after` is worst.
+    reach
+        The best value that the measurement supports, if `after` is beyond it.
     """
 
     quantity: str
@@ -99,6 +108,7 @@ class Figure:
     after: float | None
     worst_hz: float | None
     note: str | None = None
+    reach: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         """Return strict JSON data."""

@@ -32,7 +32,8 @@ def mu(s: ComplexArray) -> FloatArray:
 def find_mu(s: ComplexArray, enough: float = 0.0) -> Mu:
     """Return μ with its gradient. Under `enough`, any upper bound will do."""
     if s.shape[-1] == 2:
-        return _two_port_mu(s)
+        with np.errstate(invalid="ignore"):
+            return _two_port_mu(s)
     value, gradient = np.full(s.shape[:-2], np.nan), np.full(s.shape, np.nan, dtype=complex)
     known = np.isfinite(s).all(axis=(-2, -1))
     if known.any():

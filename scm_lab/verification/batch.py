@@ -1,5 +1,6 @@
 """Verification of a folder of units."""
 
+import hashlib
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,6 +12,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import Progress
+from scm_lab.core.networks import with_gaps
 from scm_lab.core.references import in_power_waves
 from scm_lab.errors import InputError, Notice
 from scm_lab.files.reading import NetworkLike
@@ -20,7 +22,7 @@ from scm_lab.specs.shorthand import Bands, Frequencies, PathLimits, PortLimits
 from scm_lab.storage import PathLike
 from scm_lab.text import listed
 from scm_lab.verification.comparison import read_networks
-from scm_lab.verification.folders import unit_data, unit_files
+from scm_lab.verification.folders import recorded_reach, unit_data, unit_files
 from scm_lab.verification.results import Batch, Unit
 from scm_lab.verification.verifier import Limits, Verifier
 
@@ -47,7 +49,7 @@ def verify_units(
     ----------
     before
         The device before matching, or its file. Without it, a run is compared with its own
-        measurement before matching, and any other unit with a typical one of the folder.
+        measurement before matching, and every unit with a typical one of the folder.
     folder
         The units. It may be the only argument.
     at, spec, limit_db, band_hz, transmission_db, predicted, regrid
@@ -86,15 +88,30 @@ def verify_units(
     typical = _typical(paths, select) if unmatched is None else unmatched
     shared = Verifier(limits, unmatched, typical, expected, regrid)
 
+    first_with: dict[bytes, str] = {}
+
     def verify_unit(path: Path) -> Unit:
         data = unit_data(path)
-        own_before = data.before if unmatched is None else None
-        (old, new), read_notes = read_networks(own_before, data.after, select=select)
+        (old, new, foreseen), own_notes = read_networks(
+            data.before if unmatched is None else None,
+            data.after,
+            data.predicted if expected is None else None,
+            select=select,
+        )
+        assert new is not None
         verifier = shared
-        if old is not None:
-            verifier = Verifier(limits, old, old, expected, regrid)
-        found = verifier.verify(new, data.reach_db).noting(read_notes)
-        return Unit(path.name, replace(found, name=path.name), None)
+        if old is not None or foreseen is not None:
+            old = unmatched if old is None else old
+            foreseen = expected if foreseen is None else foreseen
+            peer = typical if unmatched is None else None
+            verifier = Verifier(limits, old, typical, foreseen, regrid, peer)
+        found = verifier.verify(new, recorded_reach(new))
+        twin = first_with.setdefault(hashlib.sha256(new.s.tobytes()).digest(), path.name)
+        if twin != path.name:
+            text = f"its data is identical to that of {twin}; check that it was measured itself"
+            own_notes.append(Notice("identical-sweep", text))
+        found = replace(found.noting([*data.notices, *own_notes]), name=path.name)
+        return Unit(path.name, found, None)
 
     units = []
     for path in paths:
@@ -137,17 +154,20 @@ def _typical(paths: list[Path], select: Selection) -> skrf.Network:
 
 
 def typical_network(networks: Iterable[skrf.Network]) -> skrf.Network:
-    """Return, of those with the usual ports and sweep, the one with the median transmission."""
+    """Return, of those with the usual ports and sweep, the one at the upper quartile of signal.
+
+    So it is a working unit even if most of them are dead, and not the one freak among many.
+    """
 
     def outline(network: skrf.Network) -> tuple[int, float, float, complex]:
         return network.nports, network.f[0], network.f[-1], network.z0[0, 0]
 
-    networks = [in_power_waves(network) for network in networks]
+    networks = [in_power_waves(with_gaps(network)) for network in networks]
     usual = mode(map(outline, networks))
     alike = [net for net in networks if outline(net) == usual]
     through = ~np.eye(usual[0], dtype=bool)
     alike.sort(key=lambda net: np.nansum(np.abs(net.s[:, through]) ** 2) / len(net.f))
-    return alike[len(alike) // 2]
+    return alike[3 * len(alike) // 4]
 
 
 def gathered_notices(units: Iterable[Unit]) -> list[Notice]:

@@ -12,6 +12,7 @@ from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.files.selection import Selection
 from scm_lab.specs import BoundSpec, Spec
 from scm_lab.specs.shorthand import Bands, Frequencies, PathLimits, PortLimits
+from scm_lab.verification.folders import recorded_reach
 from scm_lab.verification.results import Verification
 from scm_lab.verification.verifier import Limits, Verifier
 
@@ -55,7 +56,8 @@ def verify(
         Accept other frequency points and reference impedances than those of `before`.
     reach_db
         The lowest reflectance in dB that the measurement supports, for all ports or for each.
-        A deeper level earns no more margin, and a deeper limit is not met.
+        A deeper level earns no more margin, and a deeper limit is not met. For the N-port in a
+        run folder it is by default what that run found.
     name
         The unit's name; by default that of `after`.
     select
@@ -81,6 +83,7 @@ def verify(
     if matched is None:
         raise InputError("give a network or a file to verify")
     limits = Limits(spec, at, band_hz, limit_db, transmission_db)
+    reach_db = recorded_reach(matched) if reach_db is None else reach_db
     found = Verifier(limits, unmatched, matched, expected, regrid).verify(matched, reach_db)
     return replace(found.noting(notes), name=found.name if name is None else name)
 

@@ -5,9 +5,10 @@ import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from scm_lab.errors import InputError, ScmLabWarning
+import skrf
+
+from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files import read_network, read_text
 from scm_lab.storage import PathLike
 from scm_lab.verification.export import LEADING_COLUMNS
@@ -20,11 +21,12 @@ _JUDGED_STAGE = {"verified": "after", "measured": "before"}
 
 @dataclass(frozen=True)
 class UnitData:
-    """The file to judge, the unit's own file from before matching, and its reach by port."""
+    """The file to judge, and what else a run folder knows of the unit."""
 
     after: Path
     before: Path | None = None
-    reach_db: Any = None
+    predicted: Path | None = None
+    notices: tuple[Notice, ...] = ()
 
 
 def unit_data(path: Path) -> UnitData:
@@ -35,15 +37,40 @@ def unit_data(path: Path) -> UnitData:
         record = json.loads(read_text(path / _RUN_RECORD))
         state = record["state"]
         stage = _JUDGED_STAGE.get(state)
-        reach_db = record.get("stages", {}).get(stage, {}).get("supported_db") or None
+        accepted = list(record.get("stages", {}).get(stage, {}).get("accepted", ()))
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path / _RUN_RECORD} is damaged ({error}); restore it") from None
     if stage is None:
         raise InputError(f'{path} has no sound measurement of the finished unit: it is "{state}"')
-    after, before = (next((path / name).glob("dut.s*p"), None) for name in (stage, "before"))
+    after, before, predicted = (
+        next(path.glob(f"{name}.s*p"), None)
+        for name in (f"{stage}/dut", "before/dut", "design/predicted")
+    )
     if after is None:
         raise InputError(f"{path / stage} lacks its N-port; continue the run")
-    return UnitData(after, before if stage == "after" else None, reach_db)
+    notes = []
+    if accepted:
+        text = "a connection looked wrong, and the operator accepted it; see the run's report"
+        notes.append(Notice("accepted-finding", text))
+    if record.get("replay_of"):
+        notes.append(Notice("replay", "it is a replay of another run, not another unit"))
+    if stage == "before":
+        return UnitData(after, notices=tuple(notes))
+    return UnitData(after, before, predicted, tuple(notes))
+
+
+def recorded_reach(network: skrf.Network) -> list[float | None] | None:
+    """Return by port the deepest match in dB that a run found its own N-port to support."""
+    file = Path((network.params or {}).get("path") or "")
+    if file.stem != "dut":
+        return None
+    stage = file.resolve().parent
+    try:
+        stages = json.loads(read_text(stage.parent / _RUN_RECORD))["stages"]
+        levels = [None if x is None else float(x) for x in stages[stage.name]["supported_db"]]
+    except (InputError, OSError, ValueError, KeyError, TypeError):
+        return None
+    return levels if len(levels) == network.nports else None
 
 
 def unit_files(folder: PathLike) -> tuple[list[Path], list[Path]]:

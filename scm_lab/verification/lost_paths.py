@@ -1,68 +1,101 @@
 """The one requirement that nobody has to write: a device that carried a signal still does."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from scm_lab.core.arrays import BoolArray, FloatArray
+from scm_lab.core.networks import within
 from scm_lab.specs import BoundSpec, Outcome, Response
 from scm_lab.specs.bands import Band
 from scm_lab.specs.paths import NOTABLE_DB, main_paths
 from scm_lab.text import parameter_name
-from scm_lab.verification.rows import worst_levels
+from scm_lab.verification.rows import Levels, highest_levels, worst_levels
 
 CARRIES_ABOVE_DB = -15.0
 MOST_FALL_DB = 6.0
 _BEYOND_PREDICTION_DB = 1.0  # what parts within their tolerance may add to a predicted fall
 
 
-def lost_paths(
-    bound: BoundSpec,
-    baseline: Response,
-    after: Response,
-    predicted: Response | None,
-    baseline_name: str,
-) -> dict[tuple[int, int], Outcome]:
-    """Return a failure for each main path (to, from) that fell far and has no requirement.
+class Baseline:
+    """The main paths of a device that works, for each unit to be held against.
 
-    Each band is taken alone, since a diplexer's paths differ from band to band.
+    Each band is taken alone, since a diplexer's paths differ from band to band. Both the lowest
+    and the highest level in it count: a narrow device's lowest is no signal even when it works.
     """
-    lost: dict[tuple[int, int], Outcome] = {}
-    for band in bound.bands if bound.kind != "antenna" else ():
-        old, new = worst_levels(baseline, (band,)).db, worst_levels(after, (band,))
-        least = old - MOST_FALL_DB
-        if predicted is not None:
-            least = np.minimum(least, worst_levels(predicted, (band,)).db - _BEYOND_PREDICTION_DB)
-        fallen = (old > CARRIES_ABOVE_DB) & (new.db < least) & ~np.eye(len(old), dtype=bool)
-        if not fallen.any():
-            continue
-        stated = stated_paths(bound, band)
-        stated |= stated.T & (np.abs(new.db - new.db.T) < NOTABLE_DB)
-        for path in main_paths(old, np.where(stated, old, new.db)):
-            k, name = (path[0] - 1, path[1] - 1), parameter_name(*path)
-            if fallen[k] and not stated[k] and path not in lost:
-                lost[path] = Outcome(
-                    text=f"{name} keeps its signal",
-                    quantity=name,
-                    unit="dB",
-                    worst=float(new.db[k]),
-                    worst_hz=float(new.frequency_hz[k]),
-                    limit=float(least[k]),
-                    margin=float(new.db[k] - least[k]),
-                    passed=False,
-                    entry=name,
-                    note=f"it was {old[k]:.2f} dB {baseline_name}; if that is meant, "
-                    f"give {name} a limit",
-                )
-    return lost
+
+    def __init__(
+        self, bound: BoundSpec, response: Response, predicted: Response | None, name: str
+    ) -> None:
+        self._bound, self._name = bound, name
+        self._levels = []
+        for band in _signal_bands(bound, response):
+            for levels in (worst_levels, highest_levels)[: 1 + (band[0] < band[1])]:
+                old = levels(response, (band,)).db
+                least = old - MOST_FALL_DB
+                if predicted is not None and _covers(predicted, band):
+                    least = np.minimum(least, levels(predicted, (band,)).db - _BEYOND_PREDICTION_DB)
+                self._levels.append((band, levels, old, least))
+
+    def lost(self, after: Response, swept: BoolArray) -> dict[tuple[int, int], Outcome]:
+        """Return a failure for each swept main path (to, from) that fell far with no limit."""
+        lost: dict[tuple[int, int], Outcome] = {}
+        for band, levels, old, least in self._levels:
+            new = levels(after, (band,))
+            fallen = (old > CARRIES_ABOVE_DB) & (new.db < least) & ~np.eye(len(old), dtype=bool)
+            if not fallen.any():
+                continue
+            excused = _stated_paths(self._bound, band, old, new.db) | ~swept
+            for path in main_paths(old, np.where(excused | ~fallen, old, new.db)):
+                k = (path[0] - 1, path[1] - 1)
+                if fallen[k] and not excused[k]:
+                    lost.setdefault(path, self._failure(path, old[k], least[k], new))
+        return lost
+
+    def _failure(self, path: tuple[int, int], old: float, least: float, new: Levels) -> Outcome:
+        k, name = (path[0] - 1, path[1] - 1), parameter_name(*path)
+        return Outcome(
+            text=f"{name} keeps its signal",
+            quantity=name,
+            unit="dB",
+            worst=float(new.db[k]),
+            worst_hz=float(new.frequency_hz[k]),
+            limit=float(least),
+            margin=float(new.db[k] - least),
+            passed=False,
+            entry=name,
+            note=f"it was {old:.2f} dB {self._name}; if that is meant, give {name} a limit",
+        )
 
 
-def stated_paths(bound: BoundSpec, band: Band) -> np.ndarray:
-    """Mark the paths (N, N) whose level the spec says something about throughout a band."""
-    stated = np.zeros((bound.ports, bound.ports), dtype=bool)
+def _signal_bands(bound: BoundSpec, response: Response) -> Iterator[Band]:
+    """Yield the spec's bands, and those in which a single requirement asks for a match."""
+    if bound.kind == "antenna":
+        return
+    matches = [i for i in bound.requirements if i.quantity.is_reflection and i.caps_level]
+    own = [band for item in matches for band in item.bands]
+    yield from (band for band in dict.fromkeys([*bound.bands, *own]) if _covers(response, band))
+
+
+def _covers(response: Response, band: Band) -> bool:
+    return bool(within(np.array(band), *response.frequency_hz[[0, -1]]).all())
+
+
+def _stated_paths(bound: BoundSpec, band: Band, old: FloatArray, new: FloatArray) -> BoolArray:
+    """Mark the paths (N, N) whose level the spec has settled throughout a band."""
+    stated = np.zeros(old.shape, dtype=bool)
     for item in (*bound.requirements, *(goal for goal in bound.goals if goal.at_most)):
         quantity = item.quantity
         there = any(low <= band[0] and band[1] <= high for low, high in item.bands)
         # A limit on a reflection or on the common mode says nothing of the signal.
         on_level = quantity.family in ("entry", "coupling") and not quantity.is_reflection
-        if there and on_level and not (quantity.modes and item.at_most):
-            left, right = quantity.selection.weights()
-            stated |= np.abs(left).T @ np.abs(right) > 0
-    return stated
+        if not (there and on_level) or (quantity.modes and item.at_most):
+            continue
+        left, right = quantity.selection.weights()
+        paths = np.abs(left).T @ np.abs(right) > 0
+        if quantity.modes:  # One leg alone can meet a limit on the pair.
+            paths &= new > CARRIES_ABOVE_DB
+        elif item.at_most and item not in bound.goals:  # A cap on gain asks for no fall.
+            paths &= item.limit < np.minimum(old, 0)
+        stated |= paths
+    return stated | (stated.T & (np.abs(new - new.T) < NOTABLE_DB))

@@ -27,11 +27,12 @@ class Check(NamedTuple):
     margin: float | None
     unit: str
     sentence: str
+    beyond_reach: bool = False
 
 
 @dataclass(frozen=True, repr=False)
 class Verification(Result):
-    """One device against a spec. It is falsy unless it passed.
+    """One device against a spec. It is falsy unless its verdict is PASS.
 
     Attributes
     ----------
@@ -47,6 +48,8 @@ class Verification(Result):
         How far the match lies above where it was meant to be; None if that cannot be told.
     by_port
         Whether only the short options state the limits. They then count port by port.
+    reference
+        The impedances that the levels are on, in words.
 
     Examples
     --------
@@ -70,14 +73,20 @@ class Verification(Result):
     requirements: tuple[Outcome, ...] = ()
     figures: tuple[Figure, ...] = ()
     by_port: bool = True
+    reference: str = ""
 
     def __bool__(self) -> bool:
-        return self.passed
+        return self.verdict == "PASS"
 
     @property
     def results(self) -> tuple[Row, ...]:
         """The ports, then the transmissions."""
         return (*self.ports, *self.transmissions)
+
+    @property
+    def port_count(self) -> int:
+        """The number of the device's ports. A one-way sweep has a result for only one of two."""
+        return max([len(self.ports), *(path.to_port for path in self.transmissions)])
 
     @property
     def beyond_rows(self) -> tuple[Outcome, ...]:
@@ -89,22 +98,11 @@ class Verification(Result):
     def checks(self) -> tuple[Check, ...]:
         """Everything that the verdict rests on."""
         rows = [row for row in self.results if self.by_port and row.limit_db is not None]
-        return (
-            *(
-                Check(
-                    _subject(row), row.parameter, bool(row), row.margin_db, "dB", describe_row(row)
-                )
-                for row in rows
-            ),
-            *(
-                Check(item.text, item.quantity, item.passed, item.margin, item.unit, str(item))
-                for item in self.beyond_rows
-            ),
-        )
+        return (*map(_row_check, rows), *map(_outcome_check, self.beyond_rows))
 
     @property
     def passed(self) -> bool:
-        """Whether every requirement is met."""
+        """Whether no requirement is missed, which also holds if there is none."""
         return all(self.requirements) and not any(row.passed is False for row in self.results)
 
     @property
@@ -135,6 +133,11 @@ class Verification(Result):
     @property
     def where(self) -> str:
         """Where the limits apply, such as `at 5 GHz`."""
+        if self.spec is not None:
+            stated = [item for item in self.spec.requirements if item.quantity.family != "stable"]
+            bands = [band for item in stated for band in item.bands or self.spec.bands]
+            if self.spec.requirements:
+                return describe_bands(dict.fromkeys(bands))
         return describe_bands(self.bands_hz or [self.band_hz or (self.frequency_hz,) * 2])
 
     @property
@@ -177,6 +180,7 @@ class Verification(Result):
                 requirements=tuple(map(Outcome.from_json, data.get("requirements", ()))),
                 figures=tuple(map(Figure.from_json, data.get("figures", {}).values())),
                 by_port=data.get("by_port", True),
+                reference=data.get("reference", ""),
             )
         except InputError:
             raise
@@ -197,10 +201,17 @@ class Verification(Result):
         return summary
 
 
-def _subject(row: Row) -> str:
+def _row_check(row: Row) -> Check:
+    subject, beyond = f"{row.parameter} transmission", False
     if isinstance(row, PortResult):
-        return f"port {row.port} reflectance"
-    return f"{row.parameter} transmission"
+        subject, beyond = f"port {row.port} reflectance", row.beyond_reach
+    return Check(subject, row.parameter, bool(row), row.margin_db, "dB", describe_row(row), beyond)
+
+
+def _outcome_check(item: Outcome) -> Check:
+    return Check(
+        item.text, item.quantity, item.passed, item.margin, item.unit, str(item), item.beyond_reach
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -212,7 +223,7 @@ class Unit(Result):
     error: str | None
 
     def __bool__(self) -> bool:
-        return self.passed
+        return bool(self.verification)
 
     @property
     def passed(self) -> bool:
@@ -249,12 +260,12 @@ class Batch(Result):
     spec: Spec | None = None
 
     def __bool__(self) -> bool:
-        return self.passed
+        return self.verdict == "PASS"
 
     @property
     def passed(self) -> bool:
         """Whether there are units, and every one passed."""
-        return bool(self.units) and all(self.units)
+        return bool(self.units) and all(unit.passed for unit in self.units)
 
     @property
     def verdict(self) -> str:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scm_lab.core.arrays import FloatArray, to_db
+from scm_lab.core.arrays import BoolArray, FloatArray, to_db
 from scm_lab.specs import Response
 from scm_lab.specs.bands import Band, in_bands
 from scm_lab.text import parameter_name
@@ -31,6 +31,11 @@ class PortResult:
 
     def __bool__(self) -> bool:
         return bool(self.passed)
+
+    @property
+    def beyond_reach(self) -> bool:
+        """Whether the level is deeper than the measurement supports."""
+        return self.reach_db is not None and self.after_db < self.reach_db
 
     @property
     def parameter(self) -> str:
@@ -73,7 +78,7 @@ def describe_row(row: Row) -> str:
     name, level = row.parameter, f"{row.after_db:.2f} dB"
     if isinstance(row, PortResult):
         name = f"port {row.port}"
-        if row.reach_db is not None and row.after_db < row.reach_db:
+        if row.beyond_reach:
             level = f"below the {row.reach_db:.0f} dB that the measurement supports"
     text = f"{name} is {level} at {format_frequency(row.worst_hz)}"
     if row.limit_db is None or row.margin_db is None:
@@ -84,16 +89,25 @@ def describe_row(row: Row) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The highest reflectances and lowest transmissions (N, N), and where each occurs."""
+    """A level in dB for each entry (N, N), and where each occurs."""
 
     db: FloatArray
     frequency_hz: FloatArray
 
 
 def worst_levels(response: Response, bands: tuple[Band, ...]) -> Levels:
-    """Return the worst levels in the bands. An entry that was not measured counts as zero."""
+    """Return the highest reflectances and the lowest transmissions in the bands."""
+    return _levels(response, bands, np.eye(response.s.shape[-1], dtype=bool))
+
+
+def highest_levels(response: Response, bands: tuple[Band, ...]) -> Levels:
+    """Return the highest level of every entry in the bands."""
+    return _levels(response, bands, True)
+
+
+def _levels(response: Response, bands: tuple[Band, ...], highest: BoolArray | bool) -> Levels:
     rows = in_bands(response.frequency_hz, bands)
-    size = np.nan_to_num(np.abs(response.s[rows]))
-    worst = np.where(np.eye(size.shape[-1], dtype=bool), size.argmax(axis=0), size.argmin(axis=0))
-    level = to_db(np.take_along_axis(size, worst[None], axis=0)[0])
-    return Levels(level, response.frequency_hz[rows][worst])
+    size = np.nan_to_num(np.abs(response.s[rows]))  # What was not measured counts as zero.
+    chosen = np.where(highest, size.argmax(axis=0), size.argmin(axis=0))
+    level = to_db(np.take_along_axis(size, chosen[None], axis=0)[0])
+    return Levels(level, response.frequency_hz[rows][chosen])

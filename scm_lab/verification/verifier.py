@@ -1,17 +1,22 @@
 """Judging units by one spec. What they share is worked out once."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
 
 from scm_lab.core.alignment import comparable
-from scm_lab.core.networks import describe, is_simulated, make_network
-from scm_lab.core.references import in_power_waves
+from scm_lab.core.networks import (
+    describe,
+    has_gaps,
+    is_simulated,
+    make_network,
+    with_gaps,
+)
+from scm_lab.core.references import describe_reference, in_power_waves
 from scm_lab.errors import InputError, Notice
-from scm_lab.specs import BoundSpec, Outcome, Requirement, Response, Spec
+from scm_lab.specs import BoundSpec, Outcome, Response, Spec
 from scm_lab.specs.bands import in_bands
 from scm_lab.specs.paths import fall_notices, main_paths
 from scm_lab.specs.requirement import ROUNDING
@@ -24,16 +29,15 @@ from scm_lab.specs.shorthand import (
     with_shorthand,
 )
 from scm_lab.specs.spec import as_spec
-from scm_lab.units import format_frequency, parse_db
+from scm_lab.units import format_frequency
 from scm_lab.verification.detuning import detuning_hz
-from scm_lab.verification.doubts import doubts_on_data, doubts_on_device
-from scm_lab.verification.lost_paths import lost_paths
+from scm_lab.verification.doubts import doubts_on_data, doubts_on_device, doubts_on_spec
+from scm_lab.verification.lost_paths import Baseline
+from scm_lab.verification.reach import Reach, figure_within, outcome_within, reach_by_port
 from scm_lab.verification.results import Verification
 from scm_lab.verification.rows import Levels, PortResult, TransmissionResult, worst_levels
 
 logger = logging.getLogger(__name__)
-
-Reach = float | Sequence[float | None] | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ class Verifier:
     """Judges units beside one `before` and one prediction.
 
     Without `before`, `typical` tells the kind of device, and which paths a unit must keep.
+    `peer` is another unit whose paths it must have too.
     """
 
     def __init__(
@@ -73,15 +78,16 @@ class Verifier:
         typical: skrf.Network,
         predicted: skrf.Network | None,
         regrid: bool,
+        peer: skrf.Network | None = None,
     ) -> None:
-        self.before = None if before is None else in_power_waves(before)
-        self.reference = in_power_waves(typical) if self.before is None else self.before
+        self.before = None if before is None else _prepared(before)
+        self.reference = _prepared(typical) if self.before is None else self.before
         self.bound = bound = limits.bind(self.reference)
         self.regrid, self.by_port = regrid, limits.stated.is_default
         judged = [f for f in read_frequencies(limits.at) if in_bands(np.array([f]), bound.bands)]
         self.frequency_hz = judged[0] if judged else sum(bound.bands[0]) / 2
         self.band_hz = next((band for band in bound.bands if band[0] < band[1]), None)
-        self.baseline = self._response(self.reference, every_band=False)
+        baseline = self._response(self.reference, every_band=False)
         self.notes: list[Notice] = []
         self.predicted, self.expected = None, None
         if predicted is not None:
@@ -92,7 +98,13 @@ class Verifier:
                 self.expected = self._response(self.predicted, every_band=False)
             except InputError as error:
                 self.notes.append(Notice("no-prediction", f"the prediction is left out: {error}"))
-        old = None if before is None else self.baseline
+        old = None if before is None else baseline
+        name = "in a typical unit" if before is None else "before matching"
+        self._baselines = [Baseline(bound, baseline, self.expected, name)]
+        if peer is not None:
+            peer, _ = comparable(_prepared(peer), self.reference, regrid=regrid, any_grid=True)
+            other = bound.response(peer)
+            self._baselines.insert(0, Baseline(bound, other, None, "in a typical unit"))
         self._figures = bound.describe(old, None, self.expected)
         self._levels = [r and worst_levels(r, bound.bands) for r in (old, self.expected)]
         self._limits = _limits_by_entry(bound)
@@ -101,23 +113,34 @@ class Verifier:
         """Return the verdict on one unit."""
         bound = self.bound
         after, notes = comparable(
-            in_power_waves(after), self.reference, regrid=self.regrid, any_grid=self.before is None
+            _prepared(after), self.reference, regrid=self.regrid, any_grid=self.before is None
         )
         logger.info("judging %s: %s", describe(after), bound.spec)
         response = self._response(after, every_band=True)
         _require_every_port_driven(after)
-        levels, reach = worst_levels(response, bound.bands), _by_port(reach_db, bound.ports)
+        levels, reach = worst_levels(response, bound.bands), reach_by_port(reach_db, bound.ports)
         outcomes = tuple(
-            _within_reach(item, outcome, reach)
+            outcome_within(reach, item, outcome)
             for item, outcome in zip(bound.requirements, bound.judge(response), strict=True)
         )
-        baseline_name = "in a typical unit" if self.before is None else "before matching"
-        lost = lost_paths(bound, self.baseline, response, self.expected, baseline_name)
-        ports = tuple(self._port(k + 1, levels, reach[k]) for k in range(bound.ports))
-        paths = self._transmissions(levels, lost)
+        if has_gaps(after) and (unknown := [item.text for item in outcomes if item.worst is None]):
+            raise InputError(
+                f'{describe(after)} is a one-way sweep, which cannot show "{unknown[0]}"; put '
+                "limits on S11 and S21 alone with --require, or measure the device reversed too "
+                "and merge the two with `scm-lab assemble 1,2=FORWARD 2,1=REVERSED`"
+            )
+        driven = 1 if has_gaps(after) else bound.ports
+        swept = np.tile(np.arange(bound.ports) < driven, (bound.ports, 1))
+        lost = {k: v for each in self._baselines for k, v in each.lost(response, swept).items()}
+        ports = tuple(self._port(k + 1, levels, reach[k]) for k in range(driven))
+        paths = tuple(
+            path for path in self._transmissions(levels, lost) if path.from_port <= driven
+        )
         figures = tuple(
-            replace(new, before=old.before, predicted=old.predicted)
-            for old, new in zip(self._figures, bound.describe(None, response), strict=True)
+            figure_within(reach, item, replace(new, before=old.before, predicted=old.predicted))
+            for item, old, new in zip(
+                bound.figures, self._figures, bound.describe(None, response), strict=True
+            )
         )
         fallen = [
             (path.parameter, path.before_db, path.after_db)
@@ -139,6 +162,7 @@ class Verifier:
             requirements=(*outcomes, *lost.values()),
             figures=figures,
             by_port=self.by_port,
+            reference=describe_reference(bound.references(after, np.ravel(bound.bands))),
         )
         return found.noting(
             [
@@ -146,7 +170,8 @@ class Verifier:
                 *doubts_on_data(bound, self.before, after, ports),
                 *self.notes,
                 *fall_notices(fallen),
-                *doubts_on_device(bound, outcomes, figures, levels),
+                *doubts_on_device(bound, outcomes, figures, response),
+                *doubts_on_spec(bound),
             ]
         )
 
@@ -165,7 +190,8 @@ class Verifier:
         return response
 
     def _earlier(self, to: int, source: int) -> list[float | None]:
-        return [item and float(item.db[to - 1, source - 1]) for item in self._levels]
+        old, foreseen = (item and float(item.db[to - 1, source - 1]) for item in self._levels)
+        return [None if source > 1 and has_gaps(self.reference) else old, foreseen]
 
     def _port(self, port: int, levels: Levels, reach: float | None) -> PortResult:
         k, limit = (port - 1, port - 1), self._limits.get((port, port))
@@ -195,7 +221,13 @@ class Verifier:
         if self.bound.terminations:
             after = make_network(response.frequency_hz, response.s)
             predicted = self.expected and make_network(self.expected.frequency_hz, self.expected.s)
+        if has_gaps(after):
+            after, predicted = after.s11, predicted and predicted.s11
         return detuning_hz(after, self.frequency_hz, predicted)
+
+
+def _prepared(network: skrf.Network) -> skrf.Network:
+    return in_power_waves(with_gaps(network))
 
 
 def _met(margin: float | None) -> bool | None:
@@ -220,29 +252,3 @@ def _require_every_port_driven(network: skrf.Network) -> None:
             f"{describe(network)} holds only zeros for port {silent[0] + 1}, which would pass any "
             "limit on its reflection; measure it"
         )
-
-
-def _by_port(reach_db: Reach, ports: int) -> list[float | None]:
-    several = isinstance(reach_db, Sequence | np.ndarray) and not isinstance(reach_db, str)
-    levels = list(reach_db) if several else [reach_db] * ports  # type: ignore[arg-type]
-    if len(levels) != ports:
-        raise InputError(f"reach_db needs one level, or one for each of the {ports} ports")
-    return [None if x is None or x != x else parse_db(x) for x in levels]  # type: ignore[arg-type]
-
-
-def _within_reach(item: Requirement, outcome: Outcome, reach: list[float | None]) -> Outcome:
-    """Return the outcome with no deeper a reflection than the measurement supports."""
-    quantity = item.quantity
-    if not (quantity.is_reflection and item.caps_level and any(reach)) or outcome.margin is None:
-        return outcome
-    involved = quantity.selection.weights()[0].any(axis=0)
-    floor = max((x for x, used in zip(reach, involved, strict=True) if used and x), default=None)
-    if floor is None:
-        return outcome
-    worst = float(quantity.level(np.array(10 ** (floor / 20))))
-    margin = item.limit - worst if item.at_most else worst - item.limit
-    if margin >= outcome.margin:
-        return outcome
-    note = f"the reflection is below the {floor:.0f} dB that the measurement supports"
-    passed = margin > -ROUNDING
-    return replace(outcome, worst=worst, margin=margin, passed=passed, note=note, beyond_reach=True)

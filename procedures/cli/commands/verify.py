@@ -87,7 +87,7 @@ def command(
             "regrid": regrid,
         }
         verify = _verify_folder if judged.is_dir() else _verify_file
-        result = verify(out, files, select, options, report)
+        result = verify(out, files, select, options, report, job.ports)
         if csv:
             write_table(result, csv)
         if junit:
@@ -100,11 +100,18 @@ def command(
 
 
 def _verify_file(
-    out: Output, files: Files, select: list[str] | None, options: Options, report: Path | None
+    out: Output,
+    files: Files,
+    select: list[str] | None,
+    options: Options,
+    report: Path | None,
+    ports: int | None,
 ) -> "Verification":
     from scm_lab.verification.comparison import read_networks, verify
 
     (before, after, predicted), notes = read_networks(*files.values(), select=select)
+    assert after is not None
+    _require_ports(str(files["After"]), after.nports, ports)
     result = verify(before, after, predicted=predicted, **options).noting(notes)
     show_verification(out, result)
     if report:
@@ -123,7 +130,12 @@ def _verify_file(
 
 
 def _verify_folder(
-    out: Output, files: Files, select: list[str] | None, options: Options, report: Path | None
+    out: Output,
+    files: Files,
+    select: list[str] | None,
+    options: Options,
+    report: Path | None,
+    ports: int | None,
 ) -> "Batch":
     from scm_lab.verification import verify_units
 
@@ -132,12 +144,22 @@ def _verify_folder(
         result = verify_units(
             before, folder, predicted=predicted, progress=progress, select=select, **options
         )
+    found = next((u.verification for u in result.units if u.verification is not None), None)
+    if found is not None:
+        _require_ports(found.name, found.port_count, ports)
     show_batch(out, result)
     if report:
         from scm_lab.procedures.report import write_batch_report
 
         write_batch_report(report, result, setup=[("Before", str(before))] if before else [])
     return result
+
+
+def _require_ports(name: str, count: int, stated: int | None) -> None:
+    if stated not in (None, count):
+        raise InputError(
+            f"{name} is a {count}-port, but the spec is for a {stated}-port (dut.ports)"
+        )
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:

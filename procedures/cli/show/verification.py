@@ -10,12 +10,14 @@ if TYPE_CHECKING:
 
 def show_verification(out: Output, verification: "Verification") -> None:
     """Print the limits, the figures, the detuning and the verdict."""
-    from scm_lab.procedures.report.tables import format_detuning, verification_tables
+    from scm_lab.procedures.report.tables import detuning_in_words, verification_tables
 
     for table in verification_tables(verification):
         out.table(*table)
         out.line()
-    out.line(f"Detuning: {format_detuning(verification.detuning_hz, verification.frequency_hz)}")
+    if verification.reference not in ("", "50 ohm"):
+        out.line(f"Judged on: {verification.reference}")
+    out.line(detuning_in_words(verification))
     _show_verdict(out, verification)
 
 

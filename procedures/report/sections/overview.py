@@ -8,11 +8,12 @@ from scm_lab.core.arrays import to_db
 from scm_lab.procedures.report.page import Block, Note, Table, Verdict
 from scm_lab.procedures.report.tables import (
     VERDICTS,
-    format_detuning,
+    detuning_in_words,
     summary,
     verification_tables,
 )
 from scm_lab.specs import Response
+from scm_lab.specs.bands import describe_bands
 from scm_lab.specs.levels import passband
 from scm_lab.units import format_frequency
 from scm_lab.verification import Batch, Verification
@@ -39,9 +40,12 @@ def overruled(found: Verdict, passed: bool | None, findings: Sequence[str]) -> V
 
 def verification_blocks(verification: Verification, after: Response | None) -> list[Block]:
     """Return the requirements, the figures and the levels, with a note on the detuning."""
-    note = f"Detuning: {format_detuning(verification.detuning_hz, verification.frequency_hz)}."
+    note = f"{detuning_in_words(verification)}."
     if verification.is_wide:
-        note += f" Each level is the worst {verification.where}."
+        where = (
+            describe_bands(verification.bands_hz) if verification.bands_hz else verification.where
+        )
+        note += f" Each figure and level is the worst {where}."
     if after is not None:
         note += _passband(verification, after)
     return [*(Table(*cells) for cells in verification_tables(verification)), Note(note)]
@@ -50,7 +54,7 @@ def verification_blocks(verification: Verification, after: Response | None) -> l
 def _passband(verification: Verification, after: Response) -> str:
     """Return a sentence on the band around the design frequency in which all ports are matched."""
     limits = [port.limit_db for port in verification.ports]
-    if None in limits:
+    if None in limits or len(limits) < after.s.shape[-1]:
         return ""
     excess = (to_db(np.diagonal(after.s, axis1=1, axis2=2)) - limits).max(axis=1)
     low, high = passband(after.frequency_hz, excess, 0, verification.frequency_hz) or (0, 0)

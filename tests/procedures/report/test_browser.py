@@ -3,7 +3,6 @@
 from contextlib import contextmanager
 
 import numpy as np
-import pytest
 from known_networks import lopsided
 
 from scm_lab.core.networks import make_network
@@ -19,14 +18,6 @@ COUNT_TRACES = """plots => plots.map(plot => [
     plot.data.length,
     plot.querySelectorAll(".scatterlayer .trace:has(path[d])").length,
 ])"""
-
-
-@pytest.fixture(scope="module")
-def browser(chromium):
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        yield launched
-        launched.close()
 
 
 @contextmanager
