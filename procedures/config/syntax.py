@@ -6,6 +6,7 @@ import tomllib
 from typing import Any
 
 from scm_lab.errors import InputError
+from scm_lab.files.text import load_toml
 from scm_lab.procedures.config.problems import Key, one_line
 
 _TOKEN = re.compile(
@@ -30,7 +31,7 @@ _POSITION = re.compile(r"\s*\(at (?:line (\d+), column \d+|end of document)\)")
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """Return the tables of `text`, or say which line is not TOML and how to mend it."""
     try:
-        return tomllib.loads(_TOKEN.sub(_tidy, text), parse_float=_decimal)
+        return load_toml(_TOKEN.sub(_tidy, text), parse_float=_decimal)
     except tomllib.TOMLDecodeError as error:
         lines = text.rstrip().split("\n")
         position = _POSITION.search(str(error))

@@ -1,7 +1,6 @@
 """What the standards really are: ideal, given by kit coefficients, or given as data."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeAlias
@@ -16,6 +15,7 @@ from scm_lab.core.networks import describe, interpolate, require_two_way, same_g
 from scm_lab.errors import InputError, Notice
 from scm_lab.files import read_network, read_text, renormalize
 from scm_lab.files.reading import NetworkLike, as_network
+from scm_lab.files.text import load_toml
 from scm_lab.storage import PathLike
 
 Definition: TypeAlias = NetworkLike | Mapping[str, float]
@@ -64,9 +64,10 @@ def read_kit(path: PathLike) -> dict[str, Definition]:
     >>> read_kit("kit.toml")
     {'open': {'c0': 4.9e-14}}
     """
+    text = read_text(path)
     try:
-        content = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        content = load_toml(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a kit in TOML: {error}") from error
     kit: dict[str, Definition] = {}
     for name, entry in content.items():

@@ -184,7 +184,7 @@ def _from_json(content: dict[str, Any]) -> Calibration:
     )
     if frequency_hz.ndim != 1 or parts.shape != (2, len(TERMS), len(frequency_hz), 2):
         raise ValueError("the terms do not fit the frequencies")
-    terms = np.moveaxis(parts[..., 0] + 1j * parts[..., 1], -1, 0)
+    terms = np.moveaxis(parts.view(complex)[..., 0], -1, 0)
     finite = np.isfinite(terms).all() and np.isfinite(frequency_hz).all() and 0 < z0 < np.inf
     if not (finite and terms[:, :, [2, 4]].all() and np.all(np.diff(frequency_hz) > 0)):
         raise ValueError("it holds impossible values")

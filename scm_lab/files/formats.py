@@ -15,6 +15,7 @@ _NOT_DATA = (
     (r"<(?:!doctype|html|\?xml)", "a web page or XML, not network data; download the file itself"),
     (r"version https://git-lfs", "a Git LFS pointer, not the data; run `git lfs pull`"),
 )
+_USUAL_OPTIONS = re.compile(r"# *[KMG]?HZ +S +(?:RI|MA|DB) +R +[\d.]+")
 _SIGNATURES = {"CITI": "CITIFILE", "Qucs": "<QUCS DATASET"}
 
 
@@ -53,6 +54,9 @@ def recognise(source: Source) -> str:
         # Near the top, a line that is only partly a point may be a date above the option line.
         if is_point or (titles > 20 and (named or touchstone or looks_like_data(words))):
             break
+        if not touchstone and _USUAL_OPTIONS.fullmatch(upper):
+            touchstone = True
+            continue
         heads = not touchstone and heads_table(uncommented(text))
         touchstone = touchstone or (is_option_line(text) and not heads)
         named = named or heads

@@ -137,15 +137,14 @@ def _read_points(
     source, form = sources[0], forms[0]
     if form in _READERS:
         return _plausible(source, _READERS[form](source))
-    one_value = _has_one_value(source)
     if form != "Touchstone":
         dialects = [rewrite_dialect(each) for each in sources]
-        if form == "table" or dialects != [False] or one_value:
+        if form == "table" or dialects != [False] or _has_one_value(source):
             return _plausible(source, read_named(sources))
     try:
         points = read_touchstone(source, single_ended)
     except InputError as error:
-        if not one_value:
+        if not _has_one_value(source):
             raise
         message = "each row has one value, so its phase (or its magnitude) is missing"
         raise source.error(f"{message}; export complex values") from error

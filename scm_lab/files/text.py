@@ -4,7 +4,10 @@ import codecs
 import os
 import re
 import stat
+import tomllib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from scm_lab.core.limits import MAX_FILE_BYTES
 from scm_lab.errors import InputError
@@ -27,6 +30,7 @@ _NOT_TEXT = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _HEAD = 4096
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){64}""")
 
 
 def read_text(path: PathLike, *, limit_bytes: int = MAX_FILE_BYTES) -> str:
@@ -68,6 +72,13 @@ def read_text(path: PathLike, *, limit_bytes: int = MAX_FILE_BYTES) -> str:
             "copy or save it again"
         )
     return text.replace("\ufeff", "")
+
+
+def load_toml(text: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
+    """Return `tomllib.loads`, whose time and memory grow with the square of a key's depth."""
+    if _DEEP_KEY.search(text):
+        raise ValueError("a key is nested too deeply")
+    return tomllib.loads(text, parse_float=parse_float)
 
 
 def _read_bytes(path: Path, limit_bytes: int) -> bytes:

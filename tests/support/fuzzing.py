@@ -24,7 +24,8 @@ from scm_lab.synthesis.parts.stock import Stock
 
 ROOT = Path(__file__).parents[2]
 SIGNS = [*"\n\n  \t,;:=\"'!#%[](){}<>|/\\-+.e0019\x00\x0c\x1c\x85²٣−µ°", "nan", "inf", "-inf"]
-SIGNS += ["1e999", "1e-999", "1e300", "9" * 30, "9" * 5000, "0", "-1"]
+NUMBERS = ["1e999", "1e-999", "1e300", "1e-300", "1e12", "9" * 30, "9" * 5000, "0", "-1", "3", "99"]
+SIGNS += NUMBERS
 WORDS = {
     "networks": (
         "R|Z|S|DB|END|BEGIN|S33(DB)|(complex)|n11x|\n#\n|\n[End]\n|\n[Noise Data]\n|"

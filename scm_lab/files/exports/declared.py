@@ -11,7 +11,12 @@ from scm_lab.errors import InputError
 from scm_lab.files.exports.columns import IMPEDANCE, Column, plain_row, read_column, split_cells
 from scm_lab.files.exports.curves import ANGLES, Curve, join_curves
 from scm_lab.files.exports.tables import MARKER, TextTable, read_rows, row_separator
-from scm_lab.files.parsing.numerals import looks_like_data, split_numbers, warn_of_damaged_row
+from scm_lab.files.parsing.numerals import (
+    looks_like_data,
+    refuse_failed_cell,
+    split_numbers,
+    warn_of_damaged_row,
+)
 from scm_lab.files.parsing.source import FREQUENCY_UNITS, Points, Source, plain, quote
 
 _SKIPPED = ("-", "_", "skip", "ignore")
@@ -89,6 +94,7 @@ def _find_rows(source: Source) -> list[TextTable]:
         if tables and not broken and raw[:1].isdigit():
             tables[-1].rows.append(line)
             continue
+        refuse_failed_cell(source, line)
         text = plain(raw)
         words = split_numbers(text, commas_separate=True)
         if not words:

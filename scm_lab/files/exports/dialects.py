@@ -88,10 +88,10 @@ def _titles(source: Source) -> Iterator[tuple[int, str]]:
 
 def _ltspice(source: Source, head: list[str]) -> bool:
     """`Freq.` and names like `S11(v1)`; each cell is `(-6dB,19°)` or `re,im`."""
-    first = next((n for n, text in enumerate(head) if text.lower().startswith("freq.\t")), None)
+    first = next((n for n, text in enumerate(head) if re.match(r"(?i)freq\. *\t", text)), None)
     if first is None:
         return False
-    traces = head[first].split("\t")[1:]
+    traces = [name.strip() for name in head[first].split("\t")[1:]]
     rows = [
         n for n in range(first + 1, len(source.lines)) if source.lines[n].lstrip()[:1].isdigit()
     ]

@@ -162,12 +162,12 @@ def _points(source: Source, block: _Block, unit: str) -> tuple[FloatArray, Float
     swept = next((name for name in _FREQUENCY if name in block.columns), None)
     if swept is None:
         raise source.error("not a frequency sweep: no column is named F or freq", block.line)
-    if not block.rows:
-        raise source.error("no data: the block has no rows; export it again", block.line)
     words = sum(len(source.lines[line].replace(";", " ").split()) for line in block.rows)
     source.check_size(points=words // width)
     decibels = bool(block.options and block.options.format == "db")
     numbers, counts = parse_rows(source, block.rows, decibels)
+    if not len(numbers):
+        raise source.error("no data: the block has no rows; export it again", block.line)
     before = np.cumsum(counts) - counts
     overruns = before % width + counts > width
     if overruns.any() or len(numbers) % width:

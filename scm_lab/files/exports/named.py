@@ -97,7 +97,7 @@ def _steps(source: Source, table: TextTable) -> list[TextTable]:
 
 
 def _columns(source: Source, table: TextTable) -> list[Column]:
-    units = table.units + [""] * len(table.names)
+    units = [unit.strip(" -") for unit in table.units] + [""] * len(table.names)
     named = (read_column(index, name, units[index]) for index, name in enumerate(table.names))
     columns = [column for column in named if column]
     if all(column.ports for column in columns):
@@ -142,11 +142,11 @@ def _curves(source: Source, table: TextTable, columns: list[Column]) -> list[Cur
 def _is_librevna(source: Source, table: TextTable, values: dict[Column, FloatArray]) -> bool:
     """Tell whether `S11_Magnitude` is in dB, as LibreVNA's is; other programs' is linear."""
     magnitudes = [found for column, found in values.items() if _LIBREVNA_DB.fullmatch(column.name)]
-    if not magnitudes or table.names[0].lower() != "frequency" or table.units:
+    if not magnitudes or "frequency" not in map(str.lower, table.names) or table.units:
         return False
     # Only decibels can be negative.
     if any((found < 0).any() for found in magnitudes):
-        return bool(next(iter(values.values())).max() >= _SURELY_HERTZ / 10)
+        return bool(next(values[c] for c in values if not c.ports).max() >= _SURELY_HERTZ / 10)
     if source.lines[table.line].rstrip().endswith(",") and not any(c.part == "re" for c in values):
         message = "the magnitudes have no unit, and could be linear or LibreVNA's dB"
         raise source.error(f"{message}; {NAME_THE_COLUMNS}", table.line)

@@ -18,6 +18,7 @@ from scm_lab.files.parsing.numerals import (
     check_last_number,
     looks_like_data,
     not_a_number,
+    refuse_failed_cell,
     respell,
     split_numbers,
     warn_of_damaged_row,
@@ -66,6 +67,8 @@ def find_tables(source: Source) -> tuple[list[TextTable], list[str]]:
             or lists_references(text)
         ):
             continue
+        if not table:
+            refuse_failed_cell(source, line)
         is_row = looks_like_data(split_numbers(text))
         if step := _STEP.match(text):
             variables = settings_in(step[1])

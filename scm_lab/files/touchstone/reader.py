@@ -1,11 +1,9 @@
-"""Touchstone 1 and 2: the text is tidied and checked, and scikit-rf parses the rows."""
+"""Touchstone 1 and 2: the text is tidied and checked, and then its rows are parsed."""
 
-import io
 import re
-from itertools import pairwise
+from itertools import chain
 
 import numpy as np
-import skrf
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.core.references import power_waves
@@ -20,7 +18,7 @@ from scm_lab.files.touchstone.references import RENORMALISE, listed_references
 from scm_lab.files.touchstone.rows import tidy_rows
 from scm_lab.units import format_frequency
 
-# scikit-rf holds some hundred bytes for each number while it parses, so it gets them in portions.
+# So many numbers are parsed at a time, which keeps the arrays between the steps small.
 _PORTION = 50_000
 _DEFINITION = re.compile(r"S-parameter uses the (power|pseudo|traveling) definition")
 _MIXED = "mixed-mode data: ports"
@@ -76,41 +74,43 @@ def read_touchstone(source: Source, single_ended: bool) -> Points:
 
 def _parse(source: Source, header: Header, layout: Layout) -> tuple[FloatArray, ComplexArray]:
     """Return the frequencies and the matrices as they stand in the file."""
+    form, points, ports = header.options.format, len(layout.bounds) - 1, layout.ports
+    frequency, matrix = np.empty(points), np.zeros((points, ports, ports), complex)
     shape = header.choice("matrix format", "full")
-    # scikit-rf transposes a two-port's triangle before it mirrors it, and mirrors the empty half.
-    order = header.choice("two port data order", "21_12") if shape == "full" else "12_21"
-    # As version 2 and as S, it neither takes a step back for noise data nor converts anything.
-    head = (
-        f"[Version] 2.0\n# Hz S {header.options.format} R 50\n[Number of Ports] {layout.ports}\n"
-        f"[Two-Port Data Order] {order}\n[Matrix Format] {shape}\n"
-    )
-    ending = " 0 0 0 0\n" if layout.forward_only else "\n"
-    lines, points = source.lines, len(layout.bounds) - 1
-    frequency = np.empty(points)
-    matrix = np.empty((points, layout.ports, layout.ports), complex)
+    if shape == "full":
+        rows, columns = np.divmod(np.arange(layout.width // 2), ports)
+        if ports == 2 and header.choice("two port data order", "21_12") == "21_12":
+            rows, columns = columns, rows
+    else:
+        rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
     step = 1 + _PORTION // layout.width
-    join = " ".join if step > 1 else _join_large_point
     for start in range(0, points, step):
-        bounds = layout.bounds[start : start + step + 1].tolist()
-        rows = [join(lines[first:last]) for first, last in pairwise(bounds)]
-        stream = io.StringIO(head + ending.join(rows) + ending)
-        stream.name = "tidied.ts"
-        try:
-            parsed = skrf.io.Touchstone(stream)
-        except ValueError:
-            parsed = None
-        if parsed is None or not (np.isfinite(parsed.s).all() and np.isfinite(parsed.f).all()):
-            for line in range(bounds[0], bounds[-1]):
-                require_finite(source, lines[line].split(), line, header.options.format == "db")
-        if parsed is None:
-            raise source.error("the rows from here on cannot be read", bounds[0])
-        frequency[start : start + step], matrix[start : start + step] = parsed.f, parsed.s
+        lines = range(layout.bounds[start], layout.bounds[min(start + step, points)])
+        numbers = _numbers(source, lines, form == "db").reshape(-1, layout.width)
+        frequency[start : start + step] = numbers[:, 0]
+        if form == "ri":
+            values = numbers[:, 1:].copy().view(complex)
+        else:
+            sizes = 10 ** (numbers[:, 1::2] / 20) if form == "db" else numbers[:, 1::2]
+            values = sizes * np.exp(1j * numbers[:, 2::2] * np.pi / 180)
+        matrix[start : start + step, rows, columns] = values
+        if shape != "full":
+            matrix[start : start + step, columns, rows] = values
     return frequency * FREQUENCY_UNITS[header.options.unit], matrix
 
 
-def _join_large_point(lines: list[str]) -> str:
-    """Keep the line ends, but for the first: scikit-rf misreads a frequency that stands alone."""
-    return "\n".join(filter(str.strip, lines)).replace("\n", " ", 1)
+def _numbers(source: Source, lines: range, decibels: bool) -> FloatArray:
+    words = chain.from_iterable(map(str.split, source.lines[lines.start : lines.stop]))
+    try:
+        numbers = np.fromiter(map(float, words), float)
+    except ValueError:
+        numbers = None
+    if numbers is None or not np.isfinite(numbers).all():
+        for line in lines:
+            require_finite(source, source.lines[line].split(), line, decibels)
+    if numbers is None:
+        raise source.error("the rows from here on cannot be read", lines.start)
+    return numbers
 
 
 def _check_defaults(source: Source, header: Header, layout: Layout, hertz: FloatArray) -> None:

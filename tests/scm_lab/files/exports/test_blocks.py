@@ -130,6 +130,7 @@ FAULTS = {
     "selects no block": (CLASSIC, "-2"),
     "no END follows": (CLASSIC[:-5], "Vg=-1"),
     "do not fit the `%` line": (CLASSIC.replace("\n1.25 ", "\n"), "Vg=-1"),
+    "the block has no rows": ('BEGIN a\n% freq(real) S[1,1](complex)\n"\nEND\n', None),
     "has no option line": (CLASSIC.replace("# GHz S RI R 50", ""), "Vg=-1"),
     "names 'n12x' twice": (CLASSIC.replace("n21x", "n12x"), "Vg=-1"),
     "phase or its magnitude is missing": (CLASSIC.replace("n11y", "other"), "Vg=-1"),

@@ -51,6 +51,7 @@ ONE_PORTS = {
     "R and X with a hash": "# Freq(MHz) R X\n" + rows(F / 1e6, Z.real, Z.imag, separator=" "),
     "return loss": "f/GHz;S11 Return Loss [dB];S11 Angle [°]\n"
     + rows(F / 1e9, -DB, DEG, separator=";"),
+    "dashes for units": "f(Hz),S11 re,S11 im\n-,-,-\n" + rows(F, G.real, G.imag),
     "vswr": "f(Hz),S11 VSWR,S11 deg\n" + rows(F, (1 + abs(G)) / (1 - abs(G)), DEG),
     "dB10": "Freq [Hz],dB10(S(1,1)) [],cang_rad(S(1,1)) [rad]\n" + rows(F, DB / 2, np.angle(G)),
     "librevna": "Frequency,S11_Magnitude,S11_Phase,S11_Unwrapped Phase,S11_Group delay,\n"
@@ -167,6 +168,7 @@ REFUSED = {
     "only 'GHz Real Imag'": "GHz Real Imag\n" + rows(F / 1e9, abs(G.real), G.imag, separator=" "),
     "so the units are unknown": '#\n#"Frequency / GHz"\t"Y1,1 [Magnitude]"\t"Y1,1 [Phase]"\n'
     + rows(F / 1e9, abs(1 / Z), DEG, separator="\t"),
+    "'#DIV/0!' is not a number": "#Frequency(MHz);R;X\n#DIV/0!,3,4\n" + rows(F, Z.real, Z.imag),
     "each row has one value": "# Hz S DB R 50\n" + rows(F, DB, separator=" "),
     "one name for two values": "! Stimulus(Hz), S11 [dB]\n" + rows(F, Z.real, Z.imag),
     "holds no S-parameter": "Freq.\tV(out)\n" + ltspice(polar),
