@@ -27,19 +27,15 @@ from scm_lab.synthesis.optimise.job import Job
 from scm_lab.synthesis.optimise.options import Options
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.library import read_library
-from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.parts.stock import Range, Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.tolerance import check_tolerance
 from scm_lab.text import parameter_name
 from scm_lab.units import (
     format_frequency,
-    parse_capacitance,
     parse_db,
     parse_frequency,
-    parse_inductance,
-    parse_number,
-    parse_range,
 )
 
 MAX_DESIGN_PORTS = 128
@@ -47,7 +43,6 @@ KEPT_PHASE = "phase_error <= 3 deg"
 _EXACT_DB = -60.0
 _STEPS = 100
 
-Range = str | Sequence[float | str]
 Ports = str | int | Sequence[int]
 
 
@@ -165,14 +160,7 @@ def design(
     spec = _completed(device, spec, limit, options)
     if library is not None and (series or q_inductor or q_capacitor):
         raise InputError("library parts have their own values and Q; leave out series and Q")
-    stock = Stock(
-        frequency_hz,
-        _number(q_inductor),
-        _number(q_capacitor),
-        _range(inductance_h, parse_inductance, "0.2:20nH"),
-        _range(capacitance_f, parse_capacitance, "0.1:10pF"),
-        str(series).strip().upper() if series else None,
-    )
+    stock = Stock.read(frequency_hz, q_inductor, q_capacitor, inductance_h, capacitance_f, series)
     notices: Sequence[str] = ()
     if options.topology == "stub" and (stock.described or library):
         text = "lines and stubs are taken as lossless; the options for lumped parts are unused"
@@ -290,18 +278,6 @@ def _completed(device: skrf.Network, spec: Spec, limit_db: float | None, options
     if is_balun and bound.balun and designed & set(bound.balun[1]):
         return spec if named & {"phase_error", "cmrr"} else spec.adding(require=KEPT_PHASE)
     return spec
-
-
-def _number(given: float | str | None) -> float | None:
-    return given if given is None or isinstance(given, float) else parse_number(given)
-
-
-def _range(
-    given: Range | None, parse: Callable[[str | float], float], example: str
-) -> tuple[float, float] | None:
-    if isinstance(given, tuple | list) and len(given) == 2:
-        return parse(given[0]), parse(given[1])
-    return None if given is None else parse_range(given, parse, "a range of values", example)
 
 
 def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:

@@ -1,6 +1,7 @@
 """`predict`: what the user's own parts do, such as those of a reference design."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,14 +11,16 @@ from scm_lab.files.selection import Selection
 from scm_lab.specs.shorthand import Bands, with_shorthand
 from scm_lab.specs.spec import Spec, as_spec
 from scm_lab.storage import PathLike
+from scm_lab.synthesis.circuit.direct_current import refuse_broken_rules
 from scm_lab.synthesis.circuit.notation import PartsLike, read_parts
 from scm_lab.synthesis.circuit.prediction import finish
+from scm_lab.synthesis.optimise.options import Options
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.library import read_library
-from scm_lab.synthesis.parts.stock import Stock
+from scm_lab.synthesis.parts.stock import Range, Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike
 from scm_lab.synthesis.result import Design
-from scm_lab.units import parse_frequency, parse_number, parse_ports
+from scm_lab.units import parse_frequency
 
 
 def predict(
@@ -29,13 +32,13 @@ def predict(
     board: BoardLike = None,
     limit_db: float | str | None = None,
     band_hz: Bands | None = None,
-    dc_block: Sequence[int] = (),
-    dc_path: Sequence[int] = (),
+    dc_block: str | int | Sequence[int] = (),
+    dc_path: str | int | Sequence[int] = (),
     q_inductor: float | str | None = None,
     q_capacitor: float | str | None = None,
     series: str | None = None,
-    inductance_h: tuple[float, float] | None = None,
-    capacitance_f: tuple[float, float] | None = None,
+    inductance_h: Range | None = None,
+    capacitance_f: Range | None = None,
     library: PathLike | None = None,
     tolerance: ToleranceLike = 0.02,
     trials: int = 200,
@@ -66,7 +69,7 @@ def predict(
         The parts' Q at the design frequency. By default they are lossless.
     series, inductance_h, capacitance_f
         What `retune` may offer in their place: standard values such as `"E24"`, and the ranges in
-        henries and farads.
+        henries and farads, or as text such as `"0.2:20 nH"`.
     library
         A folder of makers' two-port files, whose names can then stand in place of values.
     tolerance, trials, seed
@@ -88,28 +91,25 @@ def predict(
     """
     device = as_network(network, select=select)
     spec = with_shorthand(as_spec(spec), device.nports, at=at, band_hz=band_hz, limit_db=limit_db)
-    if at is None and not spec.bands and len(device.f) > 1:
+    bands = spec.bands or [band for item in spec.requirements + spec.goals for band in item.bands]
+    if at is None and not bands and len(device.f) > 1:
         raise InputError("give the design frequency, like --at 5GHz")
-    edges = np.ravel(spec.bands or device.f)
+    edges = np.ravel(bands or device.f)
     frequency_hz = float(edges.min() + edges.max()) / 2 if at is None else parse_frequency(at)
-    q = [None if given is None else parse_number(given) for given in (q_inductor, q_capacitor)]
+    spec = spec if spec.bands else spec.adding([(frequency_hz, frequency_hz)])
     shelf, notices = read_library(library, np.append(edges, frequency_hz)) if library else ((), ())
-    name = series.strip().upper() if series else None
-    stock = Stock(frequency_hz, q[0], q[1], inductance_h, capacitance_f, name, shelf)
+    stock = Stock.read(frequency_hz, q_inductor, q_capacitor, inductance_h, capacitance_f, series)
+    stock = replace(stock, library=shelf)
     circuit = read_parts(parts, stock, as_boards(board, device.nports, frequency_hz))
-    blocking, passing = (parse_ports(ports) if ports else () for ports in (dc_block, dc_path))
-    for own in circuit.networks:
-        blocks = ("C", "series") in [(element.kind, element.place) for element in own.elements]
-        if own.port in (passing if blocks else blocking):
-            must, has = ("pass", "a") if blocks else ("block", "no")
-            raise InputError(f"port {own.port} must {must} DC, but has {has} capacitor in series")
     used = {
-        "dc_block": list(blocking),
-        "dc_path": list(passing),
+        "dc_block": dc_block,
+        "dc_path": dc_path,
         "max_parts": max(3, *(len(own.elements) for own in circuit.networks)),
         "resistors": any(element.kind == "R" for element in circuit.elements),
-        "bridges": [list(bridge.ports) for bridge in circuit.bridges],
+        "bridges": [bridge.ports for bridge in circuit.bridges],
     }
+    options = Options.read(used, device.nports)
+    refuse_broken_rules(circuit, options.dc_block, options.dc_path)
     return finish(
         device,
         circuit,
@@ -119,5 +119,5 @@ def predict(
         trials=trials,
         seed=seed,
         notices=notices,
-        options=used,
+        options=options.to_json(),
     )

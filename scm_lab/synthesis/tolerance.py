@@ -11,9 +11,11 @@ from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.specs.bands import in_bands
 from scm_lab.specs.response import Response
+from scm_lab.storage import PathLike
 from scm_lab.synthesis.circuit.judging import Judge
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, linearised, respond, spread_points
+from scm_lab.synthesis.export.folder import as_design
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design, YieldEstimate
@@ -93,7 +95,7 @@ def _telling_points(judge: Judge, nominal: Response, runs: int) -> IntArray:
 
 
 def build(
-    design: Design,
+    design: Design | PathLike,
     device: NetworkLike,
     *,
     tolerance: ToleranceLike = 0.0,
@@ -108,7 +110,7 @@ def build(
     Parameters
     ----------
     design
-        The networks to build.
+        The networks to build, or the folder of a design.
     device
         The bare device, or the path of its file.
     tolerance
@@ -134,6 +136,7 @@ def build(
     3
     """
     check_tolerance(tolerance, seed)
+    design = as_design(design)
     device, circuit, ports = as_network(device), design.circuit, len(design.networks)
     if device.nports != ports:
         raise InputError(

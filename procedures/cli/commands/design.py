@@ -1,13 +1,11 @@
 """`scm-lab design`."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from scm_lab import units
 from scm_lab.errors import InputError
 from scm_lab.procedures.cli import spec_options as flags
 from scm_lab.procedures.cli.output import DebugFlag, JsonFlag, SelectOption, command_output, option
@@ -116,15 +114,15 @@ def command(
             "topology": topology,
             "max_parts": max_parts,
             "resistors": resistors or None,
-            "bridges": [units.parse_ports(pair) for pair in bridge] if bridge else None,
-            "ports": _parsed(ports, units.parse_ports),
-            "dc_block": _parsed(dc_block, units.parse_ports),
-            "dc_path": _parsed(dc_path, units.parse_ports),
+            "bridges": bridge or None,
+            "ports": ports,
+            "dc_block": dc_block,
+            "dc_path": dc_path,
             "q_inductor": q_inductor,
             "q_capacitor": q_capacitor,
             "series": series,
-            "inductance_h": _span(inductance, units.parse_inductance, "0.2:20nH"),
-            "capacitance_f": _span(capacitance, units.parse_capacitance, "0.1:10pF"),
+            "inductance_h": inductance,
+            "capacitance_f": capacitance,
             "library": library,
             "permittivity": permittivity,
             "tolerance": tolerance,
@@ -170,22 +168,6 @@ def _aim(job: "Job", ports: int, limit: str | None) -> dict[str, Any]:
         raise InputError(f"{job.path} is for {job.ports} ports, but the device has {ports}")
     spec = replace(job, ports=ports).spec if job.path else job.stated
     return {"at": job.at_hz, "spec": spec, "limit_db": limit}
-
-
-def _parsed(text: str | None, parse: Callable[[str], Any]) -> Any:
-    return None if text is None else parse(text)
-
-
-def _span(text: str | None, parse: Callable[[str], float], like: str) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    if not text.strip()[-1:].isalpha() and "e" not in text.lower():
-        raise InputError(f"{text!r} is not a range of values; give it with its unit, like {like}")
-    first, _, last = text.partition(":")
-    # Equal ends allow one value only.
-    if first == last:
-        return parse(first), parse(last)
-    return units.parse_range(text, parse, "a range of values", like)
 
 
 def _check_outputs(file: Path, ports: int, folder: Path | None, report: Path | None) -> None:

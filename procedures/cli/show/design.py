@@ -47,12 +47,11 @@ def show_verdict(out: Output, design: "Design") -> None:
 
 
 def _show_parts(out: Output, design: "Design") -> None:
-    from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
     from scm_lab.synthesis.wording import bridge_place
 
     rows: list[list[object]] = []
     for network in design.networks:
-        first = [network.port, TOPOLOGY_NAMES[network.topology]]
+        first = [network.port, network.title]
         for element in network.elements:
             rows.append([*first, element.name, element.place, element.listing])
             first = ["", ""]
@@ -77,8 +76,6 @@ def show_choices(out: Output, design: "Design") -> None:
 
 def show_alternatives(out: Output, design: "Design") -> None:
     """Print each port's other exact networks."""
-    from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
-
     rows = []
     for network in (network for own in design.alternatives for network in own):
         form = f" (paper's form {network.paper_form})" if network.paper_form else ""
@@ -89,7 +86,7 @@ def show_alternatives(out: Output, design: "Design") -> None:
         width = "" if network.bandwidth_hz is None else format_frequency(network.bandwidth_hz, 3)
         if network.note:
             parts, width = f"cannot be built: {network.note}", ""
-        rows.append([network.port, TOPOLOGY_NAMES[network.topology] + form, width, parts])
+        rows.append([network.port, network.title + form, width, parts])
     out.line()
     if not rows:
         out.line("There are no exact networks of ideal parts to list for this job.")

@@ -10,7 +10,6 @@ from scm_lab.procedures.report.tables import (
     without_empty_columns,
 )
 from scm_lab.synthesis import Design, schematic_svg
-from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES
 from scm_lab.synthesis.wording import choice_table, design_facts, verdict_words, yield_facts
 from scm_lab.units import format_frequency, format_quantity
 
@@ -47,7 +46,7 @@ def networks_section(design: Design) -> Section:
         drawings = [("The networks and their bridge", schematic_svg(design))]
     else:
         drawings = [
-            (f"Port {own.port}: {TOPOLOGY_NAMES[own.topology]}", schematic_svg(design, own.port))
+            (f"Port {own.port}: {own.title}", schematic_svg(design, own.port))
             for own in design.networks
         ]
     facts = [("Parts", _stock(design)), *design_facts(design)]

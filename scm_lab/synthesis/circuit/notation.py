@@ -55,7 +55,7 @@ def read_parts(parts: PartsLike, stock: Stock, boards: tuple[Board, ...]) -> Cir
         else:
             # A comma between two digits is a decimal comma.
             items = re.split(r"(?<!\d),|,(?!\d)", found[3])
-            ladders[ports[0]] = [_position(item.strip(), stock) for item in items]
+            ladders[ports[0]] = [_position(item, stock) for item in map(str.strip, items) if item]
     networks = [
         ladder(port, _on_footprint(ladders.get(port, []), board, port, stock.frequency_hz))
         for port, board in enumerate(boards, 1)
@@ -99,7 +99,7 @@ def _bridge(ports: tuple[int, int], text: str, stock: Stock) -> Bridge:
 
 
 def _position(text: str, stock: Stock) -> Element:
-    place, _, value = text.partition(" ")
+    place, _, value = re.sub(r"\s", " ", text, count=1).partition(" ")
     if place.lower() not in _PLACES or not value:
         raise InputError(f"{text[:60]!r} needs series or shunt, and a value; write {_EXAMPLE}")
     return _part(_PLACES[place.lower()], value.strip(), stock)

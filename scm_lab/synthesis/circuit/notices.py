@@ -15,6 +15,7 @@ from scm_lab.specs.paths import fall_notices, main_paths
 from scm_lab.specs.requirement import ROUNDING
 from scm_lab.specs.response import Response
 from scm_lab.stability.verdict import MEASUREMENT_ERROR
+from scm_lab.synthesis.circuit.direct_current import grounded_ports
 from scm_lab.synthesis.circuit.judging import Judge
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.result import Design
@@ -45,6 +46,8 @@ def design_notices(
         yield Notice("conflict", text)
     yield from _sampling(design, bound, network.f)
     yield from _stability(judge, design.circuit, response)
+    biased = [port for rule in ("dc_block", "dc_path") for port in design.options.get(rule, ())]
+    yield from grounded_ports(design.circuit, biased)
     yield from _falls(design, bound)
     yield from _phase(design, bound)
     if len(design.predicted_network.f) < len(network.f):

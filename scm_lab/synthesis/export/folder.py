@@ -1,6 +1,7 @@
 """A design on disk."""
 
 import json
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def design_files(folder: PathLike, ports: int, bridged: bool | None = None) -> l
 
 def check_folder(folder: PathLike, ports: int) -> None:
     """Refuse to replace any files but an earlier design's, and that only if it is not a run's."""
-    path = Path(folder).resolve()
+    path = _folder(folder).resolve()
     if path.is_file():
         raise InputError(f"{folder} is a file; name a folder for the design")
     # An earlier round of a run keeps its design beside its sweeps too.
@@ -140,7 +141,7 @@ def read_design(folder: PathLike) -> Design:
     --------
     >>> read_design("design").parts()  # doctest: +SKIP
     """
-    path = Path(folder) if Path(folder).name == _RECORD else Path(folder) / _RECORD
+    path = Path(folder) if _folder(folder).name == _RECORD else Path(folder) / _RECORD
     stored = parse_versioned(read_text(path), FORMAT_VERSION, path, key="version")
     try:
         record = DesignRecord.model_validate(stored)
@@ -150,6 +151,17 @@ def read_design(folder: PathLike) -> Design:
         raise InputError(
             f"{path} is not a readable design ({_cause(error)}); restore it"
         ) from error
+
+
+def as_design(design: Design | PathLike) -> Design:
+    """Return a design, reading it if its folder is given."""
+    return design if isinstance(design, Design) else read_design(design)
+
+
+def _folder(folder: PathLike) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"expected a design's folder, not {type(folder).__name__}")
+    return Path(folder)
 
 
 def _cause(error: Exception) -> str:

@@ -10,8 +10,9 @@ from xml.etree import ElementTree
 
 from scm_lab.core.networks import SIMULATED
 from scm_lab.errors import InputError
+from scm_lab.storage import PathLike
 from scm_lab.synthesis.circuit.layout import Circuit
-from scm_lab.synthesis.parts.elements import TOPOLOGY_NAMES, Bridge, Element
+from scm_lab.synthesis.parts.elements import Bridge, Element
 from scm_lab.synthesis.parts.lines import Line
 from scm_lab.synthesis.result import Design
 from scm_lab.units import format_frequency, parse_count
@@ -33,13 +34,13 @@ _Cells = dict[int, Element | Bridge | tuple[str, Line]]
 """What a port's row holds in each column, counted from the device."""
 
 
-def schematic_svg(design: Design, port: int | None = None) -> str:
+def schematic_svg(design: Design | PathLike, port: int | None = None) -> str:
     """Draw the networks, with the outer port on the left.
 
     Parameters
     ----------
     design
-        What `design` or `read_design` returned.
+        What `design` returned, or its folder.
     port
         Draw only this port's network, counted from 1.
 
@@ -56,6 +57,9 @@ def schematic_svg(design: Design, port: int | None = None) -> str:
     >>> "1.5 nH" in schematic_svg(made, 1)
     True
     """
+    from scm_lab.synthesis.export.folder import as_design
+
+    design = as_design(design)
     circuit, count = design.circuit, len(design.networks)
     if port is not None and not 1 <= (port := parse_count(port, "a port")) <= count:
         raise InputError(f"there is no port {port}; the design has 1 to {count}")
@@ -171,8 +175,7 @@ def _draw_port(
 ) -> tuple[float, float]:
     """Draw one port's row from `top` down. Return where its rail is, and where the row ends."""
     network = circuit.networks[port - 1]
-    what = TOPOLOGY_NAMES[network.topology] if network.topology != "none" else "no parts"
-    sheet.text(_MARGIN, top + 16, [f"Port {port}: {what}"], bold=True)
+    sheet.text(_MARGIN, top + 16, [f"Port {port}: {network.title}"], bold=True)
     above = max((len(_labels(item)) for item in cells.values() if _in_series(item)), default=1)
     rail, wire = top + 36 + _LINE * above, _MARGIN
     half = (_CELL / 2 - _GAP) * _POINTS_PER_UNIT

@@ -165,6 +165,12 @@ class Job:
         return Search(brief, ideal, rationed, seed, tick)
 
     def _why_no_match(self) -> str:
+        if doubt := next((n for n in self.matched.notices if n.code == "measurement-error"), None):
+            return (
+                f"no exact match was found for {describe(self.network)}: {doubt}. A device with so "
+                "little loss may have none at all its ports; design for fewer ports, or say what "
+                "is enough, as in the requirement `S11 <= -15 dB`"
+            )
         # What follows the cause is advice on the options of `match`.
         cause, _, advice = str(self.matched.reason).partition("; ")
         remedy = (

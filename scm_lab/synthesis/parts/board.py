@@ -37,7 +37,7 @@ class Board:
 
     Examples
     --------
-    >>> print(Board(device_line=Line(72.7e-12), pad_f=0.15e-12).to_toml())
+    >>> print(Board(device_line=Line(72.7e-12), pad_f="0.15 pF").to_toml())
     [board]
     device_line = "72.7 ps"
     pad = "0.15 pF"
@@ -53,6 +53,12 @@ class Board:
     def __post_init__(self) -> None:
         if self.footprint is not None:
             object.__setattr__(self, "footprint", _footprint(self.footprint))
+        for name in LINES:
+            if not isinstance(line := getattr(self, name), Line):
+                object.__setattr__(self, name, Line(line))
+        for word, name in _PARASITICS.items():
+            if not isinstance(value := getattr(self, name), float):
+                object.__setattr__(self, name, _or_zero(word)(value))
         if not 0 <= self.pad_f <= _LARGEST_PAD_F:
             raise InputError(f'a pad of {self.pad_f:g} F cannot be; write it like "0.15 pF"')
         for name, henries in (("via", self.via_h), ("trace", self.trace_h)):
@@ -166,15 +172,14 @@ def read_board(table: Any, frequency_hz: float, base: Board | None = None) -> Bo
     readers: dict[str, Callable[[Any], Any]] = {
         "footprint": _footprint,
         **dict.fromkeys(LINES, lambda value: as_line(value, frequency_hz)),
-        "pad": _or_zero(parse_capacitance),
-        "via": _or_zero(parse_inductance),
-        "trace": _or_zero(parse_inductance),
+        **{word: _or_zero(word) for word in _PARASITICS},
     }
     values = {_PARASITICS.get(key, key): v for key, v in read_keys(table, readers).items()}
     return replace(base or Board(), **values)
 
 
-def _or_zero(parse: Callable[[Any], float]) -> Callable[[Any], float]:
+def _or_zero(word: str) -> Callable[[Any], float]:
+    parse = parse_capacitance if word == "pad" else parse_inductance
     zero = re.compile(r"\s*(0+[.,]?0*|[.,]0+)\s*([munpf]?[fh])?\s*", re.IGNORECASE)
     return lambda value: 0.0 if zero.fullmatch(str(value)) else parse(value)
 

@@ -194,6 +194,13 @@ class PortNetwork:
     note: str | None = None
 
     @property
+    def title(self) -> str:
+        """The topology for people, such as `Π` or `one part`."""
+        count = sum(element.fitted for element in self.elements)
+        few = count < 2 and self.topology != "stub"
+        return ("no parts", "one part")[count] if few else TOPOLOGY_NAMES[self.topology]
+
+    @property
     def shape(self) -> tuple[tuple[str, str, str | None], ...]:
         """The circuit without its values."""
         return tuple((element.kind, element.place, element.end) for element in self.elements)

@@ -69,7 +69,7 @@ def read_library(
     folder: PathLike, needed_hz: FloatArray
 ) -> tuple[tuple[LibraryPart, ...], tuple[Notice, ...]]:
     """Return the parts under `folder` that work at all of `needed_hz`, and warnings on the rest."""
-    root = Path(folder)
+    root = Path(str(folder))
     if not root.is_dir():
         raise InputError(f"the parts library {root} is not a folder; name a folder of .s2p files")
     paths = []

@@ -13,7 +13,7 @@ from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InputError
 from scm_lab.synthesis.parts.elements import LIGHT_M_PER_S
 from scm_lab.text import listed, nearest
-from scm_lab.units import parse_db, parse_duration, parse_number, parse_quantity
+from scm_lab.units import parse_db, parse_duration, parse_frequency, parse_number, parse_quantity
 
 DB_PER_NEPER = 20 / math.log(10)
 _LONGEST_S = 1e-6
@@ -38,7 +38,7 @@ class Line:
 
     Examples
     --------
-    >>> Line(40e-12).delay_s
+    >>> Line("40 ps").delay_s
     4e-11
     """
 
@@ -48,6 +48,10 @@ class Line:
     frequency_hz: float | None = None
 
     def __post_init__(self) -> None:
+        readers = (parse_duration, parse_resistance, parse_db, parse_frequency)
+        for (name, value), read in zip(list(vars(self).items()), readers, strict=True):
+            if value is not None and not isinstance(value, float):
+                object.__setattr__(self, name, read(value))
         if not abs(self.delay_s) <= _LONGEST_S:
             raise InputError(f'a delay of {self.delay_s:g} s is no line on a board; try "40 ps"')
         if not 0 < self.impedance_ohm < math.inf:

@@ -1,6 +1,8 @@
 """Which parts may be used: their Q, their range of values, and a series or a library."""
 
 import math
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +12,15 @@ from scm_lab.core.arrays import FloatArray
 from scm_lab.errors import InputError
 from scm_lab.synthesis.parts.elements import UNITS, Element, Kind, PortNetwork
 from scm_lab.synthesis.parts.library import LibraryPart
-from scm_lab.units import format_quantity
+from scm_lab.units import (
+    format_quantity,
+    parse_capacitance,
+    parse_inductance,
+    parse_number,
+    parse_range,
+)
+
+Range = str | Sequence[float | str]
 
 SERIES = ("E3", "E6", "E12", "E24", "E48", "E96", "E192")
 _LINE_DEGREES = (1e-3, 360.0)
@@ -53,6 +63,26 @@ class Stock:
                 )
         if self.series is not None and self.series not in SERIES:
             raise InputError(f"there is no series {self.series!r}; use one of {', '.join(SERIES)}")
+
+    @classmethod
+    def read(
+        cls,
+        frequency_hz: float,
+        q_inductor: float | str | None,
+        q_capacitor: float | str | None,
+        inductance_h: Range | None,
+        capacitance_f: Range | None,
+        series: str | None,
+    ) -> "Stock":
+        """Return the stock that a user describes, in numbers or text."""
+        return cls(
+            frequency_hz,
+            None if q_inductor is None else parse_number(q_inductor),
+            None if q_capacitor is None else parse_number(q_capacitor),
+            _range(inductance_h, parse_inductance, "0.2:20nH"),
+            _range(capacitance_f, parse_capacitance, "0.1:10pF"),
+            str(series).strip().upper() if series else None,
+        )
 
     @property
     def discrete(self) -> bool:
@@ -151,6 +181,22 @@ class Stock:
         alike = np.flatnonzero(ratio > 0)
         closest = alike[np.argsort(np.abs(np.log(ratio[alike])))[:count]]
         return [replace(self.shelf[i], place=element.place, name=element.name) for i in closest]
+
+
+def _range(
+    given: Range | None, parse: Callable[[str | float], float], like: str
+) -> tuple[float, float] | None:
+    """Equal ends allow one value only."""
+    if isinstance(given, str):
+        if not re.search("[a-z]", given, re.I):
+            raise InputError(
+                f"{given!r} is not a range of values; give it with its unit, like {like}"
+            )
+        first, _, last = given.partition(":")
+        given = (first, last) if first == last else given
+    if isinstance(given, tuple | list) and len(given) == 2:
+        return parse(given[0]), parse(given[1])
+    return None if given is None else parse_range(given, parse, "a range of values", like)
 
 
 def _series_values(series: str, low: float, high: float) -> list[float]:

@@ -18,7 +18,7 @@ from scm_lab.specs.bound import BoundSpec
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device
 from scm_lab.synthesis.circuit.waves import carry
-from scm_lab.synthesis.export.folder import read_design
+from scm_lab.synthesis.export.folder import as_design
 from scm_lab.synthesis.parts.tolerances import as_tolerance
 from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.retuning.model import Build
@@ -125,7 +125,7 @@ def read_rounds(
                 f"{len(items)} {what} do not go with {count} built ones; give one for all, or one "
                 "for each in the same order"
             )
-    made: Sequence[Design] = [_as_design(item) for item in given[0]]
+    made: Sequence[Design] = [as_design(item) for item in given[0]]
     bare = [as_network(item, select=select) for item in given[1]]
     rounds = [
         Round.of(made[k % len(made)], bare[k % len(bare)], as_network(after, select=select))
@@ -134,14 +134,6 @@ def read_rounds(
     if len({one.before.nports for one in rounds}) > 1:
         raise InputError("the builds differ in their number of ports, so they share no board")
     return rounds
-
-
-def _as_design(item: Any) -> Design:
-    if isinstance(item, Design):
-        return item
-    if not isinstance(item, str) and not hasattr(item, "__fspath__"):
-        raise InputError(f"expected a Design or its folder, not {type(item).__name__}")
-    return read_design(item)
 
 
 def strip(outer: Device, circuit: Circuit) -> Device:

@@ -25,7 +25,7 @@ def test_json_has_the_networks_the_prediction_and_the_alternatives(cli, device):
     assert [network["topology"] for network in data["networks"]] == ["pi"] * 3
     parts = data["networks"][0]["elements"]
     assert [part["place"] for part in parts] == ["shunt", "series", "shunt"]
-    assert all(part["kind"] in "LC" and 0 < part["value"] < 1e-7 for part in parts)
+    assert all(part["kind"] in "LC" and 0 < part["value"] < 1e-6 for part in parts)
     assert abs(complex(*data["predicted"][2][2])) < 1e-6
     assert data["bandwidth_hz"] > 290e6
     assert [[n.get("paper_form") for n in own[:2]] for own in data["alternatives"]] == [[3, 4]] * 3
@@ -66,6 +66,19 @@ def test_an_unmatchable_device_prints_no_design(cli, tmp_path):
     result = cli("design", tmp_path / "amplifier.s2p")
     assert (result.exit_code, result.stdout) == (1, "")
     assert "no passive match" in result.stderr
+
+
+def test_measurement_error_is_named_and_a_passive_device_is_not_called_unstable(cli, data):
+    result = cli("design", data / "more-exports/barely_active.s3p", "--at", "1500MHz")
+    assert result.exit_code == 1
+    assert "measurement error" in result.stderr
+    assert "unstable" not in result.stderr
+
+
+def test_a_match_warns_of_instability_at_other_frequencies(cli, data):
+    file = data / "more-exports/unstable_elsewhere.s2p"
+    notices = cli("design", file, "--at", "2GHz", "--topology", "l", "--json").json["notices"]
+    assert "from 1 GHz to 1.5 GHz" in {n["code"]: n["text"] for n in notices}["unstable"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from designs import BOARD, balun, given_design, random_device, skrf_behind, skrf
 from scm_lab import InputError, Spec, predict, read_network
 from scm_lab.core.networks import make_network
 from scm_lab.specs.noise import device_noise, noise_factor, output_impedance
-from scm_lab.synthesis import build
+from scm_lab.synthesis import Board, Line, build, save_design, schematic_svg
 from scm_lab.synthesis.circuit.notation import write_parts
 from scm_lab.synthesis.wording import design_facts
 
@@ -195,11 +195,40 @@ def test_parts_that_cannot_be_placed_are_refused(parts, words):
 
 
 @pytest.mark.parametrize(
-    ("rule", "words"), [("dc_block", "2 must block"), ("dc_path", "1 must pass")]
+    ("rule", "words"),
+    [
+        ({"dc_block": [1, 2]}, "2 must block"),
+        ({"dc_path": "1,2"}, "1 must pass"),
+        ({"dc_block": 1}, "leads round its capacitor"),
+        ({"dc_block": 4}, "names port 4"),
+    ],
 )
 def test_parts_that_break_a_rule_on_dc_are_refused(rule, words):
     with pytest.raises(InputError, match=words):
-        predict(balun()[200], "1: series 1pF; 2: shunt 1pF", **{rule: [1, 2]})
+        predict(balun()[200], "1: series 1pF; 2: shunt 1pF; 1-2: 9nH after 1,0", **rule)
+
+
+def test_a_part_that_grounds_a_biased_port_is_named():
+    parts = "1: shunt 2nH, series 1pF, shunt 3nH; 2: shunt 1k, series 1nH, shunt 1pF; 3: shunt 1nH"
+    made = predict(balun()[200], parts, dc_block=1, dc_path=2)
+    found = [notice.split()[:2] for notice in made.notices if notice.code == "dc-to-ground"]
+    assert found == [["L1_3", "shorts"], ["R2_1", "loads"]]
+
+
+def test_text_serves_for_every_quantity_and_a_folder_for_a_design(tmp_path):
+    device, board = balun(10), Board(device_line="40 ps", pad_f="0.1 pF", via_h=0)
+    assert board == Board(device_line=Line(40e-12), pad_f=0.1e-12)
+    spec = Spec(require="S11 <= -3 dB in 4.9:5.1 GHz")
+    stock = {"inductance_h": "0.2:20nH", "capacitance_f": ("1 pF", "1 pF"), "q_inductor": "30"}
+    made = predict(device, "1: series\t1pF, shunt 2,2 nH,", spec=spec, board=board, **stock)
+    assert (made.frequency_hz, made.circuit.elements[1].value) == (5e9, 2.2e-9)
+    assert (made.stock.inductance_h, made.stock.q_inductor) == ((0.2e-9, 20e-9), 30)
+    folder = save_design(made, tmp_path)
+    np.testing.assert_allclose(build(folder, device).s, made.predicted_network.s)
+    assert schematic_svg(folder) == schematic_svg(made)
+    for call in (lambda: build(None, device), lambda: save_design(made, None)):
+        with pytest.raises(InputError, match="a design's folder"):
+            call()
 
 
 def test_slight_gain_away_from_the_design_frequency_is_mentioned():
