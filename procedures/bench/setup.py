@@ -28,8 +28,8 @@ class SimulationSetup:
     device: Callable[[], skrf.Network]
     fixture: Callable[[], Fixture] = Fixture
     """What of `device` is its fixture: the networks are built inside that."""
-    board: Mapping[str, Any] | None = None
-    """What the networks are really built on; by default the design's board."""
+    board: Mapping[str, Any] = field(default_factory=dict)
+    """What the networks are really built on, whatever board a design has learnt."""
     load: complex | tuple[complex, ...] = 0j
     noise_db: float | None = None
     seed: int = 0

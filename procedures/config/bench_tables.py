@@ -273,7 +273,7 @@ class Simulation(Table):
     seed: Annotated[int, Read(values.seed)] = 0
     tolerance: Annotated[float, Read(units.parse_fraction)] = 0.01
     board: BoardEntry | None = None
-    """What the networks are really built on; by default the design's board."""
+    """What the networks are really built on; by default `[board]`."""
     vna_ports: Annotated[int, Read(values.whole(2, MAX_PORTS))] = 2
     calibrations: Annotated[
         dict[str, str],

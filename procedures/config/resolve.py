@@ -141,10 +141,11 @@ def _calibration_setup(config: Config, wiring: Wiring, name: str) -> Calibration
 
 def _simulation_setup(config: Config) -> SimulationSetup:
     simulation, calibrations = config.simulation, config.calibration.values()
+    board = simulation.board or config.board
     return SimulationSetup(
         device=partial(_simulated_device, config),
         fixture=_fixture(config),
-        board=simulation.board.table() if simulation.board else None,
+        board=board.table() if board else {},
         load=simulation.load,
         noise_db=simulation.noise_db,
         seed=simulation.seed,

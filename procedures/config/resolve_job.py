@@ -12,6 +12,9 @@ from scm_lab.procedures.runs.folder import RunFolder
 from scm_lab.procedures.stages.setup import JobSetup
 from scm_lab.specs import Spec
 from scm_lab.storage import jsonable
+from scm_lab.synthesis.optimise.options import Options
+from scm_lab.synthesis.parts.board import as_boards
+from scm_lab.synthesis.parts.stock import Stock
 
 NO_FREQUENCY = 'a run needs a [match] table, such as at = "5 GHz", or bands in [spec]'
 
@@ -66,6 +69,12 @@ def problem_for_a_run(config: Config, job: JobSetup | None) -> InputError | None
             "a VNA's sweeps hold no noise figure; remove it, or give this file to "
             "`scm-lab design --spec` with the maker's noise data",
         )
+    try:
+        options, ports = job.design_options, config.dut.ports
+        boards = as_boards(options.get("board"), ports, job.at_hz)
+        Options.read(options, ports).space(Stock(job.at_hz), boards, [50.0] * ports, plain=False)
+    except InputError as error:
+        return config.error(("design",), str(error))
     return None
 
 

@@ -7,6 +7,7 @@ from scm_lab.procedures.report.page import SignOff
 from scm_lab.procedures.runs.folder import DESIGN, REPORT, RunFolder, device_file
 from scm_lab.procedures.runs.record import SweepRecord, Unit
 from scm_lab.procedures.runs.verdict import Verdict, history
+from scm_lab.procedures.stages.judging import as_supported
 from scm_lab.procedures.stages.setup import JobSetup, MeasurementSetup
 from scm_lab.storage import PathLike
 from scm_lab.synthesis import read_design
@@ -38,8 +39,9 @@ def write_verdict_report(
     verification = verdict.verification
     before = folder.read(device_file("before", setup.dut.ports))
     after = None if verification is None else folder.read(device_file("after", setup.dut.ports))
-    design = read_design(folder.inside(DESIGN)) if verdict.has_design else None
-    matched = None
+    design = matched = None
+    if verdict.has_design:
+        design = as_supported(read_design(folder.inside(DESIGN)), before, verdict.reach_db)
     if design is None and job is not None and verdict.state != "suspect":
         matched = match(before, job.at_hz, algorithm=job.design_options["algorithm"])
     stopped = verdict.passed is False and verdict.state != "verified"

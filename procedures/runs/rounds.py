@@ -67,12 +67,12 @@ def what_was_built(folder: RunFolder) -> tuple[Design, skrf.Network, skrf.Networ
     return made, before, after
 
 
-def why_not_retune(folder: RunFolder) -> str | None:
-    """Return why `retune` would refuse a run, or None."""
+def can_retune(folder: RunFolder, *, learn_board: bool) -> bool:
+    """Tell whether `retune` would take a run."""
     try:
-        return refusal(*what_was_built(folder))
-    except InputError as error:
-        return str(error)
+        return refusal(*what_was_built(folder), learn_board=learn_board) is None
+    except InputError:
+        return False
 
 
 def check_next_round(out: PathLike) -> None:

@@ -67,6 +67,8 @@ class Verdict:
     evidence: Evidence | None
     verification: Verification | None
     has_design: bool
+    reach_db: float | None
+    """The deepest match that the measurement of the bare device supports."""
     findings: tuple[str, ...]
     warnings: tuple[Notice, ...]
 
@@ -155,6 +157,7 @@ def _parse(content: dict[str, Any]) -> Verdict:
         evidence=Evidence.model_validate(evidence) if evidence else None,
         verification=Verification.from_json(content) if "transmissions" in content else None,
         has_design=bool(content["design"]),
+        reach_db=(content.get("uncertainty") or {}).get("worst_db"),
         findings=tuple(finding["message"] for finding in content["findings"]),
         warnings=stored_notices(content),
     )

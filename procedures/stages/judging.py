@@ -14,9 +14,12 @@ from scm_lab.procedures.runs.rounds import unbuilt
 from scm_lab.procedures.stages.networks import outdated, predicted_misses
 from scm_lab.procedures.stages.nport import Measured
 from scm_lab.procedures.stages.setup import JobSetup
+from scm_lab.specs import Outcome
 from scm_lab.storage import jsonable
 from scm_lab.synthesis import Design
+from scm_lab.synthesis.designer import KEPT_PHASE
 from scm_lab.verification import Verification, verify
+from scm_lab.verification.reach import outcome_within
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +50,10 @@ def judge_measurement(folder: RunFolder, job: JobSetup | None, before: Measured)
 def judge_design(result: RunResult, job: JobSetup, made: Design) -> RunResult:
     """Return the run with its design, which has failed already if the prediction misses."""
     device = result.before.network
-    warnings = (*result.warnings, *made.warnings, *outdated(made, device))
-    result = replace(result, state="designed", passed=None, design=made, warnings=warnings)
+    doubts = _lost_balance(made, job, device, made.predicted_network, "the prediction")
+    warnings = (*result.warnings, *made.warnings, *outdated(made, device), *doubts)
+    shown = as_supported(made, device, result.uncertainty and result.uncertainty.worst_db)
+    result = replace(result, state="designed", passed=None, design=shown, warnings=warnings)
     if not (misses := predicted_misses(made, device, job.spec)):
         return result
     reason = (
@@ -68,6 +73,7 @@ def judge_build(folder: RunFolder, result: RunResult, job: JobSetup, after: Meas
         job, result.design, bare, built, _reach_db(job, result.uncertainty, own)
     )
     doubts = unbuilt(result.design, bare, built)
+    doubts += _lost_balance(result.design, job, bare, built, "the built device")
     result = replace(
         result,
         state="verified",
@@ -96,6 +102,38 @@ def verify_build(
         predicted=made.predicted_network,
         reach_db=reach_db,
     )
+
+
+def as_supported(made: Design, before: skrf.Network, reach_db: float | None) -> Design:
+    """Return a design whose predicted margins are no wider than the measurement supports."""
+    if reach_db is None or not reach_db < 0:
+        return made
+    items = {item.text: item for item in made.spec.bind(before).requirements}
+
+    def supported(outcome: Outcome) -> Outcome:
+        if outcome.text not in items:
+            return outcome
+        # A limit beyond the reach has a warning of its own, and fails no prediction.
+        reach = min(reach_db, items[outcome.text].level_db)
+        return outcome_within([reach] * before.nports, items[outcome.text], outcome)
+
+    return replace(made, requirements=tuple(map(supported, made.requirements)))
+
+
+def _lost_balance(
+    made: Design, job: JobSetup, before: skrf.Network, matched: skrf.Network, subject: str
+) -> list[Notice]:
+    """Warn if a balun loses the phase that its design was to keep, and that no limit guards."""
+    if KEPT_PHASE not in made.spec.require or KEPT_PHASE in job.spec.require:
+        return []
+    bound = made.spec.bind(before)
+    missed = (item for item in bound.judge(bound.response(matched)) if not item)
+    advice = "That is no part of the verdict unless you require it in [spec]"
+    return [
+        Notice("balance-lost", f"{subject} does not keep the balun's phase: {item}. {advice}")
+        for item in missed
+        if item.text == KEPT_PHASE
+    ]
 
 
 def _supported(folder: RunFolder, stage: str, job: JobSetup, measured: Measured) -> Uncertainty:

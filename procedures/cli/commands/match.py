@@ -72,7 +72,10 @@ def command(
         for path in filter(None, (output, report)):
             refuse_overwrite(path, [file])
         if output:
+            from scm_lab.procedures.runs.folder import refuse_part_of_a_run
+
             _check_output(output, sweep)
+            refuse_part_of_a_run(output)
 
         from scm_lab.core.networks import describe_sweep, is_simulated
         from scm_lab.files import read_network

@@ -27,5 +27,5 @@ def command(
 
         result = replay(run, folder, operator=TerminalOperator(unattended=True), spec=spec)
         out.line()
-        out.line(f"Replayed from {run}; nothing was measured.")
+        out.line(f"Replayed from {run}.")
         show_run(out, result)

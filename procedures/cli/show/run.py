@@ -23,7 +23,11 @@ def show_run(out: Output, result: "RunResult") -> None:
     out.warn(result.warnings)
     out.line()
     measured = "Measured" if result.sweeps_taken else "Measured earlier"
-    out.line(f"{measured}{simulated_label(result.simulated)}: {file}, {describe_sweep(device.f)}")
+    files = [file] + [result.folder / device_file("after", device.nports)] * (
+        result.after is not None
+    )
+    named = " and ".join(map(str, files))
+    out.line(f"{measured}{simulated_label(result.simulated)}: {named}, {describe_sweep(device.f)}")
     if result.before.spread:
         out.line(f"Repeated reflections agree within {result.before.spread:.2g}.")
     if result.uncertainty is not None and result.uncertainty.worst_db < 0:
@@ -38,6 +42,8 @@ def show_run(out: Output, result: "RunResult") -> None:
         show_verification(out, result.verification)
     for sentence in result.history:
         out.line(sentence)
+    if not result.sweeps_taken:
+        out.line("Nothing was measured now: this result is from the saved sweeps.")
     if result.report is not None:
         out.line(f"Report: {result.report}")
     if step := _next_step(result):
@@ -48,16 +54,18 @@ def show_run(out: Output, result: "RunResult") -> None:
 
 def _next_step(result: "RunResult") -> str | None:
     from scm_lab.procedures.runs.folder import DESIGN, RunFolder
-    from scm_lab.procedures.runs.rounds import why_not_retune
+    from scm_lab.procedures.runs.rounds import can_retune
 
     if result.state == "measured":
         return "No limits were judged; `scm-lab verify` does that for the file."
     if result.state == "designed" and result.passed is None:
         return f"Build the networks in {result.folder / DESIGN}, then run this command again."
-    failed = result.state == "verified" and result.passed is False
-    if failed and why_not_retune(RunFolder(result.folder)) is None:
-        return (
-            f"`scm-lab retune {quoted(result.folder)} --learn-board` finds what the board and the "
-            "parts did, and proposes a corrected design."
-        )
+    if result.state != "verified" or result.passed is not False:
+        return None
+    for flag, blamed in ((" --learn-board", "the board and the parts"), ("", "the parts")):
+        if can_retune(RunFolder(result.folder), learn_board=bool(flag)):
+            return (
+                f"`scm-lab retune {quoted(result.folder)}{flag}` proposes a corrected design, if "
+                f"{blamed} explain the miss."
+            )
     return None

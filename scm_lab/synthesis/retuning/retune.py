@@ -80,10 +80,12 @@ def retune(
     )
 
 
-def refusal(design: Design, before: skrf.Network, after: skrf.Network) -> str | None:
+def refusal(
+    design: Design, before: skrf.Network, after: skrf.Network, *, learn_board: bool = False
+) -> str | None:
     """Return why `retune` would refuse these measurements, or None. It takes no fit."""
     try:
-        _check(Round.of(design, before, after), 1, False)
+        _check(Round.of(design, before, after), 1, learn_board)
     except InputError as error:
         return str(error)
     return None

@@ -121,6 +121,8 @@ def test_a_built_design_is_neither_overwritten_nor_swapped(passed, cli, tmp_path
     config, out = passed
     refused = cli("design", out / "before/dut.s2p", "--at", "1.3GHz", "--out", out / "design")
     assert refused.exit_code == 2 and "holds the design of a run" in refused.stderr
+    refused = cli("match", out / "before/dut.s2p", "--at", "1.3GHz", "--out", out / "design")
+    assert refused.exit_code == 2 and "part of another run" in refused.stderr
     save_design(scm_lab.design(device(2), "1.3 GHz", topology="l", trials=1), out / "design")
     for attempt in (lambda: run(config, out), lambda: replay(out, tmp_path / "again")):
         with pytest.raises(InputError, match="not the design that this run made"):
