@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from scm_lab.assembly.disagreements import explain_disagreements, held
-from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
+from scm_lab.assembly.findings import (
+    DEFAULT_THRESHOLDS,
+    Finding,
+    Thresholds,
+    ThresholdsLike,
+    as_thresholds,
+)
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
 from scm_lab.assembly.one_way import fill_reverse
 from scm_lab.assembly.repeats import Reading, by_port
@@ -29,7 +35,7 @@ def check_sweeps(
     load: Load = "ideal",
     passive: bool = False,
     reciprocal: bool | None = None,
-    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    thresholds: ThresholdsLike = DEFAULT_THRESHOLDS,
     select: Selection = None,
 ) -> tuple[Finding, ...]:
     """Return the likely mistakes in any set of corrected sweeps.
@@ -62,7 +68,7 @@ def check_sweeps(
         return ()
     sweeps, frequency_hz, z0 = gather(merged, count)
     loads = resolve_loads(load, frequency_hz, z0)
-    return find_mistakes(sweeps, loads, passive, reciprocal, thresholds)
+    return find_mistakes(sweeps, loads, passive, reciprocal, as_thresholds(thresholds))
 
 
 def find_mistakes(

@@ -8,7 +8,12 @@ import numpy as np
 import skrf
 
 from scm_lab.assembly.checks import find_mistakes
-from scm_lab.assembly.findings import DEFAULT_THRESHOLDS, Finding, Thresholds
+from scm_lab.assembly.findings import (
+    DEFAULT_THRESHOLDS,
+    Finding,
+    ThresholdsLike,
+    as_thresholds,
+)
 from scm_lab.assembly.fitting import fit_loads
 from scm_lab.assembly.loads import Load, Loads, resolve_loads
 from scm_lab.assembly.one_way import MAX_ROUNDS, NEEDS_MATCHED_LOADS, SETTLED, fill_reverse
@@ -109,7 +114,7 @@ def assemble(
     passive: bool = False,
     reciprocal: bool | None = None,
     isolated: Iterable[Sequence[int] | str] = (),
-    thresholds: Thresholds = DEFAULT_THRESHOLDS,
+    thresholds: ThresholdsLike = DEFAULT_THRESHOLDS,
     check: bool = True,
     select: Selection = None,
 ) -> Assembly:
@@ -135,7 +140,7 @@ def assemble(
     isolated
         Pairs of ports that need no sweep: without one, their coupling is taken as zero.
     thresholds
-        When a check speaks up.
+        When a check speaks up: `Thresholds`, or some by name like `{"repeat": 0.05}`.
     check
         Whether to look for wrong connections.
     select
@@ -154,6 +159,7 @@ def assemble(
     >>> assemble(pairs, isolated=[(2, 3)]).assumed
     {(2, 3): 'isolated', (3, 2): 'isolated'}
     """
+    thresholds = as_thresholds(thresholds)
     given = read_sweeps(pairs, select=select)
     count = count_ports(given, ports)
     unswept = isolated_pairs(isolated, count)

@@ -1,9 +1,10 @@
 """What the connection checks report, and the thresholds at which they do."""
 
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 from scm_lab.errors import InputError, Notice
 from scm_lab.units import parse_db, parse_number
@@ -58,6 +59,24 @@ class Thresholds:
 
 
 DEFAULT_THRESHOLDS = Thresholds()
+
+ThresholdsLike: TypeAlias = Thresholds | Mapping[str, float | str] | Sequence[str] | str | None
+
+
+def as_thresholds(given: ThresholdsLike) -> Thresholds:
+    """Return thresholds that are given by their names, as a mapping or like `repeat=0.05`."""
+    if isinstance(given, Thresholds):
+        return given
+    if isinstance(given, Mapping):
+        settings = list(given.items())
+    else:
+        texts = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        settings = [str(text).partition("=")[::2] for text in texts]
+    values: dict[str, Any] = {str(key).strip().replace("-", "_"): each for key, each in settings}
+    names = [field.name for field in fields(Thresholds)]
+    if unknown := [name for name in values if name not in names]:
+        raise InputError(f"unknown threshold {unknown[0][:60]!r}; there are {', '.join(names)}")
+    return Thresholds(**values)
 
 
 @dataclass(frozen=True)

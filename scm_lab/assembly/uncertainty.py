@@ -92,8 +92,12 @@ def supported_match(
 
     Examples
     --------
-    >>> supported_match(assemble(pairs), "5 GHz").worst_db  # doctest: +SKIP
-    -41.3
+    >>> from scm_lab import assemble, builtin_device
+    >>> device = builtin_device("balun", [5e9])
+    >>> pairs = {(i + 1, j + 1): device.subnetwork([i, j]) for i, j in [(0, 1), (0, 2), (1, 2)]}
+    >>> pairs[1, 2].s[:, 0, 0] += 0.002
+    >>> supported_match(assemble(pairs), "5 GHz").worst_db < -20
+    True
     """
     from scm_lab.matching import match
 
@@ -102,6 +106,8 @@ def supported_match(
     confidence = parse_quantity(confidence, {"": "1", "%": "0.01"}, "a confidence", "95%")
     if not 0.5 <= confidence <= 0.99:
         raise InputError(f"confidence is {confidence}; choose from 0.5 to 0.99")
+    if not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
     frequency_hz, network, evidence = parse_frequency(at), assembly.network, assembly._evidence
     notes = list(sample_at(network, frequency_hz).warnings)
     point = int(np.abs(network.f - frequency_hz).argmin())

@@ -70,8 +70,10 @@ def calibrate(
 
     Examples
     --------
-    >>> files = {name: f"{name}.s2p" for name in required_standards("solt")}
-    >>> calibrate("solt", files, kit="kit.toml").save("bench.cal")  # doctest: +SKIP
+    >>> ideal = skrf.media.DefinedGammaZ0(skrf.Frequency(1, 2, 3, "GHz"))
+    >>> raw = {"short": ideal.short(2), "open": ideal.open(2), "load": ideal.match(2)}
+    >>> calibrate("solt", raw | {"thru": ideal.thru()}).save("bench.cal").name
+    'bench.cal'
     """
     if not isinstance(measured, Mapping):
         raise InputError('give the standards by their names, like {"short": "short.s2p"}')

@@ -44,8 +44,11 @@ def correct_pairs(
 
     Examples
     --------
-    >>> raw = {(1, 2): "forward.s2p", (2, 1): "reversed.s2p"}
-    >>> merged, notices = correct_pairs(raw, dict.fromkeys(raw, calibration))  # doctest: +SKIP
+    >>> forward = skrf.Network(f=[1e9], f_unit="Hz", s=[[[0.1, 0], [0.5, 0]]])
+    >>> turned = skrf.Network(f=[1e9], f_unit="Hz", s=[[[0.2, 0], [0.4, 0]]])
+    >>> merged, notices = correct_pairs({(1, 2): forward, (2, 1): turned}, {})
+    >>> merged[1, 2].s[0].real.tolist()
+    [[0.1, 0.4], [0.5, 0.2]]
     """
     done: dict[tuple[int, ...], skrf.Network] = {}
     waiting: dict[tuple[int, ...], tuple[skrf.Network, Calibration | None]] = {}

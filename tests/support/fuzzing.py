@@ -61,6 +61,10 @@ via = "0.4 nH"
 
 def mangle(text, generator, words=""):
     """Replace, insert, repeat or drop a few lines, words or signs."""
+    # One odd number leaves the syntax whole, so the checks behind the parser get their turn.
+    if generator.random() < 0.25 and (numbers := list(re.finditer(r"\d+(?:\.\d+)?", text))):
+        start, end = generator.choice(numbers).span()
+        return text[:start] + generator.choice(NUMBERS) + text[end:]
     pieces = re.split(generator.choice([r"(\n)", r"([\s,;]+)", r"(\w+)", r"(?=.)"]), text)
     for _ in range(generator.choice([1, 1, 2, 5])):
         # Often near the top, where the structure is.

@@ -1,7 +1,7 @@
 """`scm-lab assemble`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,7 +11,7 @@ from scm_lab.storage import refuse_overwrite
 from scm_lab.units import format_frequency, parse_frequency, parse_ports
 
 if TYPE_CHECKING:
-    from scm_lab.assembly import Assembly, Thresholds, Uncertainty
+    from scm_lab.assembly import Assembly, Uncertainty
 
 
 def command(
@@ -78,12 +78,13 @@ def command(
             raise InputError(f"--load names {len(several[0])} ports at once; repeat it per port")
 
         from scm_lab.assembly import assemble, supported_match
+        from scm_lab.assembly.findings import as_thresholds
         from scm_lab.calibration import read_calibration
         from scm_lab.files import read_network, write_network
         from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 
         refuse_part_of_a_run(output)
-        thresholds = _thresholds(threshold or [])
+        thresholds = as_thresholds(threshold)
         solved = {path: read_calibration(path) for path in calibrations.values()}
         chosen = _calibration_of_each(files, calibrations)
         pairs = {}
@@ -155,22 +156,6 @@ def _calibration_of_each(
     if calibrations and (bare := [files[key] for key in files if not chosen[key]]):
         raise InputError(f"{bare[0]} has no calibration; add --calibration CAL for the rest")
     return chosen
-
-
-def _thresholds(settings: list[str]) -> "Thresholds":
-    from dataclasses import fields
-
-    from scm_lab.assembly import Thresholds
-
-    names = [field.name for field in fields(Thresholds)]
-    values: dict[str, Any] = {}
-    for setting in settings:
-        name, _, text = setting.partition("=")
-        name = name.strip().replace("-", "_")
-        if name not in names:
-            raise InputError(f"unknown threshold {name!r}; there are {', '.join(names)}")
-        values[name] = text
-    return Thresholds(**values)
 
 
 def _show(out: Output, assembly: "Assembly", written: Path, at_hz: float | None) -> None:

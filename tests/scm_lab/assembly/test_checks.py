@@ -131,3 +131,13 @@ def test_thresholds_can_be_set():
 def test_senseless_thresholds_are_refused(setting):
     with pytest.raises(InputError, match="threshold"):
         Thresholds(**setting)
+
+
+def test_thresholds_may_be_given_by_name():
+    pairs = measure_all(lopsided(3))
+    pairs[1, 2].s[:, 0, 0] += 0.3
+    assert check_sweeps(pairs, thresholds=None)
+    assert not check_sweeps(pairs, thresholds={"repeat": 0.5})
+    assert not check_sweeps(pairs, thresholds="repeat=-6 dB")
+    with pytest.raises(InputError, match="unknown threshold 'strict'"):
+        check_sweeps(pairs, thresholds="strict")
