@@ -37,10 +37,10 @@ def beside_the_demo(demo_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def run_line(cli, words):
+def run_line(cli, words, exit_code):
     if words[0] == "scm-lab":
         result = cli(*words[1:])
-        assert result.exit_code == 0, f"{words}: {result.stderr}"
+        assert result.exit_code == exit_code, f"{words}: {result.stderr}"
     elif words[0] == "python":
         runpy.run_path(words[1], run_name="__main__")
     else:
@@ -64,7 +64,7 @@ def test_the_blocks_of_a_page_run(page, cli, beside_the_demo):
         elif language == "sh":
             for line in block.replace("\\\n", " ").splitlines():
                 if words := shlex.split(line, comments=True):
-                    run_line(cli, words)
+                    run_line(cli, words, int(line.endswith("# exit code 1")))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -106,7 +106,7 @@ def check(config: Config | PathLike, *, recall: bool = False) -> BenchCheck:
     Examples
     --------
     >>> from scm_lab.procedures import write_example
-    >>> check(write_example("my-bench.toml")).problems  # doctest: +SKIP
+    >>> check(write_example("my-bench.toml")).problems
     ()
     """
     config = as_config(config)

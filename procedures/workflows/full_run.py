@@ -69,7 +69,7 @@ def measure(
     Examples
     --------
     >>> from scm_lab.procedures import write_example
-    >>> measure(write_example("bench.toml"), "bare").before.network.nports  # doctest: +SKIP
+    >>> measure(write_example("bench.toml"), "bare").before.network.nports
     3
     """
     with _at_the_bench("measure", as_config(config), out, operator, progress) as (taking, job, _):
@@ -109,7 +109,7 @@ def run(
     Examples
     --------
     >>> from scm_lab.procedures import write_example
-    >>> run(write_example("bench.toml"), "unit-1").passed  # doctest: +SKIP
+    >>> run(write_example("bench.toml", "array3"), "unit-1", report=False).passed
     True
     """
     with _at_the_bench("run", as_config(config), out, operator, progress) as (taking, job, bench):

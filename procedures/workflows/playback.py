@@ -87,8 +87,10 @@ def replay(
 
     Examples
     --------
-    >>> from scm_lab import Spec
-    >>> replay("unit-1", "again", spec=Spec(require="return_loss >= 20 dB"))  # doctest: +SKIP
+    >>> from scm_lab.procedures import measure, write_example
+    >>> recorded = measure(write_example("bench.toml", "array3"), "bare")
+    >>> replay("bare", "again").before.network == recorded.before.network
+    True
     """
     source = RunFolder(run)
     record, saved = source.record, source.saved_sweeps()

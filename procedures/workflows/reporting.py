@@ -36,7 +36,10 @@ def write_run_report(run: PathLike, out: PathLike | None = None) -> Path:
 
     Examples
     --------
-    >>> write_run_report("unit-1", "for-the-customer.html")  # doctest: +SKIP
+    >>> from scm_lab.procedures import measure, write_example
+    >>> bare = measure(write_example("bench.toml", "array3"), "bare")
+    >>> write_run_report(bare.folder, "for-the-customer.html").name
+    'for-the-customer.html'
     """
     if out is not None and Path(out).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out} is no name for a report; end it in .html")
