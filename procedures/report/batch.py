@@ -1,14 +1,17 @@
 """The report on a folder of units."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
+from scm_lab.errors import InputError
 from scm_lab.procedures.report.page import (
     Block,
     Facts,
     Note,
     Plots,
     Section,
+    SignOff,
     Table,
     Warnings,
     write_page,
@@ -39,8 +42,13 @@ def write_batch_report(
 
     Examples
     --------
-    >>> write_batch_report("lot.html", verify_units("lot", at="5 GHz"))  # doctest: +SKIP
+    >>> from scm_lab import builtin_device, verify_units, write_network
+    >>> _ = write_network(builtin_device("balun"), "lot/1.s3p")
+    >>> write_batch_report("lot.html", verify_units("lot", at="5 GHz")).name
+    'lot.html'
     """
+    if not isinstance(batch, Batch):
+        raise InputError(f"expected the result of verify_units, not {type(batch).__name__}")
     verified = {
         number: unit.verification
         for number, unit in enumerate(batch.units, 1)
@@ -70,13 +78,16 @@ def write_batch_report(
             Plots([plot]),
             Note("A unit below the line misses a limit in dB; a red one misses any."),
         ]
+    signoff = SignOff(
+        f"{batch.name}: {len(rows)} in all", "as listed", date=f"judged on {date.today()}"
+    )
     return write_page(
         path,
         title=batch.name,
         subtitle="Verification of a folder of units",
         verdict=verdict_of(batch),
         simulated=batch.simulated,
-        summary=[Warnings(batch.warnings)] if batch.warnings else [],
+        summary=[signoff, *([Warnings(batch.warnings)] if batch.warnings else [])],
         sections=[
             Section("Margins", margins),
             Section("Units", [Table(["No.", *header], numbered)]),

@@ -62,7 +62,7 @@ def write_report(
     path: PathLike,
     *,
     title: str,
-    before: NetworkLike | None,
+    before: NetworkLike | None = None,
     after: NetworkLike | None = None,
     predicted: NetworkLike | None = None,
     match: Match | None = None,
@@ -107,10 +107,11 @@ def write_report(
 
     Examples
     --------
-    >>> found = verify("dut.s3p", "built.s3p", "5 GHz")  # doctest: +SKIP
-    >>> write_report(
-    ...     "unit7.html", title="Unit 7", before="dut.s3p", after="built.s3p", verification=found
-    ... )  # doctest: +SKIP
+    >>> from scm_lab import builtin_device, verify
+    >>> unit = builtin_device("balun", np.linspace(4e9, 6e9, 21))
+    >>> found = verify(unit, at="5 GHz")
+    >>> write_report("7.html", title="Unit 7", after=unit, verification=found).name
+    '7.html'
     """
     if design is not None:
         match = design.match if match is None else match

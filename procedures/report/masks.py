@@ -7,7 +7,7 @@ import numpy as np
 
 from scm_lab.core.arrays import FloatArray
 from scm_lab.specs import BoundSpec, Requirement, Response
-from scm_lab.specs.quantities import FAMILIES, Quantity
+from scm_lab.specs.quantities import FAMILIES, REFLECTIONS, Quantity
 from scm_lab.specs.syntax import parse_quantity_name
 from scm_lab.text import parameter_name
 
@@ -15,11 +15,14 @@ REFLECTANCE, TRANSMISSION, BALANCE = "Reflectance", "Transmission", "Balance"
 
 _SIGNED = ("phase_error", "amplitude_error")
 _LABELS = {
+    "reflectance": (REFLECTANCE, "Reflectance of the worst port", "dB"),
+    "return_loss": (REFLECTANCE, "Return loss of the worst port", "dB"),
+    "vswr": (REFLECTANCE, "VSWR of the worst port", "VSWR"),
     "coupling": (TRANSMISSION, "Worst coupling", "dB"),
     "amplitude_error": (BALANCE, "Amplitude imbalance", "dB"),
     "phase_error": (BALANCE, "Phase error from 180°", "degrees"),
     "cmrr": (BALANCE, "Common-mode rejection", "dB"),
-    "efficiency": ("Efficiency", "Efficiency of the worst port", "dB"),
+    "efficiency": ("Efficiency", "Efficiency of the worst port", "dB, an upper bound"),
     "noise_figure": ("Noise figure", "Noise figure", "dB"),
     "stable": ("Stability", "μ, stable below 1", "μ"),
 }
@@ -76,6 +79,8 @@ def panel(bound: BoundSpec, name: str, sweep_hz: tuple[float, float]) -> Panel:
         if quantity.name in _panel_names(item.quantity) or _limits_coupling(item, quantity)
         for mask in _masks(item, sweep_hz)
     ]
+    if quantity.family in REFLECTIONS:
+        masks = _worst_port_masks(bound, quantity)
     if quantity.family in _LABELS:
         section, title, label = _LABELS[quantity.family]
         title += f" {quantity.name.removeprefix(quantity.family)}" * bool(quantity.ports)
@@ -95,6 +100,17 @@ def _panel_names(quantity: Quantity) -> list[str]:
 def _limits_coupling(item: Requirement, shown: Quantity) -> bool:
     is_path = shown.family == "entry" and bool(shown.paths)
     return is_path and item.quantity.family == "coupling" and shown.paths[0] in item.quantity.paths
+
+
+def _worst_port_masks(bound: BoundSpec, shown: Quantity) -> list[Mask]:
+    """Return the limits that hold for all the ports shown, in the unit shown."""
+    at_most = bool(FAMILIES[shown.family].at_most)
+    return [
+        Mask(*band, float(shown.level(np.array(10 ** (item.level_db / 20)))), at_most)
+        for item in bound.requirements
+        if item.caps_level and set(shown.paths) <= set(item.quantity.paths)
+        for band in item.bands
+    ]
 
 
 def _masks(item: Requirement, sweep_hz: tuple[float, float]) -> list[Mask]:

@@ -11,7 +11,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import to_db
-from scm_lab.core.networks import describe, describe_sweep, is_simulated, with_gaps
+from scm_lab.core.networks import describe, describe_sweep, is_simulated, with_gaps, within
 from scm_lab.core.references import describe_reference
 from scm_lab.errors import InputError, Notice, ScmLabWarning
 from scm_lab.files.reading import NetworkLike, as_network
@@ -28,6 +28,7 @@ from scm_lab.procedures.report.plots import (
     value_range,
 )
 from scm_lab.specs import BoundSpec, Response, Spec
+from scm_lab.specs.bands import describe_bands
 from scm_lab.specs.binding import bind
 from scm_lab.specs.paths import main_paths
 from scm_lab.specs.spec import as_spec
@@ -40,6 +41,7 @@ VIEWS = ("db", "phase", "smith")
 _COLOURS = ("#0b5cad", "#e07b00", "#14703c", "#7a3fa3", "#00939c", "#8a5a2b", "#d6459b", "#5b6572")
 _EVERY_ENTRY_UP_TO = 4
 _MOST_PANELS = 32
+_MOST_VSWR = 6.0
 _ALIKE = 0.02
 
 
@@ -176,6 +178,10 @@ def _bind(networks: list[skrf.Network], spec: Spec) -> list[BoundSpec]:
         raise refusals[0][1]
     for name, refusal in refusals:
         _warn("spec-not-applied", f"{name} is plotted without the spec: {refusal}")
+    low, high = min(net.f[0] for net in networks), max(net.f[-1] for net in networks)
+    stated = [*spec.bands, *(band for item in spec.requirements for band in item.bands)]
+    if beyond := [band for band in stated if not within(np.array(band), low, high).all()]:
+        _warn("outside-sweep", f"the spec applies {describe_bands(beyond)}, beyond the data")
     if not spec.z0 and len({network.z0[0, 0] for network in networks}) > 1:
         _warn("other-reference", "the files have different references; --z0 50 converts them")
     return bounds
@@ -229,6 +235,8 @@ def _plot(
         lines = [(pen, response.frequency_hz, each.values(response)) for pen, response, each in own]
         limits = [mask.level for mask in item.masks]
         scale = value_range([line[2] for line in lines], limits, in_db=item.label.startswith("|"))
+        if item.quantity.family == "vswr":
+            scale = [1, min(scale[1], max([_MOST_VSWR, *(1.2 * limit for limit in limits)]))]
         y_axis = axis(item.label, range=scale, hoverformat=".2f")
         return sweep_plot(
             item.title, lines, y_axis, columns=columns, at_hz=None, bands=bands, masks=item.masks

@@ -10,6 +10,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import FloatArray, runs
+from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.units import parse_frequency
 
 __all__ = ["detuning_hz"]
@@ -27,19 +28,33 @@ class _Curve:
 
 
 def detuning_hz(
-    after: skrf.Network, at_hz: float | str, predicted: skrf.Network | None = None
+    after: NetworkLike, at_hz: float | str, predicted: NetworkLike | None = None
 ) -> float | None:
     """Return how far the match has moved, positive upward, or None if that cannot be told.
 
     Alone, that is the distance from `at_hz` to the bottom of the dip. With `predicted`, it is the
     distance between the two dips' centres, which also serves flat and double-tuned responses.
+
+    Parameters
+    ----------
+    after, predicted
+        The matched device as measured and as designed: networks or their files.
+    at_hz
+        The design frequency, in hertz or as text.
+
+    Examples
+    --------
+    >>> f = np.linspace(4e9, 6e9, 201)
+    >>> antenna = skrf.Network(f=f, s=(f - 5.1e9) / 2e9 + 0.01j, f_unit="Hz")
+    >>> round(detuning_hz(antenna, "5 GHz") / 1e6)
+    100
     """
     target = parse_frequency(at_hz)
-    measured = _curve(after, target)
+    measured = _curve(as_network(after), target)
     if measured is None:
         return None
     found = _bottom(measured, target)
-    expected = None if predicted is None else _curve(predicted, target)
+    expected = None if predicted is None else _curve(as_network(predicted), target)
     if expected is None:
         return None if found is None else found - target
     shift = _shift_of_flanks(measured, expected)

@@ -52,11 +52,20 @@ def unit_data(path: Path) -> UnitData:
     if accepted:
         text = "a connection looked wrong, and the operator accepted it; see the run's report"
         notes.append(Notice("accepted-finding", text))
+    if _failed_its_own_spec(path):
+        notes.append(Notice("own-verdict", "by the spec of its own run, it failed"))
     if record.get("replay_of"):
         notes.append(Notice("replay", "it is a replay of another run, not another unit"))
     if stage == "before":
         return UnitData(after, notices=tuple(notes))
     return UnitData(after, before, predicted, tuple(notes))
+
+
+def _failed_its_own_spec(run: Path) -> bool:
+    try:
+        return json.loads(read_text(run / "result.json"))["passed"] is False
+    except (InputError, OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def recorded_reach(network: skrf.Network) -> list[float | None] | None:

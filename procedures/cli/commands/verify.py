@@ -70,13 +70,15 @@ def command(
         from scm_lab.verification import write_junit, write_table
         from scm_lab.verification.folders import unit_files
 
+        judged = after or before
+        units = unit_files(judged)[0] if judged.is_dir() else []
+        if not (spec or at or band or require):
+            spec = _spec_of_runs(units)
         job = spec_options.job_from_options(
             spec, kind, balanced, z0, band, at, require, maximise, minimise, judge_at=True
         )
         files = {"Before": after and before, "After": after or before, "Predicted": predicted}
-        judged = after or before
-        inputs = [*filter(None, [spec, *files.values()])]
-        inputs += unit_files(judged)[0] if judged.is_dir() else []
+        inputs = [*filter(None, [spec, *files.values()]), *units]
         outputs = [path for path in (csv, junit, report) if path]
         _check_outputs(outputs, inputs)
         options = {
@@ -97,6 +99,21 @@ def command(
         out.data(result.to_json())
         if not result.passed:
             out.fail()
+
+
+def _spec_of_runs(units: list[Path]) -> Path | None:
+    """Return the config of the first run folder, if all of them state the same spec."""
+    from scm_lab.procedures.config.job import load_job
+    from scm_lab.procedures.runs.folder import CONFIG
+
+    configs = [unit / CONFIG for unit in units if (unit / CONFIG).is_file()]
+    specs = [load_job(config).spec for config in configs]
+    for config, spec in zip(configs, specs, strict=True):
+        if changes := spec.changes_from(specs[0]):
+            raise InputError(
+                f"{config} has another spec than {configs[0]} ({changes[0]}); choose with --spec"
+            )
+    return configs[0] if configs else None
 
 
 def _verify_file(
