@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import math
+import os
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments.drivers import available_drivers
@@ -16,7 +17,7 @@ from scm_lab.instruments.transport.playback import Player, ReplayWire
 from scm_lab.instruments.transport.transcript import Recorder
 from scm_lab.instruments.vna import Vna
 from scm_lab.storage import PathLike
-from scm_lab.units import parse_duration, parse_power
+from scm_lab.units import parse_power
 
 _PATIENCE_S = 0.5
 # Empty lines to all but a NanoVNA V2, which answers a carriage return with "2" once the bytes
@@ -28,7 +29,7 @@ def connect(
     address: str,
     *,
     timeout_s: float | str = 10.0,
-    driver: str | None = None,
+    driver: str | type[Vna] | None = None,
     visa_library: str = "@py",
     max_power_dbm: float | str | None = None,
     retries: int = 2,
@@ -45,7 +46,7 @@ def connect(
     timeout_s
         How long a reply may take on top of a sweep's own duration, in seconds or as `"20 s"`.
     driver
-        The name of a family. By default the instrument's identity decides.
+        The name of a family, or a driver's class. By default the instrument's identity decides.
     visa_library
         `"@py"` for pyvisa-py, or `"@ivi"` for a vendor's VISA.
     max_power_dbm
@@ -71,7 +72,9 @@ def connect(
     most_dbm = None if max_power_dbm is None else parse_power(max_power_dbm)
     notes: list[str] = []
     drivers = available_drivers(notes.append)
-    if driver is not None and driver not in drivers:
+    if isinstance(driver, type) and issubclass(driver, Vna) and hasattr(driver, "family"):
+        drivers[driver.family], driver = driver, driver.family
+    if driver is not None and driver not in list(drivers):
         choices = "; ".join([f"choose from {', '.join(drivers)}", *notes])
         raise InputError(f"there is no driver {driver!r}; {choices}")
     with contextlib.ExitStack() as cleanup:
@@ -80,12 +83,12 @@ def connect(
             from scm_lab.instruments.simulation import Simulator
 
             simulator = cleanup.enter_context(Simulator(address[4:].lower()))
-        if not isinstance(transcript, Recorder | Player | None):
+        if isinstance(transcript, str | os.PathLike):
             transcript = cleanup.enter_context(Recorder(transcript))
         link = make_link(
             simulator.address if simulator else address,
             "VNA",
-            timeout_s=parse_duration(timeout_s) if isinstance(timeout_s, str) else timeout_s,
+            timeout_s=timeout_s,
             retries=retries,
             visa_library=visa_library,
             transcript=transcript,

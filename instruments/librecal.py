@@ -175,7 +175,7 @@ def _clearest(changes: dict[int, ComplexArray], vna_port: int) -> int:
 def connect_librecal(
     address: str,
     *,
-    timeout_s: float = 10.0,
+    timeout_s: float | str = 10.0,
     visa_library: str = "@py",
     retries: int = 2,
     transcript: Recorder | Player | None = None,

@@ -42,6 +42,8 @@ class Steps(UnderscoreNames, ABC):
     has_text_data: ClassVar[bool] = False
     """Whether data that is usually binary comes as text while `text_data` is set."""
     text_data = False
+    corrects_beyond_calibration: ClassVar[bool] = False
+    """Whether the correction stays on, with wrong data, outside the calibrated range."""
     takes_module: ClassVar[bool] = False
     """Whether the driver has `run_module`."""
 
@@ -53,6 +55,8 @@ class Steps(UnderscoreNames, ABC):
         self._actual: SweepSettings | None = None  # None until `_wanted` is in force.
         self.recalled: str | None = None
         self._recalled_sweep: SweepSettings | None = None
+        self._found_sweep: SweepSettings | None = None
+        self._is_as_found = True
         self._correction: Correction | None = None
         self._corrected: bool | None = None  # Whether the last sweep was.
         self._busy_s = 0.0
@@ -184,6 +188,10 @@ class Steps(UnderscoreNames, ABC):
         try:
             return SweepSettings(*values)
         except InputError as error:
+            if 0 <= values[0] == values[1] or values[0] == 0 < values[1]:
+                raise InputError(
+                    "the VNA has zero span, or starts at 0 Hz; set a sweep within its limits"
+                ) from None
             raise LinkFault(f"the VNA's settings read back unusable ({error})") from None
 
     def keep_max_power(self) -> None:
@@ -212,19 +220,35 @@ class Steps(UnderscoreNames, ABC):
         with contextlib.suppress(InputError):  # A segmented sweep tells nothing.
             self._recalled_sweep = read()
 
+    def _note_found_sweep(self) -> None:
+        """Before the first change, note the only clue to the active calibration's range."""
+        if self._is_as_found and self.corrects_beyond_calibration and self.recalled is None:
+            with contextlib.suppress(InputError):
+                self._found_sweep = self.if_recorded(self.read_settings)
+        self._is_as_found = False
+
     def differs_from_recalled_sweep(self) -> bool | None:
-        """Infer interpolation on a VNA that recalls a sweep along with its calibration."""
-        if self._recalled_sweep is None or self._actual is None:
+        """Infer interpolation on a VNA that recalls a sweep along with its calibration.
+
+        Warns of a sweep beyond that one; with no recall, beyond the one that the VNA was set to.
+        """
+        known = self._recalled_sweep or (self._found_sweep if self.recalled is None else None)
+        if known is None or self._actual is None:
             return None
-        stored, now = self._recalled_sweep.frequencies(), self._actual.frequencies()
-        if now[0] < stored[0] - 1 or now[-1] > stored[-1] + 1:
+        before, now = known.frequencies(), self._actual.frequencies()
+        if now[0] < before[0] - 1 or now[-1] > before[-1] + 1:
+            code, whose = "calibrated-range-unknown", "that the VNA was set to"
+            if self._recalled_sweep:
+                code, whose = "beyond-calibration", "that was calibrated"
+            if self.recalled:
+                whose = f'stored with calibration "{self.recalled}"'
             text = (
-                f"the sweep ({describe_sweep(now)}) reaches beyond the one stored with calibration "
-                f'"{self.recalled}" ({describe_sweep(stored)}); outside its calibrated range this '
-                "VNA gives wrong data without notice"
+                f"the sweep ({describe_sweep(now)}) reaches beyond the one {whose} "
+                f"({describe_sweep(before)}); outside its calibrated range this VNA gives wrong "
+                "data without notice"
             )
-            self.warn(Notice("beyond-calibration", text))
-        return not same_grid(stored, now)
+            self.warn(Notice(code, text))
+        return not same_grid(before, now) if self._recalled_sweep else None
 
     def judge_coverage(self, coverage: Mapping[str, Coverage], ports: tuple[int, ...]) -> None:
         """Refuse or warn about a corrected sweep, given what is done for each parameter."""

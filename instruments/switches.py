@@ -193,7 +193,7 @@ def connect_switch(
     *,
     style: str = "scpi",
     known_paths: Iterable[str] = (),
-    timeout_s: float = 10.0,
+    timeout_s: float | str = 10.0,
     visa_library: str = "@py",
     retries: int = 2,
     transcript: Recorder | Player | None = None,

@@ -65,6 +65,9 @@ class Vna(Steps):
         self._cleanup = contextlib.ExitStack()
         self._closed = self._is_restored = False
 
+    def __repr__(self) -> str:
+        return f"<{self.family} driver: {self.identity.text} at {self.link.address}>"
+
     def start(self) -> None:
         """Begin the session on a link that has just been opened. `connect` calls this."""
         revision = sum(vars(base).get("revision", 0) for base in type(self).__mro__)
@@ -121,6 +124,8 @@ class Vna(Steps):
         state
             What `state` returned.
         """
+        if not isinstance(state, State):
+            raise InputError("restore takes what state() returned")
         sweep, most = state.sweep, self.max_power_dbm
         if most is not None and sweep.power_dbm is not None:
             sweep = replace(sweep, power_dbm=min(sweep.power_dbm, most))
@@ -168,7 +173,7 @@ class Vna(Steps):
 
     def has_calibration(self, name: str) -> bool | None:
         """Tell whether the VNA has a calibration of this name; `None` if it cannot tell."""
-        return self._run(lambda: self.is_stored(name))
+        return self._run(lambda: self.is_stored(str(name)))
 
     def calibrate_with_module(
         self, ports: Sequence[int] | int | str = (1, 2), *, store: str | None = None
@@ -220,9 +225,9 @@ class Vna(Steps):
                 f"the {self.family} driver cannot use a calibration module on the VNA's USB port; "
                 "a LibreCAL or mechanical standards work with any VNA"
             )
-        if store is not None and not _NEW_NAME.fullmatch(store):
+        if store is not None and not (isinstance(store, str) and _NEW_NAME.fullmatch(store)):
             raise InputError(
-                f"{store[:80]!r} cannot name a new calibration; use letters, digits, - and _"
+                f"{store!r:.80} cannot name a new calibration; use letters, digits, - and _"
             )
 
     def configure(self, settings: SweepSettings) -> SweepSettings:
@@ -239,6 +244,7 @@ class Vna(Steps):
         if power is not None and most is not None and power > most:
             raise InputError(f"the power of {power:g} dBm is above max_power ({most:g} dBm)")
         self._wanted = self._actual = self._correction = None
+        self._run(self._note_found_sweep)
         self._actual = self._run(lambda: self._set_up(settings))
         self._wanted = settings
         return self._actual

@@ -24,6 +24,7 @@ class Ena(ScpiVna):
 
     family = "ena"
     takes_module = True
+    corrects_beyond_calibration = True
     has_text_data = True
     # With the trigger's scope on the active channel, any other would keep its old data.
     hold_commands = ("DISP:WIND1:ACT", "TRIG:SOUR BUS", "INIT1:CONT ON")

@@ -39,6 +39,7 @@ class LibreVna(Vna):
 
     family = "librevna"
     least_firmware = "1.6.1"
+    corrects_beyond_calibration = True
     _calibration_dropped = False
 
     @classmethod
@@ -177,7 +178,7 @@ class LibreVna(Vna):
             return Correction(False, False)
         if kind.upper().startswith("THROUGH"):
             self.warn(_ONLY_A_THRU)
-        return Correction(True, None, self.recalled)
+        return Correction(True, self.differs_from_recalled_sweep(), self.recalled)
 
     def limit_power(self, most_dbm: float) -> None:
         if (power := self._number("VNA:STIM:LVL?")) > most_dbm:

@@ -34,6 +34,7 @@ class NanoVna(Vna):
 
     family = "nanovna"
     one_way = True
+    corrects_beyond_calibration = True
     _plan: SweepSettings | None = None
     _original_bandwidth_hz: float | None = None
     _correction_suspended = _is_paused = _is_original = False

@@ -9,6 +9,7 @@ import skrf
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.errors import InstrumentError
 from scm_lab.instruments.drivers.named_traces import NamedTraceVna
+from scm_lab.instruments.faults import Rejected
 from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
 from scm_lab.instruments.transport.replies import as_trace, parse_flag, parse_list, parse_values
 
@@ -85,7 +86,11 @@ class Pna(NamedTraceVna):
         for command in ("ACQ STAN1", f'SAVE:CSET "{name}"' if name else "SAVE OFF"):
             self.link.write(f"{_GUIDED}:{command}")
             self.scpi.wait(busy_s)
-            self.scpi.check(f"calibrating with {kit}")
+            try:
+                self.scpi.check(f"calibrating with {kit}")
+            except Rejected:
+                self.link.write(f"{_GUIDED}:ABOR")  # Or the channel stays in its calibration.
+                raise
         return kit
 
     def _find_module(self, ports: tuple[int, ...], busy_s: float) -> tuple[str, dict[int, str]]:
@@ -128,9 +133,11 @@ class Pna(NamedTraceVna):
         raise self.link.garbled(reply)
 
     def read_coverage(self, number: int) -> Coverage:
-        if self._indicator() in ("NONE", "INV"):
+        if (indicator := self._indicator()) in ("NONE", "INV"):
             return Coverage(False)
         kind = self.scpi.try_text("CALC1:CORR:TYPE?") or ""
+        if indicator == "DELT":  # The terms of a delta match, which only helps another calibration.
+            return Coverage(True)
         if full := re.search(r"Full \d+ Port[^(]*\(([\d, ]+)\)", kind):
             return Coverage(True, frozenset(map(int, re.findall(r"\d+", full[1]))))
         return Coverage(True, frozenset() if "Resp" in kind else None)

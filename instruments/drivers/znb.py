@@ -13,8 +13,9 @@ from scm_lab.instruments.scpi import ports_in
 from scm_lab.instruments.settings import Correction, Coverage, Identity, Limits
 from scm_lab.instruments.transport.replies import parse_flag, parse_string
 
-# With P, the same as a SMARTerCal; ART and ARPT are adapter removal.
-_FULL = re.compile("TOSM|UOSM|PTOS|PUOS|P?(TRL|TOM|TSM|TRM|TNA)|ARP?T")
+# With P, the same as a SMARTerCal; ART and ARPT are adapter removal, and NMTR multiline TRL.
+_FULL = re.compile("TOSM|UOSM|PTOS|PUOS|P?(TRL|TOM|TSM|TRM|TNA)|ARP?T|NMTR")
+_ONE_METHOD = re.compile(r"(ca[li]|cal? ?\?)( int)?")  # Labels. "Cav" is a mix of methods.
 _UNITS = "SYST:COMM:RDEV:AKAL:ADDR"
 _PARTIAL = ("REFL", "RSH", "FTR", "RTR", "FRTR", "OPTP")
 
@@ -134,10 +135,12 @@ class RohdeSchwarz(NamedTraceVna):
         return label.removeprefix("s")  # Which marks a SMARTerCal.
 
     def read_coverage(self, number: int) -> Coverage:
-        if not _is_on(self._label()):
+        if not _is_on(label := self._label()):
             return Coverage(False)
         if number == 1:
             self._kind = self._read_kind()
+        if not _ONE_METHOD.fullmatch(label):
+            return Coverage(True, frozenset() if label.startswith("cav") else None)
         kind, ports = self._kind
         if kind == "FOP":  # A full one-port calibration of each of its ports.
             return Coverage(True, ports & {self._reflection_port})

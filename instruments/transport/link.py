@@ -1,7 +1,6 @@
 """Commands, queries and retries on one instrument's wire."""
 
 import logging
-import math
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -10,6 +9,7 @@ from scm_lab.instruments.faults import LinkFault, Silence
 from scm_lab.instruments.transport.playback import Player, ReplayWire
 from scm_lab.instruments.transport.transcript import Recorder, RecordingWire
 from scm_lab.instruments.transport.wire import VisaWire, Wire
+from scm_lab.units import parse_duration
 
 MAX_RETRIES = 100
 _STALE_REPLIES = 8
@@ -165,16 +165,22 @@ def make_link(
     address: str,
     device: str,
     *,
-    timeout_s: float,
+    timeout_s: float | str,
     retries: int,
     visa_library: str,
     transcript: Recorder | Player | None,
 ) -> Link:
     """Return a link that is not open yet. `device` is its name in the transcript."""
-    if not (math.isfinite(timeout_s) and timeout_s > 0):
+    if not isinstance(address, str):
+        raise InputError(f"the address of the {device} must be text, not {address!r}")
+    if not isinstance(transcript, Recorder | Player | None):
+        raise InputError(
+            f"the transcript of the {device} must be a Recorder or a Player, not {transcript!r}"
+        )
+    if (timeout_s := parse_duration(timeout_s)) <= 0:
         raise InputError(f"the timeout must be above zero seconds, not {timeout_s}")
-    if not 0 <= retries <= MAX_RETRIES:
-        raise InputError(f"retries must be from 0 to {MAX_RETRIES}, not {retries}")
+    if retries not in range(MAX_RETRIES + 1):
+        raise InputError(f"retries must be from 0 to {MAX_RETRIES}, not {retries!r}")
     wire: Wire
     if isinstance(transcript, Player):
         wire = ReplayWire(transcript, device)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from scm_lab.errors import InputError, Notice
 from scm_lab.instruments.faults import LinkFault, ReplayMismatch, Silence
-from scm_lab.instruments.transport.transcript import FORMAT, VERSION, Entry, RecordingWire
+from scm_lab.instruments.transport.transcript import FORMAT, VERSION, Entry, RecordingWire, as_path
 from scm_lab.storage import PathLike, check_version
 
 if TYPE_CHECKING:
@@ -41,6 +41,9 @@ class Player:
         self._entries = [entry for entry in entries if not entry.get("closing")]
         self._position = 0
         self.marks: tuple[str, ...] = tuple(e["mark"] for e in self._entries if "mark" in e)
+
+    def __repr__(self) -> str:
+        return f"<Player of {self.path}: {len(self._entries)} entries>"
 
     def mark(self, label: str) -> None:
         """Pass the mark that the recording has at this point."""
@@ -188,7 +191,7 @@ def read_transcript(path: PathLike) -> list[Player]:
     >>> with connect("sim:pna", transcript=player) as vna:  # doctest: +SKIP
     ...     network = vna.sweep()
     """
-    source = Path(path)
+    source = as_path(path)
     sessions: list[tuple[list[Entry], int]] = []
     torn = 0
     try:

@@ -26,6 +26,13 @@ Entry = dict[str, Any]
 T = TypeVar("T")
 
 
+def as_path(path: PathLike) -> Path:
+    """Return a transcript's path."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f'a transcript is a file, such as "bench.jsonl", not {path!r:.60}')
+    return Path(path)
+
+
 class Recorder:
     """Appends one session to a transcript. A VNA and a switch may share it.
 
@@ -42,8 +49,9 @@ class Recorder:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = as_path(path)
         try:
+            self._refuse_another_file()
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("a+b")
             self._end_torn_line()
@@ -66,6 +74,16 @@ class Recorder:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _refuse_another_file(self) -> None:
+        """A `.jsonl` file may begin with anything, so that a damaged one does not stop a run."""
+        if self.path.suffix != ".jsonl" and self.path.is_file():
+            start = json.dumps({"format": FORMAT})[:-1].encode()
+            with self.path.open("rb") as file:
+                if not start.startswith(file.read(len(start))):
+                    raise InputError(
+                        f"{self.path} is not a transcript; record to a new .jsonl file"
+                    )
 
     def _end_torn_line(self) -> None:
         if self._file.seek(0, os.SEEK_END):

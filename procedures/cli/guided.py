@@ -22,6 +22,7 @@ def run_guided(out: Output, config_file: Path, name: str, *, yes: bool, fresh: b
         sweep = describe_sweep(made.sweep.frequencies())
         out.line(f"Calibrated the VNA{simulated_label(made.simulated)}: {sweep}; {kept}")
         return
+    out.when_interrupted = "stopped; the standards taken are kept, and this command continues"
     with stopping_safely():
         calibration, file = calibrate_guided(config, name, operator=operator, fresh=fresh)
     out.data({"file": file, **calibration.to_json()})

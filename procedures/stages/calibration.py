@@ -154,13 +154,14 @@ def _take_by_hand(acquisition: Acquisition, name: str, step: Step, stage: str) -
         _home(stage, name),
     )
     files = {each: f"{home}/{each}.s2p" for each in _standards(acquisition, name)}
-    repeated: dict[str, Slip] = {}
+    repeated: set[str] = set()
+    last_suspects: tuple[str, ...] = ()
 
     def take(standard: str) -> None:
         terms = standard == SWITCH_TERMS
         request = Request(files[standard], switch=step.switch, raw=True, switch_terms=terms)
         instruction = _instruction(entry, name, "thru" if terms else standard, step, stage)
-        if any(standard in slip.suspects for slip in repeated.values()):
+        if standard in repeated:
             instruction = replace(instruction, text=f"Again: {instruction.text}")
         still_connected = terms and acquisition.last_taken == files["thru"]
         acquisition.take(request, None if still_connected else instruction)
@@ -173,15 +174,16 @@ def _take_by_hand(acquisition: Acquisition, name: str, step: Step, stage: str) -
             # A replay stands by what was decided at the bench.
             if standard == SWITCH_TERMS or file in acquisition.recorded:
                 continue
-            slip = find_slip(measured, one_way=entry.method == "one-path")
+            slip = find_slip(measured, str(entry.method), entry.kit())
             record = folder.record.sweeps.get(file)
             if slip and record and _accepted(name, slip) not in record.warnings:
                 break
         else:
             return
-        if slip.otherwise and (before := repeated.get(slip.message)) and before == slip:
+        if slip.otherwise and slip.suspects == last_suspects:
             slip = slip._replace(suspects=slip.otherwise)
-        repeated[slip.message] = slip
+        last_suspects = slip.suspects
+        repeated.update(slip.suspects)
         _review(acquisition, name, slip, file, [files[each] for each in slip.suspects])
 
 

@@ -16,9 +16,15 @@ COVERAGE_DOUBTFUL = "coverage-doubtful"
 log = logging.getLogger(__name__)
 
 
-def _used(setup: MeasurementSetup, plan: Plan) -> list[str | None]:
+def _used(vna: Vna, setup: MeasurementSetup, plan: Plan) -> list[str | None]:
     """Return the calibrations on the VNA that a plan uses; None is the active one."""
-    return list(dict.fromkeys(setup.recall(step) for step in plan.steps if not setup.is_raw(step)))
+    to_make = [
+        name
+        for name, entry in setup.calibrations.items()
+        if entry.module and not (entry.recall and vna.has_calibration(entry.recall))
+    ]
+    steps = (step for step in plan.steps if step.calibration not in to_make)
+    return list(dict.fromkeys(setup.recall(step) for step in steps if not setup.is_raw(step)))
 
 
 def try_calibrations(
@@ -26,7 +32,7 @@ def try_calibrations(
 ) -> tuple[list[str], list[Notice]]:
     """Recall each calibration and set the sweep. Return problems and warnings."""
     problems, warnings = [], list[Notice]()
-    for name in _used(setup, plan):
+    for name in _used(vna, setup, plan):
         log.info("Trying the sweep with %s", name or "the active calibration")
         try:
             if name is not None:
@@ -46,7 +52,7 @@ def infer_coverage(vna: Vna, setup: MeasurementSetup, plan: Plan) -> tuple[list[
 
     Only the active calibration can be seen: while it is on, it covers the VNA's own sweep.
     """
-    if not (used := _used(setup, plan)):
+    if not (used := _used(vna, setup, plan)):
         return [], []
     correction, wanted = vna.correction(), setup.sweep.frequencies()
     try:

@@ -77,7 +77,10 @@ def test_an_instrument_that_never_answers():
         ("sim:hp8510", {}, "pna"),
         ("sim:pna", {"driver": "hp8510"}, "choose from pna"),
         ("sim:pna", {"timeout_s": 0}, "timeout"),
+        ("sim:pna", {"timeout_s": None}, "not a time"),
         ("sim:pna", {"retries": -1}, "retries"),
+        ("sim:pna", {"retries": "2"}, "retries"),
+        ("sim:pna", {"transcript": 5}, "Recorder"),
         ("sim:pna", {"max_power_dbm": float("nan")}, "max_power"),
     ],
 )

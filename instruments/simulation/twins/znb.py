@@ -52,6 +52,8 @@ class Znb(NamedTraceAnalyser, CalibrationUnit):
     }
     calibration_type = "TOSM"
     """`PTOS` and `PUOS` are SMARTerCals, which correct the power of the waves too."""
+    label: str | None = None
+    """What the screen shows in place of `Cal`, such as `Cav`."""
 
     def preset(self) -> None:
         super().preset()
@@ -211,7 +213,9 @@ class Znb(NamedTraceAnalyser, CalibrationUnit):
         if self.selected.parameter.kind != "S" or not self.applied:
             return "'Cal Off'"
         exact, interpolated = ("SCal", "SCal int") if self._is_smarter else ("Cal", "Cai")
-        return self.quoted(exact if self.applied.grid.equals(self.grid) else interpolated)
+        return self.quoted(
+            self.label or (exact if self.applied.grid.equals(self.grid) else interpolated)
+        )
 
     @command("SENSe#:CORRection:DATA:PARameter?")
     def _calibration_setting(self, word: str) -> str:

@@ -47,6 +47,7 @@ def test_a_librevna_with_reflections_calibrated_measures_only_those():
         ("librevna", "ThroughNormalization_12", ["calibration-partial"]),
         ("librevna", "Novel_12", ["calibration-unknown"]),
         ("znb", "PUOS", []),
+        ("znb", "NMTR", []),
         ("znb", "OPTP", ["calibration-partial"]),
         ("znb", "FOP", ["calibration-partial"]),
         ("znb", "NOVEL", ["calibration-unknown"]),
@@ -60,8 +61,45 @@ def test_only_a_known_full_calibration_passes_for_one(family, kind, expected):
 
 
 @pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        ("Cal int", []),
+        ("Ca?", ["calibration-doubted"]),
+        ("Cav", ["calibration-partial"]),
+        ("Cal new", ["calibration-unknown"]),
+        ("Cal Off!", ["correction-off"]),
+    ],
+)
+def test_only_a_known_label_of_rohde_schwarz_passes_for_a_full_calibration(label, expected):
+    with twin("znb", label=label) as (vna, _):
+        vna.sweep()
+        assert codes(vna) == expected
+
+
+@pytest.mark.parametrize("family", ["ena", "cmt", "librevna", "nanovna"])
+def test_a_sweep_beyond_the_one_that_was_found_is_doubted_without_a_recall(family):
+    bench, sweep = Bench(device()), replace(SWEEP, power_dbm=None)
+    with twin(family, bench, stop_hz=0.7e9) as (vna, _):
+        for stop_hz, expected in ((0.6e9, []), (1e9, ["calibrated-range-unknown"]), (0.7e9, [])):
+            vna.configure(replace(sweep, stop_hz=stop_hz))
+            vna.sweep()
+            assert codes(vna) == expected
+
+
+@pytest.mark.parametrize(
+    ("family", "settings"), [("ena", {"stop_hz": SWEEP.start_hz}), ("librevna", {"start_hz": 0})]
+)
+def test_a_vna_that_was_left_without_a_usable_sweep_says_so_and_takes_one(family, settings):
+    with twin(family, continuous=False, single=True, **settings) as (vna, _):
+        with pytest.raises(InputError, match="zero span"):
+            vna.sweep()
+        assert vna.configure(SWEEP) == SWEEP
+
+
+@pytest.mark.parametrize(
     ("family", "options"),
     [
+        ("pna", {"alter": answering({"CALC1:CORR:IND?": "DELT"})}),
         ("pna", {"alter": answering({"CALC1:CORR:TYPE?": '"Novel(1,2)"'})}),
         ("ena", {"rewrite": lambda command: command.replace("CORR:TYPE", "CORR:NONE")}),
     ],

@@ -14,13 +14,14 @@ def replay(path):
     return recorded_uses.use("sim:any", read_transcript(path)[0])
 
 
-@pytest.mark.parametrize(
-    "name", [*(f"version1/{family}" for family in recorded_uses.FAMILIES), "version2/nanovna"]
-)
-def test_a_stored_recording_gives_its_sweeps(samples, name):
+@pytest.mark.parametrize("family", recorded_uses.FAMILIES)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_recording_gives_its_sweeps(samples, version, family):
+    """A mismatch here means that a driver says something new: raise its `revision`."""
+    name = f"version{version}/{family}"
     values, notices = replay(samples / f"transcripts/{name}.jsonl")
     assert np.array_equal(values.view(float), np.loadtxt(samples / f"transcripts/{name}.txt"))
-    assert "version2" in name or [notice.code for notice in notices].count("old-recording") == 1
+    assert version == 2 or [notice.code for notice in notices].count("old-recording") == 1
 
 
 @pytest.mark.parametrize("change", [{"points": 4}, {"power_dbm": -10}, {"spacing": "log"}])

@@ -110,3 +110,21 @@ def test_the_sample_of_version_1_replays(samples):
     [player] = read_transcript(samples / "transcript_v1.jsonl")
     network, _ = measure("sim:pna", player, replace(SWEEP, points=3))
     assert np.abs(network.s - device().s[::10]).max() < 1e-12
+
+
+def test_a_path_is_recorded_to_but_never_another_kind_of_file(tmp_path):
+    for _ in range(2):
+        with connect("sim:pna", transcript=str(tmp_path / "my.log")) as vna:
+            measured = vna.sweep(1)
+    _, last = read_transcript(tmp_path / "my.log")
+    with connect("sim:pna", transcript=last) as vna:
+        assert (vna.sweep(1).s == measured.s).all()
+    (data := tmp_path / "dut.s1p").write_text("1 0 0\n", "ascii")
+    with pytest.raises(InputError, match="not a transcript"):
+        connect("sim:pna", transcript=data)
+    assert data.read_text("ascii") == "1 0 0\n"
+
+
+def test_the_traffic_is_logged(caplog):
+    with caplog.at_level("DEBUG", "scm_lab.instruments"), connect("sim:pna"):
+        assert "sent '*IDN?" in caplog.text and "got b'Keysight" in caplog.text

@@ -22,7 +22,9 @@ class Clumsy(Hands):
 
     def connect(self, instruction):
         super().connect(instruction)
-        if other := self.wrong.get(len(self.asked)):
+        if (other := self.wrong.get(len(self.asked))) == "device":
+            self.bench.connect((1, 2), instruction.position)
+        elif other:
             self.bench.connect_standard(other, instruction.position)
 
     @property
@@ -49,6 +51,8 @@ def bench(tmp_path):
         ("solt", {3: "reflect"}, "short open load load thru"),
         ("solt", {2: "load", 3: "open"}, "short open load open load thru"),
         ("solt", {4: "load"}, "short open load thru thru"),
+        ("solt", {4: "device"}, "short open load thru thru"),
+        ("trl", {2: "device"}, "reflect line thru line thru"),
         ("trl", {1: "load"}, "reflect line reflect thru"),
         ("trl", {3: "line"}, "reflect line thru thru"),
     ],
