@@ -102,7 +102,7 @@ class Hp8753(Vna):
         return _REGISTERS
 
     def load_calibration(self, name: str) -> None:
-        if name.lstrip("0") not in _REGISTERS:
+        if name not in _REGISTERS:
             raise self.unknown_calibration(name, None, "name a register from 1 to 31")
         self.check("being set up")
         wait_until_done(self.link, self.recall_time_s, f"OPC?;RECAREG{int(name):02d};")
