@@ -15,6 +15,7 @@ from scm_lab.core.networks import describe, sample_at
 from scm_lab.core.references import change_reference, in_power_waves
 from scm_lab.matching import Match
 from scm_lab.results import Result
+from scm_lab.specs.bands import in_bands
 from scm_lab.specs.outcomes import Figure, Outcome, figures_json
 from scm_lab.specs.paths import main_paths
 from scm_lab.specs.shorthand import with_shorthand
@@ -226,6 +227,11 @@ class Design(Result):
     def bandwidth_hz(self) -> float | None:
         """The width of the band around `frequency_hz` in which all ports meet the limit."""
         return _width(self.band_edges_hz)
+
+    @property
+    def is_judged_at_its_frequency(self) -> bool:
+        """Whether `frequency_hz` is in a band. Between bands it only fixes the parts' Q."""
+        return bool(in_bands(np.array([self.frequency_hz]), self.spec.bands)[0])
 
     @property
     def predicted_figures(self) -> tuple[Figure, ...]:

@@ -62,6 +62,8 @@ def estimate_yield(
         built = judge.response(circuit, 1 + widths * rng.uniform(-1, 1, (count, len(widths))))
         passed += int(np.broadcast_to(bound.passes(built), count).sum())
         goals.append(np.broadcast_to(bound.goal_value(built), count))
+    if judge.unseen and any(item.quantity.family == "stable" for item in bound.requirements):
+        passed = 0
     goal = None
     if bound.goals:
         share = GOAL_SHARE if bound.goals[0].at_most else 1 - GOAL_SHARE

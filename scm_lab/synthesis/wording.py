@@ -114,9 +114,7 @@ def _width(width_hz: float | None) -> str:
 def _bandwidth(design: Design) -> str:
     if design.band_edges_hz is None:
         return "unknown, since the data has one frequency only"
-    # Between two bands, the design frequency only fixes the parts' Q.
-    judged = any(low <= design.frequency_hz <= high for low, high in design.spec.bands)
-    if not design.bandwidth_hz or not judged:
+    if not design.bandwidth_hz or not design.is_judged_at_its_frequency:
         return ""
     (low, high), ends = design.band_edges_hz, design.predicted_network.f[[0, -1]]
     named = [item.quantity for item in reflections(design.spec.requirements + design.spec.goals)]

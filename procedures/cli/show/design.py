@@ -21,15 +21,8 @@ def show_design(out: Output, design: "Design") -> None:
         f"Networks at {at}{simulated_label(design.simulated)}, parts from the outer port inward"
     )
     _show_parts(out, design)
-    losses = [f"{loss:.2f} dB" for loss in design.loss_db] if any(design.loss_db) else []
-    out.table(
-        [f"At {at}", "Before", "Predicted", *["Loss in the network"] * bool(losses)],
-        [
-            [name, format_db(before), format_db(after), *losses[row : row + 1]]
-            for row, (name, before, after) in enumerate(design.level_rows())
-        ],
-    )
-    out.line()
+    if design.is_judged_at_its_frequency:
+        _show_levels(out, design)
     show_figures(out, design.predicted_figures)
     if design.requirements:
         out.table(*predicted_requirements(design))
@@ -44,6 +37,19 @@ def show_verdict(out: Output, design: "Design") -> None:
 
     word = "DESIGNED" if design.passed else "MISSES THE SPEC"
     out.line(f"{word}{simulated_label(design.simulated)}: {verdict_words(design)}")
+
+
+def _show_levels(out: Output, design: "Design") -> None:
+    losses = [f"{loss:.2f} dB" for loss in design.loss_db] if any(design.loss_db) else []
+    at = format_frequency(design.frequency_hz)
+    out.table(
+        [f"At {at}", "Before", "Predicted", *["Loss in the network"] * bool(losses)],
+        [
+            [name, format_db(before), format_db(after), *losses[row : row + 1]]
+            for row, (name, before, after) in enumerate(design.level_rows())
+        ],
+    )
+    out.line()
 
 
 def _show_parts(out: Output, design: "Design") -> None:

@@ -1,34 +1,44 @@
 """A device behind a circuit, as the spec's evaluator wants to see it."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import skrf
 
 from scm_lab.core.arrays import ComplexArray, FloatArray, IntArray
+from scm_lab.core.batched import diagonal
 from scm_lab.core.networks import describe
 from scm_lab.specs.bands import merge_points
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.noise import device_noise
-from scm_lab.specs.requirement import Requirement
+from scm_lab.specs.outcomes import Outcome
+from scm_lab.specs.requirement import ROUNDING, Requirement
 from scm_lab.specs.response import Response
-from scm_lab.specs.stable import loop_gain
+from scm_lab.specs.stable import loop_gain, mu
+from scm_lab.stability.verdict import MEASUREMENT_ERROR
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, respond
 from scm_lab.synthesis.circuit.waves import noise_factor, seen_by_device
+from scm_lab.text import listed
+from scm_lab.units import format_frequency
 
 EVERYTHING = ("accepted", "noise_factor", "loop_gain")
+_NOTHING_ENTERS, _ALL_LOST_DB = 1e-9, 200.0
 
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """A device at the frequencies where a spec looks, with what its outer ports face (F, N)."""
+    """A device at the frequencies where a spec looks, with what its outer ports face (F, N).
+
+    `unseen` says where the bare device can oscillate and a library part has no data, if anywhere.
+    """
 
     bound: BoundSpec
     device: Device
     faced: ComplexArray
     noise: ComplexArray | None
+    unseen: str = ""
 
     @classmethod
     def of(
@@ -36,14 +46,18 @@ class Judge:
     ) -> "Judge":
         """Take the file, the bands and the design frequency, as far as library parts have data."""
         wanted = merge_points(bound.frequencies(network, whole_file=True), np.array([frequency_hz]))
-        device = Device.of(network).at(wanted, describe(network)).covered(circuit)
+        whole = Device.of(network).at(wanted, describe(network))
+        device, beyond = whole.covered(circuit), np.flatnonzero(~circuit.covers(wanted))
+        active = bound.kind == "amplifier" or "loop_gain" in bound.needs
+        risky = beyond[mu(whole.s[beyond]) > 1 + (ROUNDING if active else MEASUREMENT_ERROR)]
         axis = device.frequency_hz
-        return cls(bound, device, bound.references(network, axis), device_noise(network, axis))
+        faced, noise = bound.references(network, axis), device_noise(network, axis)
+        return cls(bound, device, faced, noise, describe_stretches(wanted, risky))
 
     def take(self, points: IntArray | list[int]) -> "Judge":
         """Return the judge of some of the frequencies."""
         noise = None if self.noise is None else self.noise[points]
-        return Judge(self.bound, self.device.take(points), self.faced[points], noise)
+        return replace(self, device=self.device.take(points), faced=self.faced[points], noise=noise)
 
     def response(
         self,
@@ -67,6 +81,37 @@ class Judge:
             loops = loop_gain(device.s, seen, matrix=True)
         return Response(device.frequency_hz, waves.s, accepted, noise, loops)
 
+    def outcomes(self, response: Response) -> tuple[Outcome, ...]:
+        """Return the verdict on each requirement. `stable` needs all of the file that matters."""
+        note = f"the library parts have no data {self.unseen}, where the device can oscillate"
+        return tuple(
+            replace(outcome, worst=None, worst_hz=None, margin=None, passed=False, note=note)
+            if outcome and outcome.quantity == "stable" and self.unseen
+            else outcome
+            for outcome in self.bound.judge(response)
+        )
+
+    def losses_db(self, circuit: Circuit) -> FloatArray:
+        """Return what each port's network burns (F, N) on the way to the device.
+
+        A bridge leads power into other ports' networks, so there all that is burnt counts.
+        """
+        waves = respond(self.device, circuit, z0=self.faced)
+        entering = 1 - np.abs(diagonal(waves.s)) ** 2
+        arriving, leaving = diagonal(waves.inner), diagonal(self.device.s @ waves.inner)
+        passed = np.abs(arriving) ** 2 - np.abs(leaving) ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = np.abs(entering / (entering - waves.burnt if circuit.bridges else passed))
+            levels = np.clip(10 * np.log10(ratio), 0, _ALL_LOST_DB)
+        return np.where(np.abs(entering) > _NOTHING_ENTERS, levels, 0.0)
+
+
+def describe_stretches(axis: FloatArray, points: IntArray) -> str:
+    """Return runs of neighbouring points in words, such as `from 1.1 GHz to 1.6 GHz`."""
+    runs = np.split(points, np.flatnonzero(np.diff(points) > 1) + 1) if len(points) else []
+    ends = [[format_frequency(axis[point], 4) for point in run[[0, -1]]] for run in runs]
+    return listed((f"at {a}" if a == b else f"from {a} to {b}" for a, b in ends), 3)
+
 
 def reflections(items: Iterable[Requirement]) -> list[Requirement]:
     """Return those of a spec's requirements or goals that ask for a match over its own bands.
@@ -80,3 +125,9 @@ def reflections(items: Iterable[Requirement]) -> list[Requirement]:
         and not item.bands
         and item.at_most != (item.quantity.family == "return_loss")
     ]
+
+
+def guards_power(item: Requirement) -> bool:
+    """Tell whether a requirement or goal suffers when the networks burn power."""
+    family = item.quantity.family
+    return family in ("efficiency", "noise_figure") or (family == "entry" and not item.at_most)

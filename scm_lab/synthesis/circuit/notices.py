@@ -10,14 +10,16 @@ from scm_lab.core.batched import diagonal
 from scm_lab.core.networks import describe_sweep, same_frequency, sample_at, within
 from scm_lab.errors import Notice, as_notice, without
 from scm_lab.specs.balance import balance
+from scm_lab.specs.bands import in_bands
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.paths import fall_notices, main_paths
 from scm_lab.specs.requirement import ROUNDING
 from scm_lab.specs.response import Response
 from scm_lab.stability.verdict import MEASUREMENT_ERROR
 from scm_lab.synthesis.circuit.direct_current import grounded_ports
-from scm_lab.synthesis.circuit.judging import Judge
+from scm_lab.synthesis.circuit.judging import Judge, describe_stretches, guards_power
 from scm_lab.synthesis.circuit.layout import Circuit
+from scm_lab.synthesis.circuit.response import spread_points
 from scm_lab.synthesis.result import Design
 from scm_lab.text import listed, parameter_name
 from scm_lab.units import format_frequency
@@ -25,6 +27,7 @@ from scm_lab.units import format_frequency
 _NOTABLE_PHASE_DEG = 5.0
 _FEWEST_POINTS = 3
 _SLIGHT_GAIN = 1.01
+_NOTABLE_LOSS_DB, _LOSS_POINTS = 3.0, 41
 _ABOUT_THE_IDEAL_MATCH = ("costs-transmission", "unstable", "undecided")
 """What `match` says of its lossless networks does not hold for these; they get their own."""
 
@@ -48,6 +51,13 @@ def design_notices(
     yield from _stability(judge, design.circuit, response)
     biased = [port for rule in ("dc_block", "dc_path") for port in design.options.get(rule, ())]
     yield from grounded_ports(design.circuit, biased)
+    if judge.unseen:
+        yield Notice(
+            "stability-unknown",
+            f"the device is potentially unstable {judge.unseen}, where the library parts have no "
+            "data; use parts whose files cover that too",
+        )
+    yield from _burning(judge, design.circuit)
     yield from _falls(design, bound)
     yield from _phase(design, bound)
     if len(design.predicted_network.f) < len(network.f):
@@ -104,7 +114,7 @@ def _stability(judge: Judge, circuit: Circuit, response: Response) -> Iterator[N
         found = judge.take(active).response(parts, needs=["loop_gain"])
         assert found.loop_gain is not None
         risky = ~(np.maximum(found.mu.value, found.loop_gain.max(axis=1)) <= limit)
-        return _stretches(axis, active[risky])
+        return describe_stretches(axis, active[risky])
 
     reflectance = np.abs(diagonal(response.s)).max(axis=1)
     if amplifies and (where := unstable(circuit)):
@@ -135,11 +145,20 @@ def _stability(judge: Judge, circuit: Circuit, response: Response) -> Iterator[N
         )
 
 
-def _stretches(axis: FloatArray, points: np.ndarray) -> str:
-    """Return runs of neighbouring points in words, such as `from 1.1 GHz to 1.6 GHz`."""
-    runs = np.split(points, np.flatnonzero(np.diff(points) > 1) + 1) if len(points) else []
-    ends = [[format_frequency(axis[point], 4) for point in run[[0, -1]]] for run in runs]
-    return listed((f"at {a}" if a == b else f"from {a} to {b}" for a, b in ends), 3)
+def _burning(judge: Judge, circuit: Circuit) -> Iterator[Notice]:
+    """An attenuator matches anything, unless the spec asks for the power to arrive."""
+    bound = judge.bound
+    if any(guards_power(item) for item in bound.requirements + bound.goals):
+        return
+    judged = np.flatnonzero(in_bands(judge.device.frequency_hz, bound.bands))
+    losses = judge.take(spread_points(judged, _LOSS_POINTS)).losses_db(circuit).max(axis=0)
+    if losses.max() > _NOTABLE_LOSS_DB:
+        wanted = "efficiency" if bound.ports == 1 or bound.kind == "antenna" else "transmission"
+        yield Notice(
+            "lossy-network",
+            f"the network of port {losses.argmax() + 1} burns up to {losses.max():.1f} dB of the "
+            f"power that enters it: loss lowers reflectance too, so require a least {wanted}",
+        )
 
 
 def _falls(design: Design, bound: BoundSpec) -> Iterator[Notice]:

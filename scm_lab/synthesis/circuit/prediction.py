@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import skrf
 
-from scm_lab.core.arrays import FloatArray, to_db
+from scm_lab.core.arrays import to_db
 from scm_lab.core.batched import diagonal
 from scm_lab.core.networks import is_simulated, make_network
 from scm_lab.core.references import in_power_waves
@@ -88,7 +88,7 @@ def finish(
         worst_db=summary.worst_db,
         band_hz=wide[0] if len(wide) == 1 else None,
         band_edges_hz=summary.band_edges_hz,
-        loss_db=tuple(_losses_db(centre, circuit).round(9).tolist()),
+        loss_db=tuple(centre.losses_db(circuit)[0].round(9).tolist()),
         alternatives=tuple(map(tuple, alternatives)) or ((),) * network.nports,
         match=matched,
         yield_estimate=estimate_yield(judge, circuit, response, tolerance, trials, seed),
@@ -100,7 +100,7 @@ def finish(
         board=circuit.boards,
         spec=spec,
         z0=centre.faced[0],
-        requirements=bound.judge(response),
+        requirements=judge.outcomes(response),
         figures=bound.describe(judge.response(bare, needs=needs), response),
         goal=summary.goal,
         choices=tuple(_choice(network, judge, choice.named(), at, limit_db) for choice in choices),
@@ -135,7 +135,7 @@ def _summarise(
     goal = float(bound.goal_value(response))
     return Choice(
         circuit=circuit,
-        missed=tuple(outcome.text for outcome in bound.judge(response) if not outcome),
+        missed=tuple(outcome.text for outcome in judge.outcomes(response) if not outcome),
         goal=goal if np.isfinite(goal) else None,
         worst_db=float(to_db(reflectance[in_bands(axis, bound.bands)].max())),
         band_edges_hz=edges or (at, at) if len(axis) > 1 else None,
@@ -152,17 +152,3 @@ def _predicted(network: skrf.Network, device: Device, circuit: Circuit) -> skrf.
         comments=f"Predicted, not measured: {name!r} behind its matching networks",
         simulated=is_simulated(network),
     )
-
-
-def _losses_db(point: Judge, circuit: Circuit) -> FloatArray:
-    """Return what each port's network burns (N,) on the way to the device.
-
-    A bridge leads power into other ports' networks, so there all that is burnt counts.
-    """
-    waves = respond(point.device, circuit, z0=point.faced)
-    entering = 1 - np.abs(diagonal(waves.s)[0]) ** 2
-    arriving, leaving = diagonal(waves.inner)[0], diagonal(point.device.s @ waves.inner)[0]
-    passed = np.abs(arriving) ** 2 - np.abs(leaving) ** 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = entering / (entering - waves.burnt[0] if circuit.bridges else passed)
-        return np.nan_to_num(np.maximum(10 * np.log10(np.abs(ratio)), 0), posinf=0)

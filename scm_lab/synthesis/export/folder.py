@@ -67,13 +67,13 @@ def _earlier_files(folder: Path) -> list[Path]:
     raise InputError(f"{record} exists and is not a readable design; choose another folder")
 
 
-def save_design(design: Design, folder: PathLike) -> Path:
+def save_design(design: Design | PathLike, folder: PathLike) -> Path:
     """Write a design's parts list, netlist, schematic, Touchstone files and `design.json`.
 
     Parameters
     ----------
     design
-        What `design`, `predict` or `retune` gave.
+        What `design`, `predict` or `retune` gave, or another design's folder.
     folder
         It is made if need be. An earlier design in it is replaced, unless it belongs to a run;
         any other file of these names is refused.
@@ -91,8 +91,7 @@ def save_design(design: Design, folder: PathLike) -> Path:
     >>> (save_design(made, "design") / "parts.csv").exists()
     True
     """
-    if not isinstance(design, Design):
-        raise InputError(f"save_design needs a Design, not {type(design).__name__}")
+    design = as_design(design)
     check_folder(folder, len(design.networks))
     files = design_files(folder, len(design.networks), bool(design.bridges))
     parts, circuit, drawing, predicted, *multiports, record = files
@@ -139,7 +138,11 @@ def read_design(folder: PathLike) -> Design:
 
     Examples
     --------
-    >>> read_design("design").parts()  # doctest: +SKIP
+    >>> from scm_lab import builtin_device
+    >>> from scm_lab.synthesis import predict
+    >>> made = predict(builtin_device("two-band"), "series 1.8pF", "900 MHz")
+    >>> list(read_design(save_design(made, "design")).parts()["label"])
+    ['1.8 pF']
     """
     path = Path(folder) if _folder(folder).name == _RECORD else Path(folder) / _RECORD
     stored = parse_versioned(read_text(path), FORMAT_VERSION, path, key="version")

@@ -12,8 +12,8 @@ from scm_lab.errors import NoMatchError
 from scm_lab.matching import Match, match
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.quantities import IMBALANCES
-from scm_lab.specs.requirement import Requirement
 from scm_lab.specs.spec import Spec
+from scm_lab.synthesis.circuit.judging import guards_power
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, respond
 from scm_lab.synthesis.circuit.topologies import Termination
@@ -160,7 +160,7 @@ class Job:
         ideal = [[tuple(map(space.part, n.elements[::-1])) for n in own] for own in self.ideal]
         rationed = aim not in ("goal", "yield") and (space.stock.lossy or space.resistors)
         if aim == "widest margin":
-            rationed &= not any(_guards_power(item) for item in self.bound.requirements)
+            rationed &= not any(guards_power(item) for item in self.bound.requirements)
         rationed = rationed and bool(brief.matches) and len(brief.matched_modes) > 0
         return Search(brief, ideal, rationed, seed, tick)
 
@@ -180,9 +180,3 @@ class Job:
         return f"nothing can be designed for {describe(self.network)}: {cause}" + (
             remedy if advice and self.network.nports > 1 else ""
         )
-
-
-def _guards_power(item: Requirement) -> bool:
-    """Tell whether a requirement suffers when the networks burn power."""
-    family = item.quantity.family
-    return family in ("efficiency", "noise_figure") or (family == "entry" and not item.at_most)

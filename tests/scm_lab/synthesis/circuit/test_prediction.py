@@ -2,12 +2,20 @@
 
 import numpy as np
 import pytest
-from designs import BOARD, balun, given_design, random_device, skrf_behind, skrf_two_port
+from designs import (
+    BOARD,
+    balun,
+    given_design,
+    random_device,
+    series_part,
+    skrf_behind,
+    skrf_two_port,
+)
 
-from scm_lab import InputError, Spec, predict, read_network
+from scm_lab import InputError, Spec, predict, read_network, write_network
 from scm_lab.core.networks import make_network
 from scm_lab.specs.noise import device_noise, noise_factor, output_impedance
-from scm_lab.synthesis import Board, Line, build, save_design, schematic_svg
+from scm_lab.synthesis import Board, Line, build, read_design, save_design, schematic_svg
 from scm_lab.synthesis.circuit.notation import write_parts
 from scm_lab.synthesis.wording import design_facts
 
@@ -255,3 +263,22 @@ def test_no_bandwidth_is_claimed_between_two_bands():
 def test_standard_values_are_written_as_they_are_sold():
     made = predict(random_device(1, [1e9]), "series 360fF, shunt 0.1nH, series 395.1pH, shunt 50fF")
     assert list(made.parts()["label"]) == ["0.36 pF", "0.1 nH", "395.1 pH", "50 fF"]
+
+
+def test_an_attenuator_is_not_passed_off_as_a_match():
+    device, pad = make_network(AXIS, np.full((len(AXIS), 1, 1), 0.9)), "shunt 50ohm, series 50fF"
+    made = predict(device, pad, band_hz="1:1.2 GHz")
+    assert made
+    assert "lossy-network" in codes(made)
+    assert "lossy-network" not in codes(predict(device, "series 50fF", band_hz="1:1.2 GHz"))
+    assert not predict(device, pad, spec=Spec("1:1.2 GHz", "efficiency >= -3 dB"))
+
+
+@pytest.mark.parametrize(("covered", "known"), [(AXIS[:15], True), (AXIS[8:], False)])
+def test_stable_needs_library_data_wherever_the_device_can_oscillate(tmp_path, covered, known):
+    write_network(series_part(covered, 2j * np.pi * covered * 1e-9), tmp_path / "coil.s2p")
+    parts = "1: series 47ohm, series coil; 2: shunt 47ohm"
+    made = predict(transistor(), parts, spec=Spec("2 GHz", "stable"), library=tmp_path)
+    assert (made.passed, made.yield_estimate.fraction) == (known, known)
+    assert ("stability-unknown" in codes(made)) != known
+    assert read_design(save_design(made, tmp_path / "out")).passed == known
