@@ -103,6 +103,7 @@ def command(
                 "stop_hz": network.f[-1],
                 "z0": network.z0[0] if constant else None,
                 "one_way": is_one_way(network),
+                "noise": network.noisy and not balanced,
                 "assumed": assumed,
                 "simulated": is_simulated(network),
             }

@@ -26,10 +26,15 @@ _MOVES = (
 
 def command(
     model: Annotated[
-        str, typer.Option(metavar="NAME", help="pna, ena, znb, cmt, librevna or nanovna.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="pna, ena, znb, cmt, librevna, nanovna, nanovna2, fieldfox, hp8753, shockline "
+            "or sna.",
+        ),
     ] = "pna",
     dut: Annotated[
-        str, typer.Option(metavar="FILE", help="A Touchstone file, or a built-in device's name.")
+        str, typer.Option(metavar="FILE", help="A network file, or a built-in device's name.")
     ] = "balun",
     port: Annotated[int, typer.Option(metavar="N", help="The TCP port; 0 takes a free one.")] = 0,
     connect: Annotated[

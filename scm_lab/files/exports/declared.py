@@ -45,7 +45,7 @@ def parse_columns(columns: str | Sequence[str]) -> list[Declared]:
 
 
 def _column(word: str) -> Column:
-    column = read_column(0, word.replace(":", " "))
+    column = read_column(0, re.sub(r"(?i)^z11\b", "Z", word).replace(":", " "))
     if column is None or column.part in ("", "other", "phase"):
         raise InputError(f"{word[:60]!r} does not name a column and its unit or form; {_USAGE}")
     return replace(column, name=word)

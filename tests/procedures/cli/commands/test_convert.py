@@ -113,7 +113,8 @@ def test_magnitudes_and_phases_are_joined(cli):
 def test_the_noise_of_a_selected_block_survives_a_new_reference(cli, tmp_path):
     (tmp_path / "a.mdf").write_text(mdif({"-1": matrices(2) / 2, "-2": matrices(2)}), "ascii")
     assert cli("convert", "a.mdf", "--out", "a.s2p").exit_code == 2
-    cli("convert", "a.mdf", "--select", "Vg=-2", "--z0", "75", "--out", "a.s2p")
+    result = cli("convert", "a.mdf", "--select", "Vg=-2", "--z0", "75", "--out", "a.s2p", "--json")
+    assert result.json["noise"]
     written, original = by_scikit_rf("a.s2p"), skrf.io.Mdif("a.mdf").networks[1]
     assert_allclose(written.z, original.z)
     assert_allclose(written.noise, original.noise, rtol=1e-9)

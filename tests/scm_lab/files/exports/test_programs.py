@@ -217,6 +217,7 @@ def test_a_damaged_first_row_is_not_dropped_in_silence(tmp_path, row):
 DECLARED = {
     "f:MHz,S11:db,S11:deg": ["Antenna 7\n" + rows(F / 1e6, DB, DEG, separator="\t")],
     "-,X,R,f:kHz": [rows(F, Z.imag, Z.real, F / 1e3, separator=";").replace(".", ",")],
+    "f:Hz,Z11:re,Z11:im": [rows(F, Z.real, Z.imag)],
     "f:MHz,R,X": ["# MHz R X\n" + rows(F / 1e6, Z.real, Z.imag, separator=" ")],
     "f:Hz,S11:re,S11:im": ["f(GHz),S21 dB,S21 deg\n" + rows(F, G.real, G.imag)],
     "f:Hz,S11:db,S11:deg": [ENA + rows(F, DB, 0 * F), ENA + rows(F, DEG, 0 * F)],
