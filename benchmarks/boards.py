@@ -1,6 +1,9 @@
 """`retune --learn-board` on seeded boards that the first design does not know.
 
-    python benchmarks/boards.py [SEEDS] [antenna|balun] [--each]
+    python benchmarks/boards.py [SEEDS] [antenna|balun|balun-band|FILE.s1p]... [--each]
+
+The antenna, or a one-port's file, is matched from 2400 to 2483 MHz; the balun at 5 GHz, or over a
+band. A fifth as many boards again have a flaw that the model lacks.
 
 Every port has its own lines of 0 to 150 ps, pads to 0.3 pF, and vias and traces to 0.8 nH. Both
 builds are of parts that are up to 2% off, and the sweeps have noise at -60 dB. The best that a
@@ -10,6 +13,7 @@ board allows is the design made with that board known, built of parts with the s
 import sys
 import time
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from harness import Scoreboard
@@ -18,12 +22,13 @@ from harness import Scoreboard
 import numpy as np
 import skrf
 
-from scm_lab import Spec, builtin_device, design, retune
+from scm_lab import Spec, builtin_device, design, read_network, retune
 from scm_lab.core.embedding import embed
 from scm_lab.core.networks import make_network, within
 from scm_lab.synthesis import Board, Design, Line, build
 
 PARTS = {"q_inductor": 50, "q_capacitor": 200}
+JOBS = ("antenna", "balun", "balun-band")
 GOOD_DB, SLACK_DB = -20, 3
 WARNINGS = {"misfit", "unexplained", "board-ambiguous"}
 
@@ -53,10 +58,13 @@ def antenna() -> skrf.Network:
     return make_network(f, ((z - 50) / (z + 50))[:, None, None], name="antenna", simulated=True)
 
 
-JOBS = {
-    "antenna": (antenna, "2400:2483 MHz"),
-    "balun": (lambda: builtin_device("balun", np.linspace(3e9, 7e9, 201)), "4.95:5.05 GHz"),
-}
+def first_design(job: str) -> tuple[skrf.Network, Design]:
+    if job.startswith("balun"):
+        device, band = builtin_device("balun", np.linspace(3e9, 7e9, 201)), "4.95:5.05 GHz"
+    else:
+        device, band = antenna() if job == "antenna" else read_network(job), "2400:2483 MHz"
+    spec = Spec("5 GHz") if job == "balun" else Spec(band, minimise="reflectance", kind="other")
+    return device, design(device, spec=spec, **PARTS)
 
 
 def draw_board(rng: np.random.Generator) -> Board:
@@ -67,7 +75,7 @@ def draw_board(rng: np.random.Generator) -> Board:
 def measure(
     made: Design, device: skrf.Network, boards: list[Board], flaw: int | None, seed: int
 ) -> skrf.Network:
-    """Build a design. A flaw is a lossy 45 ohm line, a connector or a device that has drifted."""
+    """Build a design. Flaws 0 and 1 are lossy 45 ohm lines, 2 a drifted device, 3 a connector."""
     lossy = {"impedance_ohm": 45, "loss_db": 0.3, "frequency_hz": made.frequency_hz}
     if flaw in (0, 1):
         line = "feed_line" if flaw else "device_line"
@@ -110,9 +118,8 @@ def both_rounds(made: Design, device: skrf.Network, seed: int, flaw: int | None)
 def main() -> int:
     seeds = next((int(word) for word in sys.argv[1:] if word.isdecimal()), 100)
     scores = Scoreboard()
-    for name in [name for name in JOBS if name in sys.argv] or JOBS:
-        device, band = JOBS[name][0](), JOBS[name][1]
-        made = design(device, spec=Spec(band, minimise="reflectance", kind="other"), **PARTS)
+    for job in [word for word in sys.argv[1:] if word[0] != "-" and not word.isdecimal()] or JOBS:
+        (device, made), name = first_design(job), Path(job).stem
         outcomes = []
         for seed in range(seeds + seeds // 5):
             outcomes.append(both_rounds(made, device, seed, None if seed < seeds else seed % 4))

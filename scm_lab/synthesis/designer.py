@@ -231,7 +231,7 @@ def redesign(
     options = Options.read(made.options, device.nports)
     plain = all(item.quantity.family == "reflectance" for item in spec.requirements)
     stated = bool(made.options.get("stated", not plain))
-    tolerance = as_tolerance(made.yield_estimate.tolerance)
+    tolerance = as_tolerance(made.yield_estimate.tolerances)
     job = Job(device, spec, stated, made.stock, known, options, tolerance)
     if keep_topology:
         return [job.retuned(start, seed)]

@@ -62,10 +62,10 @@ class Round:
                 "measurement that it was made from"
             )
         after, notes = comparable(after, before, regrid=True, any_grid=True)
-        bound, built = design.spec.bind(before), sample_at(after, at)
+        bound = design.spec.bind(before)
         for network in (before, after):
             bound.require_covered(network)
-        return cls(design, before, after, bound, (*notes, *built.warnings))
+        return cls(design, before, after, bound, tuple(notes))
 
     @property
     def looks_unbuilt(self) -> bool:

@@ -9,6 +9,7 @@ from scm_lab.specs.outcomes import format_value
 from scm_lab.synthesis.parts.board import LINES
 from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.fitting import NOTABLE_MISFIT, Fit
+from scm_lab.synthesis.retuning.learning import apart, joint_doubt
 from scm_lab.synthesis.retuning.result import Retune
 from scm_lab.synthesis.retuning.second_design import SecondDesign
 from scm_lab.text import listed
@@ -163,7 +164,7 @@ def about_outcome(result: Retune) -> Iterator[Notice]:
 
 def _loose_numbers(fits: Sequence[Fit]) -> Iterator[Notice]:
     model, loose = fits[0].model, []
-    for unknown, doubt in zip(model.unknowns, fits[0].doubt.tolist(), strict=True):
+    for unknown, doubt in zip(model.unknowns, joint_doubt(fits).tolist(), strict=True):
         delay = unknown.name.endswith("_s")
         most = _LOOSE_DEGREES / 360 / model.frequency_hz if delay else _LOOSE_SHARE * unknown.spread
         if unknown.port is not None and doubt > most:
@@ -176,7 +177,7 @@ def _loose_numbers(fits: Sequence[Fit]) -> Iterator[Notice]:
             f"the data does not fix {listed(loose, 8)}, so the table holds a likely value there; "
             "a wider sweep, or a second build with other parts, tells more",
         )
-    for other in fits[1:]:
+    for other in (fit for fit in fits[1:] if apart(model, fit.x, fits[0].x)):
         delays = [f"{board.device_line.delay_s * 1e12:.0f}" for board in other.built.boards]
         yield Notice(
             "board-ambiguous",

@@ -1,7 +1,7 @@
 """Fitting a model to the measurements, and how sure the result is."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from scm_lab.core.arrays import ComplexArray, FloatArray
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.retuning.model import Model
+from scm_lab.synthesis.retuning.weights import Weights
 
 EXPLAINED, NOTABLE_MISFIT = 1e-3, 0.004
 """A misfit in S, rms, that is as good as none, and one that the user is told of."""
@@ -30,41 +31,47 @@ class Fit:
     model: Model
     x: FloatArray
     shapes: float
+    weights: Weights | None = None
+
+    @cached_property
+    def _plain(self) -> tuple[ComplexArray, ComplexArray]:
+        return self.model.errors(self.x)
 
     @cached_property
     def _errors(self) -> tuple[ComplexArray, ComplexArray]:
-        return self.model.errors(self.x)
+        return self._weighted(self._plain)
+
+    def _weighted(
+        self, errors: tuple[ComplexArray, ComplexArray]
+    ) -> tuple[ComplexArray, ComplexArray]:
+        own = self.weights
+        return errors if own is None else (own.apply(errors[0]), own.apply(errors[1]))
 
     @cached_property
     def rms(self) -> float:
         """The root mean square of the error in S."""
-        return math.sqrt(np.mean(np.abs(self._errors[0]) ** 2))
+        return math.sqrt(np.mean(np.abs(self._plain[0]) ** 2))
 
     @cached_property
     def misfit(self) -> float:
         """The part of `rms` that is not noise."""
-        residual = self._errors[0]
-        if len(residual) < _FEW_POINTS:
-            return self.rms
-        # Second differences remove a smooth curve and leave six times the power of white noise.
-        noise = min(np.mean(np.abs(np.diff(residual, 2, axis=0)) ** 2) / 6, _MAX_NOISE**2)
-        return math.sqrt(max(self.rms**2 - noise * (1 + 2.5 / math.sqrt(residual.size)), 0))
+        return math.sqrt(_powers(self._plain[0])[1])
 
     @property
     def noise(self) -> float:
-        return math.sqrt(max(self.rms**2 - self.misfit**2, 0))
+        return math.sqrt(_powers(self._plain[0])[0])
 
-    @property
+    @cached_property
     def error(self) -> float:
         """The white noise, in each real number, that would mislead as much as the residual."""
-        size, few = self._errors[0].size, len(self._errors[0]) < _FEW_POINTS
-        noise = _ASSUMED_ERROR**2 * size if few else self.noise**2 / 2
+        size, few = self._plain[0].size, len(self._plain[0]) < _FEW_POINTS
+        noise = _ASSUMED_ERROR**2 * size if few else _powers(self._errors[0])[0] / 2
         return math.sqrt(noise + self.misfit**2 * size / self.shapes) + 1e-7
 
     def cost(self, error: float) -> float:
         """Return −2 ln of the posterior's density, for measurements with this much error."""
         prior = _prior(self.x)[0]
-        return self.rms**2 * self._errors[0].size / error**2 + float(prior @ prior)
+        return float(np.sum(np.abs(self._errors[0]) ** 2) / error**2 + prior @ prior)
 
     @cached_property
     def scatter(self) -> FloatArray:
@@ -78,6 +85,10 @@ class Fit:
     def doubt(self) -> FloatArray:
         """Two standard deviations of each unknown, in its own unit."""
         return np.asarray(2 * self.model.spreads * np.linalg.norm(self.scatter, axis=0))
+
+    def distance(self, x: FloatArray) -> float:
+        """Return how many standard deviations away the furthest unknown of `x` is."""
+        return float(np.max(2 * np.abs(x - self.x) * self.model.spreads / self.doubt))
 
     @cached_property
     def built(self) -> Circuit:
@@ -94,7 +105,7 @@ class Fit:
         weight = 1 / (error or self.error)
         errors = self.model.wave_errors if waves else self.model.errors
         # The solver asks for a value and its slopes in separate calls.
-        evaluate = lru_cache(maxsize=1)(lambda key: errors(np.frombuffer(key)))
+        evaluate = lru_cache(maxsize=1)(lambda key: self._weighted(errors(np.frombuffer(key))))
 
         def residuals(x: FloatArray) -> FloatArray:
             wrong = weight * np.nan_to_num(evaluate(x.tobytes())[0].ravel(), nan=10)
@@ -112,11 +123,23 @@ class Fit:
             np.ones(len(origin)),
             lambda y: slopes(y + origin),
             (low - origin, high - origin),
-            ftol=1e-4,
+            # The cost grows with the number of points, and the gain that matters does not.
+            ftol=min(1e-4, 0.01 / self.model.measured.size),
             gtol=1e-12,
             max_nfev=steps,
         )
-        return Fit(self.model, found.x + origin, self.shapes)
+        return replace(self, x=found.x + origin)
+
+
+def _powers(residual: ComplexArray) -> tuple[float, float]:
+    """Split the mean square of a residual (F, M) into noise and misfit."""
+    whole = float(np.mean(np.abs(residual) ** 2))
+    if len(residual) < _FEW_POINTS:
+        return 0.0, whole
+    # Second differences remove a smooth curve and leave six times the power of white noise.
+    noise = min(np.mean(np.abs(np.diff(residual, 2, axis=0)) ** 2) / 6, _MAX_NOISE**2)
+    misfit = max(whole - noise * (1 + 2.5 / math.sqrt(residual.size)), 0)
+    return whole - misfit, misfit
 
 
 def _prior(x: FloatArray) -> tuple[FloatArray, FloatArray]:

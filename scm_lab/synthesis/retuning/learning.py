@@ -19,20 +19,26 @@ from scm_lab.synthesis.retuning.model import (
     losses,
     part_errors,
 )
+from scm_lab.synthesis.retuning.weights import Weights
 
 _ANY_PART, _ANY_LOSS, _SOME_LOSS = 0.2, 0.05, 0.01
 """Standard deviations, before any data, of a value's logarithm and of 1/Q."""
 _WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
+_WINDOW_ENTRIES, _SWEEP_ENTRIES = 1500, 6000
+"""How many entries of S are fitted, of each build."""
 _ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
 _MAX_STARTS, _RIVALS_OF_ONE_PORT, _FINALISTS = 30, 4, 4
 _SHARES = ((0.4, 0.7, 1), (1,), (0.55, 1))
+_VALLEY_STEP, _SAME_MINIMUM = 5.0, 3.0
+"""In standard deviations: how far to look for another minimum, and how far off it must be."""
+_LOOSE, _MAX_VALLEYS = 0.2, 2
 _AS_LIKELY = 6.0
 """Another minimum whose cost is no higher by this much cannot be ruled out."""
 
 
 def fit_parts(build: Build, frequency_hz: float) -> Fit:
     """Return the parts' errors that best explain a build on the board that it was designed for."""
-    builds, boards = (build.thinned(_points(build)),), _boards(build)
+    builds, boards = (build.thinned(_points(build, _WINDOW_ENTRIES)),), _boards(build)
     unknowns = part_errors(builds, [np.full(len(build.circuit.elements), _ANY_PART)])
     unknowns += losses(builds, _ANY_LOSS) + leads(boards, frequency_hz)
     model = Model(builds, boards, tuple(unknowns), frequency_hz)
@@ -52,27 +58,62 @@ def fit_board(
     """
     boards = _boards(builds[-1])
     unknowns = board_numbers(boards, frequency_hz) + part_errors(builds, spreads)
-    thin = tuple(build.thinned(_points(build)) for build in builds)
+    thin = tuple(build.thinned(_points(build, _SWEEP_ENTRIES)) for build in builds)
     rough = Model(thin, boards, tuple(unknowns), frequency_hz).thinned(_ROUGH_POINTS)
     model = replace(rough, builds=thin, unknowns=(*unknowns, *losses(thin, _SOME_LOSS)))
-    fits = _likely([_extended(fit, model) for fit in _search(rough)])
-    if fits[0].misfit > EXPLAINED:
-        model = replace(model, unknowns=(*model.unknowns, *line_qualities()))
-        better = _likely([_extended(fit, model) for fit in fits])
-        # Four more numbers always help a little; they are believed only if they explain the rest.
-        if better[0].misfit < fits[0].misfit / 3:
-            return better
-    return fits
+    found = _search(rough)
+    weights = Weights.of(model, _padded(found[0], model))
+    fits = _likely([_extended(fit, model, weights) for fit in found])
+    if fits[0].misfit <= EXPLAINED:
+        return _likely([*fits, *_along_valleys(fits[0])])
+    model = replace(model, unknowns=(*model.unknowns, *line_qualities()))
+    better = _likely([_extended(fit, model, weights) for fit in fits])
+    # Four more numbers always help a little; they are believed only if they explain the rest.
+    return better if better[0].misfit < fits[0].misfit / 3 else fits
+
+
+def joint_doubt(fits: Sequence[Fit]) -> FloatArray:
+    """Return the first fit's `doubt`, widened to take in the other minima that lie near it."""
+    model, x = fits[0].model, fits[0].x
+    gaps = [np.abs(fit.x - x) * model.spreads for fit in fits if not apart(model, fit.x, x)]
+    return np.asarray(fits[0].doubt + np.max(gaps, axis=0))
+
+
+def _along_valleys(fit: Fit) -> Iterator[Fit]:
+    """Yield the minima that are reached from further along what the data fixes least.
+
+    A pad, a trace and a little more line can stand in for each other, at more than one place.
+    """
+    for column in _loosest(fit):
+        step = fit.scatter.T @ fit.scatter[:, column]
+        step *= _VALLEY_STEP / np.sqrt(step[column])
+        for x in (fit.x + step, fit.x - step):
+            if fit.distance(x := np.clip(x, *fit.model.bounds)) > _SAME_MINIMUM:
+                yield replace(fit, x=x).refined(fit.error)
+
+
+def _loosest(fit: Fit) -> list[int]:
+    """Return the place in `x` of each port's least known parasitic, the loosest few."""
+    doubts, loosest = fit.doubt / fit.model.spreads, {}
+    for column in np.argsort(-doubts).tolist():
+        if (port := fit.model.unknowns[column].port) is not None:
+            loosest.setdefault(port, column)
+    return [column for column in loosest.values() if doubts[column] > _LOOSE][:_MAX_VALLEYS]
 
 
 def _likely(fits: list[Fit]) -> list[Fit]:
     error = min(fit.error for fit in fits)
     fits.sort(key=lambda fit: fit.cost(error))
-    return _distinct([fit for fit in fits if fit.cost(error) < fits[0].cost(error) + _AS_LIKELY])
+    kept: list[Fit] = []
+    for fit in fits:
+        likely = fit.cost(error) < fits[0].cost(error) + _AS_LIKELY
+        if likely and all(other.distance(fit.x) > _SAME_MINIMUM for other in kept):
+            kept.append(fit)
+    return kept
 
 
-def _points(build: Build) -> int:
-    return int(np.clip(1500 // build.device.ports**2, 15, 201))
+def _points(build: Build, entries: int) -> int:
+    return int(np.clip(entries // build.device.ports**2, 15, entries // 7))
 
 
 def _boards(build: Build) -> tuple[Board, ...]:
@@ -86,9 +127,13 @@ def _boards(build: Build) -> tuple[Board, ...]:
     return tuple(boards)
 
 
-def _extended(fit: Fit, model: Model) -> Fit:
+def _padded(fit: Fit, model: Model) -> FloatArray:
+    return np.pad(fit.x, (0, len(model.unknowns) - len(fit.x)))
+
+
+def _extended(fit: Fit, model: Model, weights: Weights) -> Fit:
     """Return the fit of a model with more points or more unknowns, starting from `fit`."""
-    start = Fit(model, np.pad(fit.x, (0, len(model.unknowns) - len(fit.x))), fit.shapes)
+    start = Fit(model, _padded(fit, model), fit.shapes, weights)
     return start.refined(max(start.rms, 1e-4)).refined()
 
 
@@ -131,7 +176,7 @@ def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
             for port in [*ports, *ports]:
                 x = scan(model, x, port)[0]
             yield x
-        while challenged is None or _apart(model, challenged, found[0].x):
+        while challenged is None or apart(model, challenged, found[0].x):
             challenged = found[0].x
             yield from _rivals(found[0])
         if found[0].rms < _ROUGH_ERROR:
@@ -150,10 +195,10 @@ def _rivals(fit: Fit) -> Iterator[FloatArray]:
     wrong = np.abs(model.response(x) - model.measured)
     most = _RIVALS_OF_ONE_PORT if len(model.boards) == 1 else 1 + (fit.rms >= _ROUGH_ERROR)
     for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
-        yield from islice((new for new in scan(model, x, port) if _apart(model, new, x)), most)
+        yield from islice((new for new in scan(model, x, port) if apart(model, new, x)), most)
 
 
-def _apart(model: Model, first: FloatArray, second: FloatArray) -> bool:
+def apart(model: Model, first: FloatArray, second: FloatArray) -> bool:
     """Tell whether two points differ by more than 20° in a device line."""
     gap_s = (np.abs(first - second) * model.spreads)[model.columns("device_line_s")]
     return bool(gap_s.max() * model.frequency_hz > 20 / 360)
@@ -162,6 +207,6 @@ def _apart(model: Model, first: FloatArray, second: FloatArray) -> bool:
 def _distinct(fits: list[Fit]) -> list[Fit]:
     kept: list[Fit] = []
     for fit in fits:
-        if all(_apart(fit.model, fit.x, other.x) for other in kept):
+        if all(apart(fit.model, fit.x, other.x) for other in kept):
             kept.append(fit)
     return kept

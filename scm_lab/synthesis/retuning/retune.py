@@ -22,7 +22,7 @@ from scm_lab.synthesis.retuning import doubts
 from scm_lab.synthesis.retuning.builds import Round, read_rounds
 from scm_lab.synthesis.retuning.correction import Correction, part_scales
 from scm_lab.synthesis.retuning.fitting import NOTABLE_MISFIT, Fit
-from scm_lab.synthesis.retuning.learning import fit_board, fit_parts
+from scm_lab.synthesis.retuning.learning import fit_board, fit_parts, joint_doubt
 from scm_lab.synthesis.retuning.model import MAX_WHOLE_PORTS
 from scm_lab.synthesis.retuning.outlook import band_judge, blurred, expect, level_db
 from scm_lab.synthesis.retuning.result import Retune, RetunedPart
@@ -159,7 +159,7 @@ def _learn_board(rounds: Sequence[Round]) -> Retune:
     corrected = second.corrected()
     trimmed = None if corrected.stock.discrete else corrected.circuit
     rows = _rows(one, fit, corrected.circuit, trimmed)
-    spread = list(zip(model.unknowns, fit.doubt.tolist(), strict=True))
+    spread = list(zip(model.unknowns, joint_doubt(fits).tolist(), strict=True))
     result = replace(
         _result(one, fit, rows, corrected, second.futures()),
         board=corrected.board,

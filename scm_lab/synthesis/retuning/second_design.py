@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scm_lab.errors import NoMatchError
+from scm_lab.specs.bands import in_bands
 from scm_lab.specs.response import Response
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.designer import redesign
@@ -20,6 +21,7 @@ from scm_lab.synthesis.retuning.outlook import (
     band_judge,
     blurred,
     draw_count,
+    level_db,
     merit,
 )
 
@@ -27,6 +29,7 @@ _NOTABLE_LOSS = 0.003
 _CAUTION = 0.25
 """Circuits are compared by the build that this share of their imagined builds falls short of."""
 _WORTH_DB, _DEEP_ENOUGH, _MAX_OPTIONS = 0.3, 0.03, 16
+_SPOILT_DB, _GOOD_DB, _SPARE_DB = 2.0, 22.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +59,21 @@ class SecondDesign:
 
         The best circuit on paper is often one that a small error in a part or the board spoils.
         """
-        before, bound = self.one.before, self.one.bound
+        before = self.one.before
         try:
-            options = redesign(before, self.brief)[:_MAX_OPTIONS]
+            first, *others = redesign(before, self.brief)[:_MAX_OPTIONS]
         except NoMatchError:
             return self.brief.circuit
-        first = options[0]
-        nominal = merit(bound, band_judge(self.one, before, first).response(first), _DEEP_ENOUGH)
-        if (sure := self._sure_merit(first)) > nominal - _WORTH_DB:
+        nominal = self._on_paper(first)
+        hoped = float(merit(self.one.bound, nominal, _DEEP_ENOUGH))
+        best = (self._sure_merit(first) + _WORTH_DB, first)
+        if best[0] >= hoped:
             return first
-        options += redesign(before, self.brief, keep_topology=True)
-        scores = [sure + _WORTH_DB, *map(self._sure_merit, options[1:])]
-        return options[int(np.argmax(scores))]
+        others += redesign(before, self.brief, keep_topology=True)
+        best = self._best(best, others, nominal)
+        if best[0] < min(hoped - _SPOILT_DB, _GOOD_DB) and (brief := self._for_yield(nominal)):
+            best = self._best(best, redesign(before, brief)[:_MAX_OPTIONS], nominal)
+        return best[1]
 
     def corrected(self) -> Design:
         """Return the design for parts that are as labelled."""
@@ -81,6 +87,47 @@ class SecondDesign:
             judge = band_judge(self.one, explaining_device(self.one, fit), self.ordered)
             futures.append(blurred(judge, judge.response(self.ordered), fit.misfit))
         return futures
+
+    def _on_paper(self, circuit: Circuit) -> Response:
+        judge = band_judge(self.one, self.one.before, circuit)
+        return judge.response(circuit, needs={*self.one.bound.needs, "accepted"})
+
+    def _best(
+        self, best: tuple[float, Circuit], others: Sequence[Circuit], nominal: Response
+    ) -> tuple[float, Circuit]:
+        """Loss steadies any match, so a circuit that burns more than the search's choice is out."""
+        least = self._burnt_db(nominal) + _SPARE_DB
+        frugal = (c for c in others if self._burnt_db(self._on_paper(c)) <= least)
+        return max([best, *((self._sure_merit(c), c) for c in frugal)], key=lambda pair: pair[0])
+
+    def _burnt_db(self, response: Response) -> float:
+        """Return the worst share of the power that enters a port and is lost in the networks."""
+        assert response.accepted is not None
+        entering = 1 - (np.abs(response.s) ** 2).sum(axis=-2)
+        rows = in_bands(response.frequency_hz, self.one.bound.bands)
+        kept = np.clip(1 - (entering - response.accepted)[rows], 1e-9, None)
+        return float(-10 * np.log10(kept.min(initial=1)))
+
+    def _for_yield(self, nominal: Response) -> Design | None:
+        """Return the job of meeting a slightly worse match surely, if the goal is a match.
+
+        To the search, the doubt about the board is a wider tolerance of the parts.
+        """
+        spec, fit, estimate = self.brief.spec, self.fits[0], self.brief.yield_estimate
+        levels = (g.quantity.is_reflection and g.quantity.family != "vswr" for g in spec.goals)
+        if not spec.minimise or not all(levels) or any(goal.bands for goal in spec.goals):
+            return None
+        limit_db = max(float(level_db(self.one.bound, nominal)) + 3, -_GOOD_DB)
+        limits = [f"{text} <= {limit_db:.2f} dB" for text in spec.minimise]
+        spec = replace(spec, require=(*spec.require, *limits), minimise=(), maximise=("yield",))
+        own, columns = as_tolerance(estimate.tolerances), fit.model.columns
+        stated = {kind: (fraction, amount) for kind, fraction, amount in own.kinds}
+        kinds = []
+        for kind, places in (("C", columns("pad_f")), ("L", columns("via_h") + columns("trace_h"))):
+            fraction, amount = stated.get(kind, (own.fraction, 0.0))
+            kinds.append((kind, fraction, max(amount, float(fit.doubt[places].max()))))
+        wider = replace(estimate, tolerances=str(replace(own, kinds=tuple(kinds))))
+        return replace(self.brief, spec=spec, yield_estimate=wider)
 
     def _sure_merit(self, circuit: Circuit) -> float:
         futures = (self._future(fit, circuit, 0) for fit in self.fits)
