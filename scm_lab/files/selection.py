@@ -103,8 +103,14 @@ def _matching(wanted: str, values: set[str]) -> set[str]:
         return {wanted}
     number, unit = _split(wanted)
     size = _in_base_units(number, unit)
+    sizes = {value: _in_base_units(*_split(value)) for value in values}
+    # A simulator's sweep through zero leaves a rounding error there, such as 5.55e-17.
+    near_zero = 1e-14 * max(
+        (abs(each) for each in sizes.values() if math.isfinite(each)), default=0
+    )
     return (
-        {value for value in values if _same(_in_base_units(*_split(value)), size)}
+        {value for value in values if _same(sizes[value], size)}
+        or {value for value in values if size == 0 and abs(sizes[value]) < near_zero}
         or {value for value in values if not unit and _same(_split(value)[0], number)}
         or {value for value in values if value.lower() == wanted.lower() and math.isnan(number)}
         or {value for value in values if _split(value) == (number, unit)}

@@ -27,12 +27,15 @@ _KEYWORD = re.compile(r"(VAR|BEGIN|END|REM)(?:[\s,;]+(.*))?", re.IGNORECASE)
 _NAME = re.compile(r"(?:[\[(][\d, ]{1,12}[\])]|[^\s,;\"])+")
 _TYPED = re.compile(r"(.+)\((complex|real|double|int|integer|string|[0-3])\)")
 _HALF = re.compile(r"[ns](\d\d|\d{1,4}_\d{1,4})([xy])")
+# Compression and intermodulation tables, which have option lines and names of their own kind.
+_LARGE_SIGNAL = re.compile(r"GCOMP|IMTDATA", re.IGNORECASE)
+_LOWEST_LIKELY_HZ = 1e3
 _FREQUENCY = ("f", "freq", "frequency")
 # ADS's `# AC( GHZ S MA R 50 FC 1 0 )`, where FC 1 0 says that no frequency is converted.
 _WRAPPING = re.compile(r"\bAC ?\(|\bFC +1(?:\.0*)? +0(?:\.0*)?(?![\d.])|\)$", re.IGNORECASE)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Block:
     """From BEGIN to END. `columns` holds the place of each name's one or two numbers in a point."""
 
@@ -56,14 +59,13 @@ def read_mdif(source: Source) -> Points:
             "no S-parameters: no block of this MDIF file has a `%` line that names them, like "
             "n11x n11y or S[1,1](complex)"
         )
-    # A noise block shares the variables of the block before it, so it gets its number too.
-    number_blocks([block.variables for block in networks])
-    chosen = pick(source, "MDIF", [block.variables for block in networks])
-    blocks = [block for block in blocks if stays_with(block.variables, chosen)]
-    main = next(block for block in networks if block.variables == chosen)
-    others = [block for block in blocks if not block.is_noise and "sopt" in block.columns]
+    choices = [dict(block.variables) for block in networks]
+    number_blocks(choices)
+    main = networks[choices.index(pick(source, "MDIF", choices))]
     arrays = _arrays(source, main)
-    arrays += _arrays(source, others[0]) if others and "sopt" not in main.columns else []
+    noise = None if "sopt" in main.columns else _noise_block(source, blocks, networks, main)
+    if noise and not noise.is_noise:
+        arrays += _arrays(source, noise)
     options = main.options
     stated = options.reference if options and "reference" in options.stated else ()
     points = join_arrays(source, arrays, comments, [], stated)
@@ -71,15 +73,35 @@ def read_mdif(source: Source) -> Points:
         return points
     if options:
         clear_fillers(source, points.s, options.format == "db")
-    noise = next((block for block in blocks if block.is_noise), None)
-    return replace(points, noise=_noise(source, noise, main)) if noise else points
+    return (
+        replace(points, noise=_noise(source, noise, main)) if noise and noise.is_noise else points
+    )
+
+
+def _noise_block(
+    source: Source, blocks: list[_Block], networks: list[_Block], main: _Block
+) -> _Block | None:
+    """Return the noise at the same variables. Blocks that these do not tell apart pair in order."""
+    apart = set(blocks).difference(networks)
+    noises = [b for b in blocks if b in apart and (b.is_noise or "sopt" in b.columns)]
+    alike = [block for block in networks if block.variables == main.variables]
+    found = [block for block in noises if stays_with(block.variables, main.variables)]
+    found = [block for block in found if block.variables == main.variables] or found
+    if len(found) == len(alike):
+        return found[alike.index(main)]
+    if noises:
+        message = (
+            "the file has noise data, but none that is clearly this block's, so it is left out"
+        )
+        source.warn("noise-left-out", message, main.line)
+    return None
 
 
 def _split(source: Source) -> tuple[list[_Block], list[str]]:
     blocks: list[_Block] = []
     comments: list[str] = []
     variables: Variables = {}
-    block, options = None, None
+    block, options, skipping = None, None, False
     for line, raw in enumerate(source.lines):
         if block and raw.lstrip(" \t+-.")[:1].isdigit() and raw.isascii() and "!" not in raw:
             block.rows.append(line)
@@ -89,10 +111,12 @@ def _split(source: Source) -> tuple[list[_Block], list[str]]:
         keyword, rest = (found[1].upper(), found[2] or "") if found else ("", "")
         if not text or keyword == "REM" or text.startswith("```"):
             comments += filter(None, [comment or rest])
+        elif block and skipping and keyword != "END":
+            continue
         elif text.startswith("#"):
             if is_option_line(text := _WRAPPING.sub(" ", text)):
                 new = parse_options(source, text, line)
-                if block and block.rows and block.options:
+                if block and block.options and (block.rows or block.options is not options):
                     require_same_options(source, block.options, new)
                 if block:
                     block.options = new
@@ -116,10 +140,8 @@ def _split(source: Source) -> tuple[list[_Block], list[str]]:
                 raise source.error(f"{quote(text)} is not like `VAR Vg = -2`", line)
             variables = variables | {name: unquoted(value.strip(",; \t"))}
         elif keyword == "BEGIN":
-            is_noise = rest.upper() == "NDATA"
-            if blocks and not (is_noise and blocks[-1].variables == variables):
-                variables = dict(variables)
-            block = _Block(line, variables, is_noise, options)
+            block = _Block(line, variables, rest.upper() == "NDATA", options)
+            skipping = bool(_LARGE_SIGNAL.match(rest))
             blocks.append(block)
         elif blocks:
             raise source.error(f"{quote(text)} is outside a block; is a BEGIN missing?", line)
@@ -191,6 +213,9 @@ def _arrays(source: Source, block: _Block) -> list[Array]:
         message = f"{options.parameter.upper()}-parameters may or may not be normalised; export S"
         raise source.error(message, options.line)
     frequency_hz, values, lines = _points(source, block, options.unit if options else "hz")
+    if not options and frequency_hz.max() < _LOWEST_LIKELY_HZ:
+        message = "the frequencies have no unit and are read as Hz, though all under 1 kHz"
+        source.warn("unit-assumed", message, block.line)
     arrays = []
     for name in sorted(wanted_names(block.columns)):
         places = block.columns[name]

@@ -59,6 +59,8 @@ SELECTED = {
     "a simulation's variable": (CLASSIC.replace("Vg", "Sweep1.Vg"), "Vg=-2"),
     "a unit": (mdif({"5mA": S / 2, "10mA": S}), "Vg=0.01"),
     "a unit left out": (mdif({"5mA": S / 2, "10.0mA": S}), "Vg=10"),
+    "a rounded zero": (mdif({"0.1": S / 2, "-5.55e-17": S}), "Vg=0"),
+    "large-signal blocks": (CLASSIC + "BEGIN IMTDATA\n# IMT ( GHZ DBM )\n% 0\n1\nEND\n", "Vg=-2"),
     "a name": (mdif({'"part A"': S / 2, '"part B"': S}), "Vg=part B"),
     "equal variables": (mdif({"1": S / 2}) + mdif({"1": S}), "block=2"),
     "two variables": (f"VAR Vd = 3\n{mdif({'-2': S / 3})}VAR Vd = 5\n{CLASSIC}", ["Vd=5,Vg=-2"]),
@@ -112,6 +114,25 @@ def test_what_scikit_rf_writes_is_read(tmp_path, ports):
     assert (network.z0 == 75).all()
 
 
+@pytest.mark.parametrize("values", [("1", "2"), ("1", "1")], ids=["by variable", "by order"])
+@pytest.mark.parametrize("order", ["a1 n1 a2 n2", "n1 a1 n2 a2", "a1 a2 n1 n2"])
+def test_each_block_gets_its_own_noise(tmp_path, order, values):
+    pieces = {}
+    for number, value in enumerate(values, 1):
+        network, noise = mdif({value: S[:5]}).replace("1 0.1 ", f"1 0.{number} ").split("BEGIN N")
+        pieces |= {f"a{number}": network, f"n{number}": f"VAR Vg = {value}\nBEGIN N{noise}"}
+    select = "Vg=2" if values[1] == "2" else "block=2"
+    text = "".join(pieces[name] for name in order.split())
+    assert read_saved(tmp_path, text, select=select)[0].nfmin_db[0] == pytest.approx(0.2)
+    network, (note,) = read_saved(tmp_path, text.replace(pieces["n2"], ""), select=select)
+    assert not network.noisy and "left out" in note
+
+
+def test_frequencies_too_low_for_hertz_are_pointed_out(tmp_path):
+    text = "BEGIN a\n% freq(real) S[1,1](complex)\n2.4 0.1 0.2\nEND\n"
+    assert "read as Hz" in read_saved(tmp_path, text)[1][0]
+
+
 def test_ads_references_and_noise(tmp_path):
     names = "PortZ[1](complex) PortZ[2](complex) Sopt(complex) NFmin(real) Rn(real)"
     network, _ = read_saved(tmp_path, generalised(S, extra=(names, "75 0 20 5 0.2 0 0.8 12")))
@@ -132,6 +153,7 @@ FAULTS = {
     "do not fit the `%` line": (CLASSIC.replace("\n1.25 ", "\n"), "Vg=-1"),
     "the block has no rows": ('BEGIN a\n% freq(real) S[1,1](complex)\n"\nEND\n', None),
     "has no option line": (CLASSIC.replace("# GHz S RI R 50", ""), "Vg=-1"),
+    "a second option line": (CLASSIC.replace("RI R 50", "RI R 50\n# GHz S DB R 50"), "Vg=-1"),
     "names 'n12x' twice": (CLASSIC.replace("n21x", "n12x"), "Vg=-1"),
     "phase or its magnitude is missing": (CLASSIC.replace("n11y", "other"), "Vg=-1"),
     "11 values where 12 are declared": (qucs({"1": S}).replace("  +1.000000e+09\n", ""), None),
