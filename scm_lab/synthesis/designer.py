@@ -15,13 +15,11 @@ from scm_lab.errors import InputError, NoMatchError, Notice
 from scm_lab.files.reading import NetworkLike, as_network
 from scm_lab.files.selection import Selection
 from scm_lab.matching.algorithms.registry import ALGORITHMS
-from scm_lab.specs.bands import merge_points
 from scm_lab.specs.shorthand import Bands, read_band_option, with_shorthand
 from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, as_spec
 from scm_lab.storage import PathLike
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.prediction import finish
-from scm_lab.synthesis.circuit.response import Device
 from scm_lab.synthesis.optimise.ideal import list_alternatives
 from scm_lab.synthesis.optimise.job import Job
 from scm_lab.synthesis.optimise.options import Options
@@ -174,7 +172,6 @@ def design(
     boards, stated = as_boards(board, device.nports, frequency_hz), not asked.is_default
     job = Job(device, spec, stated, stock, boards, options, as_tolerance(tolerance), algorithm)
     found = job.run(seed, _ticker(progress))
-    own_match = job.needs and _is_bare(job)
     made = finish(
         device,
         found.circuit,
@@ -184,7 +181,7 @@ def design(
         tolerance=tolerance,
         trials=trials,
         seed=seed,
-        matched=job.matched if own_match else None,
+        matched=job.matched if job.matches_device else None,
         choices=found.choices,
         conflicts=found.conflicts,
         notices=notices,
@@ -192,12 +189,11 @@ def design(
     )
     if not stated:
         _require_buildable(job, made)
-    if own_match:
-        axis = merge_points(device.f, job.point.f)
+    if job.matches_device:
         made = replace(
             made,
             alternatives=list_alternatives(
-                Device.of(device).at(axis, describe(device)),
+                job.swept,
                 10 ** (made.limit_db / 20),
                 job.space,
                 job.needs,
@@ -291,12 +287,6 @@ def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:
     return tick
 
 
-def _is_bare(job: Job) -> bool:
-    """Tell whether the start is the match of the device itself, port by port."""
-    same = not job.spec.z0 and job.point.f[0] == job.stock.frequency_hz
-    return same and len(job.matched.labels) == len(job.boards) and all(b.bare for b in job.boards)
-
-
 def _notices(job: Job, made: Design) -> Iterator[Notice]:
     if job.needs and job.matched.algorithm != job.algorithm:
         used, failed = ALGORITHMS[job.matched.algorithm], ALGORITHMS[job.algorithm]
@@ -323,7 +313,7 @@ def _require_buildable(job: Job, made: Design) -> None:
     """Refuse a plain match whose parts cannot reach the limit at the design frequency."""
     stock, reflectance = job.stock, np.abs(diagonal(made.predicted))
     plain = job.options == Options(job.options.topology, permittivity=job.options.permittivity)
-    if not (plain and job.needs and _is_bare(job)) or to_db(reflectance.max()) <= made.limit_db:
+    if not (plain and job.matches_device) or to_db(reflectance.max()) <= made.limit_db:
         return
     found = {own[0].port: stock.objection(own[0]) for own in job.ideal}
     objections = {port: objection for port, objection in found.items() if objection}

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from scm_lab.synthesis.optimise.tuning import tune
 _log = logging.getLogger(__name__)
 
 _REACHES = (0.002, 0.008, 0.025, 0.08, 0.25)
-_STRETCHES = ((0.1, 1.8), (0.3, 1.1), (0.75, 0.75), (1.1, 0.3))
+STRETCHES = ((0.75, 0.75), (0.3, 1.1), (1.1, 0.3), (0.1, 1.8), (1.8, 0.1))
 """Reaches below and above the design frequency, in widths of the best band."""
 _IDLE = 0.06
 """A part of less than this size makes no new circuit of an old one."""
@@ -31,41 +31,43 @@ class Effort(NamedTuple):
     patience: int
 
 
+class _Entry(NamedTuple):
+    score: float
+    parts: int
+    essence: object
+    candidate: Candidate
+
+
 class Pool:
     """The best circuit of each shape that has been tried, with its score."""
 
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
-        self.best: dict[object, tuple[float, Candidate]] = {}
+        self.best: dict[object, _Entry] = {}
 
     @property
     def score(self) -> float:
         """The best score."""
-        return min(score for score, _ in self.best.values())
-
-    def add(self, candidates: Iterable[Candidate], scores: Iterable[float]) -> None:
-        """Keep those that are the best of their shape."""
-        for candidate, score in zip(candidates, scores, strict=True):
-            shape = candidate.shape
-            if shape not in self.best or score < self.best[shape][0]:
-                self.best[shape] = (float(score), candidate)
+        return min(entry.score for entry in self.best.values())
 
     def tune(self, candidates: Sequence[Candidate], steps: int, halve_at: tuple[int, ...]) -> None:
-        """Tune circuits, and add them."""
+        """Tune circuits, and keep those that are the best of their shape."""
         space = self.objective.space
         batch, scores = tune(self.objective, space.pack(candidates), steps, halve_at=halve_at)
-        self.add(space.unpack(batch), scores)
-
-    def ranked(self) -> list[tuple[float, Candidate]]:
-        """Return all, the best first. Each part counts against a circuit by a little."""
-        cost = self.objective.tie / 4
-        return sorted(self.best.values(), key=lambda item: item[0] + cost * item[1].count)
+        for candidate, score in zip(space.unpack(batch), scores.tolist(), strict=True):
+            shape = candidate.shape
+            if shape not in self.best or score < self.best[shape].score:
+                self.best[shape] = _Entry(score, candidate.count, _essence(candidate), candidate)
 
     def leaders(self, most: int) -> list[Candidate]:
-        """Return the best circuits that differ in more than idle or doubled parts."""
+        """Return the best circuits that differ in more than idle or doubled parts.
+
+        Each part counts against a circuit by a little.
+        """
         kept: dict[object, Candidate] = {}
-        for _, candidate in self.ranked():
-            kept.setdefault(_essence(candidate), candidate)
+        cost = self.objective.tie / 4
+        for entry in sorted(self.best.values(), key=lambda e: e.score + cost * e.parts):
+            kept.setdefault(entry.essence, entry.candidate)
             if len(kept) == most:
                 break
         return list(kept.values())
@@ -73,10 +75,10 @@ class Pool:
     def front(self) -> list[Candidate]:
         """Return the best circuit for each number of parts, where more parts gain something."""
         found, reached = [], np.inf
-        for score, candidate in sorted(self.best.values(), key=lambda i: (i[1].count, i[0])):
-            if score < reached:
-                found.append(candidate)
-                reached = score
+        for entry in sorted(self.best.values(), key=lambda e: (e.parts, e.score)):
+            if entry.score < reached:
+                found.append(entry.candidate)
+                reached = entry.score
         return found
 
     def rescore(self, most: int) -> None:
@@ -96,7 +98,10 @@ def evolve(
     """Return the circuits that a search from these starts and from random ones has found."""
     pool, size = Pool(objective), effort.circuits
     matching = [moves.fresh(True) for _ in range(4 * size * bool(moves.ideal))]
-    first = [*screened(objective, [moves.bare(), *starts]), *screened(objective, matching, size)]
+    first = [start for start in starts if start.reach and objective.moves]
+    stretch = objective.moves and not first
+    first += screened(objective, [moves.bare(), *(start for start in starts if start not in first)])
+    first += screened(objective, matching, size)
     if not objective.moves or not matching:
         fresh = [moves.fresh(False) for _ in range(size * (2 - bool(matching)))]
         first += screened(objective, fresh)
@@ -114,7 +119,7 @@ def evolve(
         if idle >= effort.patience:
             break
         children = _children(pool, moves, size, tried)
-        if objective.moves and number % 2 == 0:
+        if stretch and number % 2 == 0:
             children += _stretched(pool, moves, [*children, *matching], size // 2)
         pool.tune(children, _STEPS, _HALVE_AT)
     return pool
@@ -152,11 +157,11 @@ def _stretched(
     Bandwidth jumps when a hump sinks under the limit, and gives no hint of that beforehand.
     """
     objective, reach, found = pool.objective, np.array(pool.leaders(1)[0].reach), []
-    for factors in _STRETCHES:
+    for factors in STRETCHES:
         wider = np.minimum(reach.sum() * np.array(factors), objective.room)
         own = moves.rng.sample(list(candidates), min(len(candidates), 4 * most))
         own = [candidate._replace(reach=tuple(wider.tolist())) for candidate in own]
-        found += best_as_they_stand(objective, own, most // len(_STRETCHES) + 1)
+        found += best_as_they_stand(objective, own, most // len(STRETCHES) + 1)
     batch = objective.space.pack(found)
     fixed = np.zeros(batch.sizes.shape, bool)
     fixed[-2:] = True

@@ -19,13 +19,16 @@ from scm_lab.specs.quantities import IMBALANCES
 from scm_lab.specs.requirement import Requirement
 from scm_lab.synthesis.optimise import terms
 from scm_lab.synthesis.optimise.objective import (
+    IN_BAND,
     MARGIN,
+    SPARE_DB,
     Group,
     Objective,
     Points,
     Term,
     narrowness,
     with_reach,
+    within_reach,
 )
 from scm_lab.synthesis.optimise.space import Space
 from scm_lab.synthesis.optimise.terms import Rows, Sloped
@@ -36,7 +39,7 @@ from scm_lab.units import format_frequency
 Aim = Literal["goal", "yield", "widest band", "least reflectance", "widest margin"]
 
 STABLE, REQUIRED = Group("stable", 100, firm=True), Group("required", 30, firm=True)
-EXACT, FRUGAL, IN_BAND = Group("exact", 30), Group("frugal", 30), Group("in band", 10)
+EXACT, FRUGAL = Group("exact", 30), Group("frugal", 30)
 _DEEP, _CENTRED = Group("deep", 8), Group("centred", 0.2)
 _DEEPEST_DB = -60.0
 """No goal counts a level below this, which no build and no analyser would show."""
@@ -207,6 +210,7 @@ class Brief:
         return scaled
 
     def _widest_band(self) -> Iterator[Term]:
+        humps = Points(np.arange(len(self.frequency_hz)), np.arange(0))
         if len(self.frequency_hz) == 1:
             yield Term(terms.nothing, Group("goal", 1), self.centre)
         else:
@@ -217,7 +221,8 @@ class Brief:
                 upper_limit(item) or 0.0,
             )
             if len(self.frequency_hz) > 1:
-                yield Term(terms.at_most(with_reach(read), limit - 0.02), IN_BAND, None)
+                yield Term(terms.at_most(with_reach(read), limit - SPARE_DB), IN_BAND, None)
+                yield Term(terms.at_most(within_reach(read), limit - SPARE_DB), IN_BAND, humps)
             if self.space.stock.discrete:
                 yield Term(terms.at_most(read, limit - _STOCK_MARGIN_DB), _DEEP, self.centre)
         if not self.space.stock.discrete and len(self.matched_modes):

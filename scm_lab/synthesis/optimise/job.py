@@ -10,6 +10,7 @@ import skrf
 from scm_lab.core.networks import describe, make_network, same_frequency
 from scm_lab.errors import NoMatchError
 from scm_lab.matching import Match, match
+from scm_lab.specs.bands import merge_points
 from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.quantities import IMBALANCES
 from scm_lab.specs.spec import Spec
@@ -18,9 +19,9 @@ from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import Device, respond
 from scm_lab.synthesis.circuit.topologies import Termination
 from scm_lab.synthesis.optimise.goals import Aim, Brief, upper_limit
-from scm_lab.synthesis.optimise.ideal import ideal_networks, terminations
+from scm_lab.synthesis.optimise.ideal import Combinations, ideal_networks, terminations
 from scm_lab.synthesis.optimise.options import Options
-from scm_lab.synthesis.optimise.space import Space
+from scm_lab.synthesis.optimise.space import Candidate, Space
 from scm_lab.synthesis.optimise.strategy import Found, Search
 from scm_lab.synthesis.parts.board import Board
 from scm_lab.synthesis.parts.elements import PortNetwork, ladder
@@ -127,11 +128,33 @@ class Job:
         """Each port's lossless networks."""
         return [ideal_networks(need, self.space) for need in self.needs]
 
+    @cached_property
+    def matches_device(self) -> bool:
+        """Whether the lossless match is that of the device itself, port by port."""
+        same = not self.spec.z0 and self.point.f[0] == self.stock.frequency_hz
+        single = len(self.matched.labels) == len(self.boards)
+        return bool(self.needs) and same and single and all(board.bare for board in self.boards)
+
+    @cached_property
+    def swept(self) -> Device:
+        """The device at its own points and the design frequency."""
+        axis = merge_points(self.network.f, self.point.f)
+        return Device.of(self.network).at(axis, describe(self.network))
+
+    def _wide_starts(self, seed: int) -> list[Candidate]:
+        if self.aim != "widest band" or not self.matches_device or len(self.network.f) == 1:
+            return []
+        space, limit = self.space, 10 ** (min(self._matches) / 20)
+        return [
+            space.candidate(Circuit(tuple(networks)))._replace(reach=tuple(reach.tolist()))
+            for networks, reach in Combinations(self.swept, limit, space, self.ideal).widest(seed)
+        ]
+
     def run(self, seed: int, tick: Callable[[], None], start: Circuit | None = None) -> Found:
         """Search all circuits."""
         if self.aim == "widest band" and not (self.needs or self._can_add_loss):
             raise NoMatchError(self._why_no_match())
-        starts = [] if start is None else [self.space.candidate(start)]
+        starts = self._wide_starts(seed) + ([self.space.candidate(start)] if start else [])
         starts = [candidate for candidate in starts if self.space.holds(candidate)]
         found = self._search(self.aim, seed, tick).run(starts, explain=self.aim != "widest band")
         if found.missed and self.aim == "widest band" and self.stated:

@@ -14,6 +14,8 @@ from scm_lab.synthesis.optimise.waves import Sweep, Waves
 
 MARGIN = 1e-3
 """Limits are tightened by this, so that a circuit that ends nearly on them is within them."""
+SPARE_DB = 0.02
+"""A band that moves keeps this far under its limit, for what lies between its samples."""
 LEAST_REACH = 1e-7
 _BLOCK = 400_000
 """Matrix entries worked on at once, which bounds the memory of a long sweep."""
@@ -36,9 +38,15 @@ class Group(NamedTuple):
     firm: bool = False
 
 
+IN_BAND = Group("in band", 10)
+
+
 @dataclass(eq=False)
 class Points:
-    """Some points of the sweep, of which the search looks at `first` and those `added`."""
+    """Some points of the sweep, of which the search looks at `first` and those `added`.
+
+    Without `first`, they are those between the samples of a band that moves.
+    """
 
     every: IntArray
     first: IntArray
@@ -67,7 +75,8 @@ class Objective:
         self.groups = tuple(dict.fromkeys(term.group for term in terms))
         self.weights = np.array([group.weight for group in self.groups], float)
         self.floors = np.array([group.floor for group in self.groups], float)
-        self.shares: tuple[float, ...] = ROUGH
+        self.fine = False
+        """Whether a moving band is sampled closely and μ is exact, as the last circuits need."""
         self._sets = tuple(dict.fromkeys(term.points for term in terms))
         self._sweeps: dict[bytes, Sweep] = {}
 
@@ -86,6 +95,8 @@ class Objective:
         """Return the rows (K, M), their slopes (K, P, M) and their groups (M,), which rise."""
         found: dict[int, Sloped] = {}
         for points in self._sets:
+            if points is not None and not (len(points.first) or points.added):
+                continue
             found |= self._at(points, self._watched(points, batch), batch, slopes)
         order = sorted(found, key=lambda index: self.groups.index(self.terms[index].group))
         counts = [found[index][0][..., 0].size for index in order]
@@ -121,7 +132,9 @@ class Objective:
         """Return the groups' levels (K, G) over all their points, but for a band that moves."""
         levels = np.tile(self.floors, (len(batch), 1))
         for points in self._sets:
-            for index, rows in self.everywhere(points, batch).items() if points else ():
+            if points is None or not len(points.first):
+                continue
+            for index, rows in self.everywhere(points, batch).items():
                 own = levels[:, self.groups.index(self.terms[index].group)]
                 np.maximum(own, np.nan_to_num(rows.max(axis=(0, 1)), nan=_WORST), out=own)
         return levels
@@ -139,31 +152,53 @@ class Objective:
         for points in self._sets:
             if points is None or len(points.every) == len(points.first):
                 continue
-            values, watched = self.everywhere(points, batch), np.isin(points.every, points.watched)
+            every = self._every(points, batch)
+            values, watched = self.everywhere(points, batch), np.isin(every, points.watched)
             worst: list[int] = []
             for index, rows in values.items():
                 group, own = self.terms[index].group, rows.max(axis=0)
-                seen = np.maximum(own[watched].max(axis=0), group.floor)
+                seen = own[watched].max(axis=0, initial=group.floor)
                 overlooked = own.max(axis=0) - seen > (MARGIN / 4 if group.firm else self.tie / 4)
-                worst += points.every[own.argmax(axis=0)[overlooked]].tolist()
+                worst += every[own.argmax(axis=0)[overlooked]].tolist()
             new = list(dict.fromkeys(worst))[: _MOST_ADDED // 2]
             points.added = (*new, *points.added)[:_MOST_ADDED]
             changed |= bool(new)
         return changed
 
+    def shorten(self, batch: Batch) -> None:
+        """Draw in each reach to the last point before one that is over the limit."""
+        for index, term in enumerate(self.terms):
+            if term.group is IN_BAND and term.points is not None:
+                over = self.everywhere(term.points, batch)[index].max(axis=0) > SPARE_DB
+                offsets = self.sweep.ratio[self._every(term.points, batch)] - 1
+                for side, distance in enumerate((-offsets, offsets)):
+                    first = np.where(over & (distance > 0), distance, np.inf).min(axis=0)
+                    last = np.where(distance < first, distance, 0).max(axis=0)
+                    np.copyto(batch.sizes[side - 2], last + LEAST_REACH, where=first < np.inf)
+
     def everywhere(self, points: Points, batch: Batch) -> dict[int, FloatArray]:
         """Return the rows (R, F, K) of each term that has these points, at all of them."""
-        step = max(1, _BLOCK // (len(batch) * self.space.ports**2))
+        step, every = (
+            max(1, _BLOCK // (len(batch) * self.space.ports**2)),
+            self._every(points, batch),
+        )
         blocks = [
-            self._at(points, self.sweep.take(points.every[i : i + step]), batch, False)
-            for i in range(0, len(points.every), step)
+            self._at(points, self.sweep.take(every[i : i + step]), batch, False)
+            for i in range(0, len(every), step)
         ]
         return {key: np.concatenate([b[key][0] for b in blocks], axis=1) for key in blocks[0]}
+
+    def _every(self, points: Points, batch: Batch) -> IntArray:
+        if len(points.first):
+            return points.every
+        below, above = batch.sizes[-2:].max(axis=1)
+        first, end = np.searchsorted(self.sweep.ratio[:, 0], [1 - below, 1 + above])
+        return points.every[max(first - 1, 0) : end + 1]
 
     def _watched(self, points: Points | None, batch: Batch) -> Sweep:
         if points is None:
             below, above = batch.sizes[-2:]
-            shares = np.array(self.shares)[:, None]
+            shares = np.array(FINE if self.fine else ROUGH)[:, None]
             return self.sweep.between(1 + np.concatenate([-shares * below, shares * above]))
         key = points.first.tobytes() + np.array(points.added).tobytes()
         if key not in self._sweeps:
@@ -175,7 +210,8 @@ class Objective:
     ) -> dict[int, Sloped]:
         own = {index: term for index, term in enumerate(self.terms) if term.points is points}
         with np.errstate(all="ignore"):
-            waves = Waves(sweep, batch, slopes or any(term.needs_slopes for term in own.values()))
+            slopes = slopes or any(term.needs_slopes for term in own.values())
+            waves = Waves(sweep, batch, slopes, self.fine)
             return {index: term.rows(waves) for index, term in own.items()}
 
 
@@ -193,6 +229,17 @@ def with_reach(read: Rows) -> Rows:
         return z, np.concatenate([slopes, more], axis=1)
 
     return sloped
+
+
+def within_reach(read: Rows) -> Rows:
+    """Make a reading vanish at the points that a circuit's band does not reach."""
+
+    def masked(waves: Waves) -> Sloped:
+        (z, slopes), offsets = read(waves), waves.sweep.ratio - 1
+        inside = (-waves.batch.sizes[-2] < offsets) & (offsets < waves.batch.sizes[-1])
+        return z * inside, slopes * inside
+
+    return masked
 
 
 @cache

@@ -69,7 +69,7 @@ class Candidate(NamedTuple):
     @property
     def shape(self) -> tuple[object, ...]:
         """The circuit without its values."""
-        kinds = [tuple(part.kind for part in own) for own in (*self.ladders, self.bridges)]
+        kinds = [tuple([part.kind for part in own]) for own in (*self.ladders, self.bridges)]
         return (*kinds, *(at for at, p in zip(self.after, self.bridges, strict=True) if p.kind))
 
     @property
@@ -212,8 +212,12 @@ class Space:
 
     def kinds(self, series: bool) -> tuple[int, ...]:
         """Return the kinds of freely chosen parts for a place."""
-        first = SERIES_L if series else SHUNT_L
-        return tuple(k for k in range(first, first + 2 + self.resistors) if self._on_offer[k])
+        return self._kinds[series]
+
+    @cached_property
+    def _kinds(self) -> list[tuple[int, ...]]:
+        places = (range(first, first + 2 + self.resistors) for first in (SHUNT_L, SERIES_L))
+        return [tuple(kind for kind in own if self._on_offer[kind]) for own in places]
 
     @cached_property
     def _on_offer(self) -> list[bool]:
@@ -227,9 +231,19 @@ class Space:
 
     def allows(self, port: int, parts: Ladder) -> bool:
         """Tell whether a port may have this ladder."""
-        kinds = [self.free_kind(part.kind) for part in parts if part.kind > JUMPER]
+        key = (port, *[part.kind for part in parts])
+        if key not in self._allowed:
+            self._allowed[key] = self._allows(port, key[1:])
+        return self._allowed[key]
+
+    @cached_property
+    def _allowed(self) -> dict[tuple[int, ...], bool]:
+        return {}
+
+    def _allows(self, port: int, positions: tuple[int, ...]) -> bool:
+        kinds = [self.free_kind(kind) for kind in positions if kind > JUMPER]
         footprint = self.footprints[port]
-        if footprint and footprint != tuple(self.in_series[part.kind] for part in parts):
+        if footprint and footprint != tuple(self.in_series[kind] for kind in positions):
             return False
         if len(kinds) > self.most[port] or port in (
             self.dc_path if SERIES_C in kinds else self.dc_block
@@ -272,8 +286,8 @@ class Space:
             Part(JUMPER if series else EMPTY, 0.0) for series in self.footprints[port] or ()
         )
 
-    def pack(self, candidates: Sequence[Candidate]) -> Batch:
-        """Return the circuits as arrays, with their sizes brought within range."""
+    def pack(self, candidates: Sequence[Candidate], in_range: bool = True) -> Batch:
+        """Return the circuits as arrays, by default with their sizes brought within range."""
         padding = [(Part(EMPTY, 0.0),) * (self.depth - count) for count in range(self.depth + 1)]
         flat = [
             number
@@ -284,7 +298,7 @@ class Space:
         ]
         table = np.array(flat, float).reshape(len(candidates), -1, 2).T
         kinds = table[0].astype(int)
-        sizes = np.clip(table[1], *self.limits[:, kinds])
+        sizes = np.clip(table[1], *self.limits[:, kinds]) if in_range else table[1]
         reach = np.array([c.reach for c in candidates]).T
         after = np.array([c.after for c in candidates], int).reshape(len(candidates), -1, 2)
         return Batch(kinds, np.concatenate([sizes, reach]), after.transpose(1, 2, 0))

@@ -14,7 +14,7 @@ from scm_lab.synthesis.optimise.discrete import pick_values
 from scm_lab.synthesis.optimise.evolution import Effort, Pool, best_as_they_stand, evolve, screened
 from scm_lab.synthesis.optimise.goals import Brief
 from scm_lab.synthesis.optimise.moves import Moves
-from scm_lab.synthesis.optimise.objective import FINE, ROUGH, Objective
+from scm_lab.synthesis.optimise.objective import Objective
 from scm_lab.synthesis.optimise.space import LINE, SHORT, Candidate, Ladder
 from scm_lab.synthesis.optimise.tuning import tune
 from scm_lab.synthesis.optimise.waves import Waves
@@ -102,7 +102,7 @@ class Search:
     def _ration(self) -> tuple[FloatArray, list[Candidate]]:
         """Loss widens a band, so return what each matched mode may burn, and frugal circuits."""
         objective = self.brief.frugal_match()
-        effort = Effort(min(effort_for(self.brief).circuits, 24), 3, 1)
+        effort = Effort(min(effort_for(self.brief).circuits, 20), 2, 1)
         leaders = evolve(objective, self.moves, [], effort, self.tick).leaders(effort.circuits // 2)
         return _with_spare(self._burnt(self.brief, leaders[:1])[:, 0]), leaders
 
@@ -116,24 +116,24 @@ class Search:
         """Return the best of a pool, tuned on all points and made of parts on offer."""
         objective, space = pool.objective, self.brief.space
         finalists = list(dict.fromkeys([*pool.leaders(min(width // 4 + 1, 10)), *pool.front()]))
-        objective.shares = FINE
+        objective.fine = True
         self.tick()
         if space.stock.discrete:
-            objective.shares = ROUGH
+            objective.fine = False
             finalists = list(dict.fromkeys([*finalists, *pool.leaders(width // 2)]))
-            finalists = pick_values(objective, finalists, min(width, 48), self.seed)
-            objective.shares = FINE
+            finalists = pick_values(objective, finalists, min(width // 2 + 4, 64), self.seed)
+            objective.fine = True
             return _ranked(objective, finalists, values_fixed=True)
         ranked = _ranked(objective, finalists)
         while prune and (
             shorter := self.moves.shorter(_simplest(ranked, objective.tie)[0].candidate)
         ):
             before = _simplest(ranked, objective.tie)[0].candidate.count
-            objective.shares = ROUGH
+            objective.fine = False
             batch, scores = tune(
                 objective, space.pack(best_as_they_stand(objective, shorter, 8)), 8
             )
-            objective.shares = FINE
+            objective.fine = True
             near = scores < ranked[0].score + 3 * objective.tie
             if near.any():
                 ranked = sorted([*ranked, *_ranked(objective, space.unpack(batch.take(near)))])
@@ -178,7 +178,7 @@ def effort_for(brief: Brief) -> Effort:
     space = brief.space
     parts = sum(space.most) + len(space.bridges)
     if brief.aim in ("widest band", "least reflectance") and space.topologies:
-        effort = Effort(48, 6 + parts // 2, 2 + parts // 8)
+        effort = Effort(40, 6 + parts // 2, 2 + parts // 12)
     else:
         effort = Effort(128, 8 + 3 * parts, 3 + parts // 2)
     # A circuit's cost grows as the cube of its parts.
@@ -210,8 +210,8 @@ def _ranked(
             batch = tune(
                 objective, batch, steps, fixed=fixed, radius=0.1, enough=objective.tie / 200
             )[0]
-    levels = objective.judge(batch)
     if not values_fixed:
+        levels = objective.judge(batch)
         # Tuning ends a little off its limits, so the shortest way back onto them comes last.
         limits = copy.copy(objective)
         limits.weights = np.concatenate([[1e-9], objective.weights[1:]])
@@ -221,8 +221,9 @@ def _ranked(
         better = np.where(
             objective.misses(after) == objective.misses(levels), better, objective.misses(levels)
         )
-        batch.sizes[:, better], levels[better] = mended.sizes[:, better], after[better]
-    levels = np.maximum(levels, objective.judge_everywhere(batch))
+        batch.sizes[:, better] = mended.sizes[:, better]
+    objective.shorten(batch)
+    levels = np.maximum(objective.judge(batch), objective.judge_everywhere(batch))
     scores = (levels @ objective.weights).tolist()
     return sorted(map(Ranked, objective.misses(levels).tolist(), scores, space.unpack(batch)))
 

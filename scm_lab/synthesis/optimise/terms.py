@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from scm_lab.core.arrays import ComplexArray, FloatArray
+from scm_lab.specs.stable import find_mu
 from scm_lab.synthesis.optimise.waves import Waves, product
 
 Sloped = tuple[Any, Any]
@@ -20,6 +21,7 @@ Rows = Callable[[Waves], Sloped]
 DB = 20 / math.log(10)
 _TINY = 1e-15
 _POWER_STEPS = 16
+_SAFELY_STABLE = 0.95
 
 
 def entries(left: Any, right: Any) -> Rows:
@@ -181,7 +183,18 @@ def rollett(waves: Waves) -> Sloped:
 
 
 def mu(waves: Waves) -> Sloped:
-    """Read μ in dB, by the power iteration of Packard, Fan and Doyle (1988)."""
+    """Read μ in dB. The quick estimate can be too low, so the last circuits get the evaluator's."""
+    if not waves.fine:
+        return _estimated_mu(waves)
+    found = find_mu(np.moveaxis(waves.s, (0, 1), (-2, -1)), enough=_SAFELY_STABLE)
+    weights = np.moveaxis(found.gradient, (-2, -1), (0, 1))
+    driven = (weights[:, :, None] * waves.driven).sum(axis=1)
+    slopes = waves.slope(waves.read, driven).real.sum(axis=0)
+    return DB * np.log(found.value + _TINY)[None], (slopes * (DB / (found.value + _TINY)))[None]
+
+
+def _estimated_mu(waves: Waves) -> Sloped:
+    """The power iteration of Packard, Fan and Doyle (1988)."""
     s, adjoint = waves.s, waves.s.swapaxes(0, 1).conj()
     b = w = np.ones_like(s[:, :1])
     for _ in range(_POWER_STEPS):

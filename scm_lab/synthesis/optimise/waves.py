@@ -109,8 +109,8 @@ class Sweep:
 class Waves:
     """The response of a batch of circuits. Slopes lead with the P parts, or with none."""
 
-    def __init__(self, sweep: Sweep, batch: Batch, slopes: bool) -> None:
-        self.sweep, self.batch, self.wants_slopes = sweep, batch, slopes
+    def __init__(self, sweep: Sweep, batch: Batch, slopes: bool, fine: bool = False) -> None:
+        self.sweep, self.batch, self.wants_slopes, self.fine = sweep, batch, slopes, fine
         self._parts = _Parts(sweep, batch)
         self._eye = np.eye(sweep.space.ports)[..., None, None]
         into, reflected = self._outward(self._eye, sweep.s)
