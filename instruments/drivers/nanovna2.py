@@ -117,8 +117,8 @@ class NanoVnaV2(Vna):
                 f"{format_frequency(high_hz)}; beyond that its data is not to be trusted"
             )
             self.warn(Notice("beyond-range", text))
-        unset = {"if_bandwidth_hz": None, "power_dbm": None}
-        plan = replace(settings, start_hz=float(start_hz), stop_hz=float(stop_hz), **unset)
+        plan = replace(settings, if_bandwidth_hz=None, power_dbm=None)
+        plan = replace(plan, start_hz=float(start_hz), stop_hz=float(stop_hz))
         first = np.rint(plan.frequencies())[next(_scans(plan))]
         self.write_registers(int(first[0]), int(first[1] - first[0]), len(first))
         self.plan = plan
@@ -141,8 +141,8 @@ class NanoVnaV2(Vna):
     def write_registers(self, start_hz: int, step_hz: int, points: int) -> None:
         """Begin a scan, which takes over from the screen."""
         self.has_the_screen = True
-        values = (_WRITE, _MODE, 0, _WRITE_EIGHT, _START, start_hz, _WRITE_EIGHT, _STEP, step_hz)
-        values += (_WRITE_TWO, _POINTS, points, _WRITE_TWO, _REPEATS, 1)
+        values = [_WRITE, _MODE, 0, _WRITE_EIGHT, _START, start_hz, _WRITE_EIGHT, _STEP, step_hz]
+        values += [_WRITE_TWO, _POINTS, points, _WRITE_TWO, _REPEATS, 1]
         self.link.write_bytes(struct.pack("<BBB BBQ BBQ BBH BBH", *values), "setting the sweep")
         if self.read_registers() != (start_hz, step_hz, points):
             raise LinkFault("the sweep reads back otherwise than it was set")

@@ -47,7 +47,9 @@ class Sweeps:
         """The settled sweeps of the first kind."""
         return next(iter(self.settled.values()))
 
-    def difference(self, a: ComplexArray, b: ComplexArray, raw: bool | None = None) -> FloatArray:
+    def difference(
+        self, a: ComplexArray, b: ComplexArray, *, raw: bool | None = None
+    ) -> FloatArray:
         """Return the rms difference (2, 2) of two sweeps, over each parameter's largest level."""
         kind = self.usual if raw is None else self.settled[raw]
         level = np.max([_rms(kind[name]) for name in (BARE, OPEN_CABLE, THRU)], axis=0)
@@ -91,18 +93,18 @@ def judge_cable(sweeps: Sweeps) -> Outcome:
 def judge_port_order(sweeps: Sweeps, turned: ComplexArray | None, turned_is_raw: bool) -> Outcome:
     """A cable on port 1 must change S11 alone. `turned` is the thru, swept as ports 2, 1."""
     for raw, kind in sweeps.settled.items():
-        change = sweeps.difference(kind[BARE], kind[OPEN_CABLE], raw).diagonal()
+        change = sweeps.difference(kind[BARE], kind[OPEN_CABLE], raw=raw).diagonal()
         if change[0] < LEAST_CHANGE or change[1] > sweeps.tolerance:
             found = f"{_named('S11', raw)} by {change[0]:.0%}"
             found += f" and S22 by {change[1]:.0%}" * (not sweeps.one_way)
             return Outcome(False, f"a cable on port 1 changed {found}; it must change S11 alone")
-        change = sweeps.difference(kind[OPEN_CABLE], kind[THRU], raw).diagonal()
+        change = sweeps.difference(kind[OPEN_CABLE], kind[THRU], raw=raw).diagonal()
         if not sweeps.one_way and change[1] < LEAST_CHANGE:
             return Outcome(False, f"a cable on port 2 left {_named('S22', raw)} as it was")
     if turned is None:
         return Outcome(True, "a cable on port 1 changed S11")
     thru = sweeps.settled[turned_is_raw][THRU]
-    if sweeps.difference(turned[:, ::-1, ::-1], thru, turned_is_raw).max() > sweeps.tolerance:
+    if sweeps.difference(turned[:, ::-1, ::-1], thru, raw=turned_is_raw).max() > sweeps.tolerance:
         return Outcome(False, "a sweep of ports 2, 1 is not the mirror image of one of ports 1, 2")
     return Outcome(True, "a cable on port 1 changed S11 and left S22")
 
@@ -134,7 +136,7 @@ def judge_direction(sweeps: Sweeps) -> Outcome:
 def judge_text(sweeps: Sweeps, as_text: dict[bool, ComplexArray]) -> Outcome:
     """The thru must read the same as text."""
     worst = max(
-        sweeps.difference(s, sweeps.settled[raw][THRU], raw).max() for raw, s in as_text.items()
+        sweeps.difference(s, sweeps.settled[raw][THRU], raw=raw).max() for raw, s in as_text.items()
     )
     return Outcome(
         bool(worst <= sweeps.tolerance), f"binary and text data differ by {worst:.2%}, with noise"
