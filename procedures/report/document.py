@@ -248,13 +248,22 @@ def _curves(
             for _, response in (stages[0], stages[-1])
         )
         names = [parameter_name(*path) for path in main_paths(old, new)]
-    return replace(curves, panels=panels(bound, (last[0], last[-1]), names))
+    shown = panels(bound, (last[0], last[-1]), names)
+    if all(map(has_gaps, networks.values())):
+        shown = [item for item in shown if np.isfinite(item.values(stages[-1][1])).any()]
+    return replace(curves, panels=shown)
 
 
 def _completed(signoff: SignOff | None, title: str, reference: str) -> SignOff:
-    given = signoff or SignOff(date=f"judged on {date.today()}")
-    plane = given.reference_plane or "as in the data"
-    return replace(given, unit=given.unit or title, reference_plane=f"{plane}; on {reference}")
+    given = signoff or SignOff()
+    plane = given.reference_plane.removeprefix("The reference plane is ").rstrip(".")
+    plane = plane or "as in the data"
+    return replace(
+        given,
+        unit=given.unit or title,
+        date=given.date or f"judged on {date.today()}",
+        reference_plane=f"{plane}; on {reference}",
+    )
 
 
 def _stability(networks: dict[Pen, skrf.Network], curves: Curves) -> Section:

@@ -13,6 +13,12 @@ from scm_lab.procedures.report.page import Plot, Plots, Section
 from scm_lab.storage import PathLike, write_atomic
 
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "5px,7px": "--", "2px,3px": ":"}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "svg.fonttype": "none",
+}
 _PANEL_INCHES = (4.6, 3.2)
 _MASK_SHARE = 0.04
 
@@ -35,7 +41,7 @@ def write_image(path: PathLike, sections: Sequence[Section], *, simulated: bool)
     rows = -(-len(plots) // columns)
     size = (_PANEL_INCHES[0] * columns, _PANEL_INCHES[1] * rows + 0.3 * (1 + len(key) // columns))
     picture = io.BytesIO()
-    with rc_context({"text.parse_math": False, "text.usetex": False, "font.size": 9}):
+    with rc_context(_STYLE):
         figure = Figure(figsize=size, layout="constrained")
         for number, plot in enumerate(plots, 1):
             axes = figure.add_subplot(rows, columns, number, title=plot.title)

@@ -79,7 +79,18 @@ class Drawings:
 
 @dataclass(frozen=True)
 class SignOff:
-    """Who measured what, for the first printed page. An empty field is filled in by hand."""
+    """Who measured what, for the first printed page. An empty field is filled in by hand.
+
+    Parameters
+    ----------
+    unit, serial, operator, date, instrument, calibration, reference_plane
+        Any text.
+
+    Examples
+    --------
+    >>> SignOff(serial="0042").pairs[1]
+    ('Serial number', '0042')
+    """
 
     kind: ClassVar = "signoff"
     unit: str = ""

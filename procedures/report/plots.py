@@ -86,6 +86,7 @@ def line_plot(
         "font": _FONT,
         "showlegend": False,
         "hovermode": "x unified",
+        "hoverlabel": {"namelength": 40},
         "xaxis": frame | x_axis,
         "yaxis": frame | y_axis,
         "shapes": list(shapes),

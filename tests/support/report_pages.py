@@ -16,7 +16,8 @@ class Page(HTMLParser):
         self._open = self._caption = None
         source = path.read_text("utf-8")
         self.feed(source[source.index("<main>") : source.index("</main>")])
-        self.verdict = unescape(re.sub("<.*?>", "", re.search('<p id="verdict".*', source)[0]))
+        verdict = re.search('<p id="verdict".*', source)
+        self.verdict = verdict and unescape(re.sub("<.*?>", "", verdict[0]))
 
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)

@@ -12,6 +12,7 @@ from scm_lab.synthesis import build, design
 from scm_lab.verification import verify
 
 NAME = "<script>document.title = 'run'</script>=1+1"
+LETTER_PAGE_PX = 950
 
 # For each plot, the traces in its data and those that have a line or a marker on screen.
 COUNT_TRACES = """plots => plots.map(plot => [
@@ -70,6 +71,15 @@ def test_a_whole_three_port_report(browser, tmp_path):
         assert (
             page.eval_on_selector_all("img", "all => all.map(i => i.naturalWidth > 0)") == [1] * 3
         )
+        plot = page.locator(".plot").first
+        plot.hover()
+        toolbar, traces = (
+            plot.locator(part).first.bounding_box() for part in (".modebar", ".nsewdrag")
+        )
+        assert toolbar["y"] + toolbar["height"] <= traces["y"]
+        page.emulate_media(media="print")
+        signature = page.locator(".signature").bounding_box()
+        assert signature["y"] + page.evaluate("scrollY") < LETTER_PAGE_PX / 2
 
 
 def test_ten_ports(browser, tmp_path):

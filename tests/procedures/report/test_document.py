@@ -13,6 +13,7 @@ from scm_lab.errors import InputError
 from scm_lab.files import read_network, write_network
 from scm_lab.matching import match
 from scm_lab.procedures.report import write_report
+from scm_lab.specs import Spec
 from scm_lab.synthesis import design, predict
 from scm_lab.verification import verify
 
@@ -164,3 +165,26 @@ def test_a_measurement_is_never_overwritten(tmp_path):
     path = write_network(unmatched(), tmp_path / "dut.s3p")
     with pytest.raises(InputError, match="also an input"):
         write_report(path, title="dut", before=read_network(path))
+
+
+def test_a_runs_report_says_what_is_signed_for(demo_run):
+    text = " ".join(Page(demo_run[0] / "report.html").text.split())
+    head = text[: text.index("Requirement")]
+    for words in (
+        "PASS",
+        "UnitMarchand",
+        "Serial number",
+        "Operator",
+        " UTC",
+        "N5227B",
+        "PROBES_90",
+    ):
+        assert words in head
+    assert "Signature" in head
+
+
+def test_a_one_way_sweep_shows_only_what_it_holds(report):
+    sweep = lopsided(2)
+    sweep.s[:, :, 1] = 0
+    page = report(None, after=sweep, verification=verify(sweep, spec=Spec(1.5e9, "S11 <= -1 dB")))
+    assert {caption for _, caption in page.plots} <= {"Port 1", "Port 1, close up", "S21"}

@@ -82,3 +82,38 @@ def test_bad_input_exits_2(cli, files, options, message):
     result = cli("verify", *files, *options)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+@pytest.mark.parametrize(
+    "places",
+    [
+        ["--band", "800:900MHz", "--band", "1750:1850MHz"],
+        ["--at", "850MHz", "--at", "1.8GHz"],
+        ["--at", "1.8GHz", "--band", "800:900MHz"],
+        ["--spec", "low.toml", "--band", "1750:1850MHz"],
+        ["--spec", "high.toml", "--at", "850MHz"],
+    ],
+    ids=" ".join,
+)
+def test_bands_add_up(cli, data, places, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "low.toml").write_text('[verify]\nband = "800:900 MHz"', "utf-8")
+    (tmp_path / "high.toml").write_text('[spec]\nbands = ["1750:1850 MHz"]', "utf-8")
+    result = cli("verify", data / "more-exports" / "two_bands.s1p", *places, "--json")
+    assert result.exit_code == 1 and len(result.json["bands_hz"]) == 2
+    assert result.json["requirements"][0]["worst_hz"] < 1e9
+
+
+def test_a_spec_for_other_ports_is_refused(cli, files, tmp_path):
+    (tmp_path / "two.toml").write_text('[dut]\nports = 2\n[spec]\nbands = ["5 GHz"]', "utf-8")
+    for judged in ("lot/good.s3p", "lot"):
+        result = cli("verify", judged, "--spec", "two.toml")
+        assert result.exit_code == 2 and "for a 2-port" in result.stderr
+
+
+def test_a_run_is_judged_by_its_own_spec(cli, demo_run):
+    folder, stored = demo_run
+    (unit,) = cli("verify", folder, "--json").json["units"]
+    assert unit["passed"] and unit["simulated"]
+    for key in ("text", "worst"):
+        assert [r[key] for r in unit["requirements"]] == [r[key] for r in stored["requirements"]]
