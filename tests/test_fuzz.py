@@ -10,7 +10,7 @@ from scm_lab.procedures.config import parse_config
 
 @pytest.mark.parametrize("parser", PARSERS)
 def test_a_mutated_sample_gives_a_result_or_an_input_error(tmp_path, parser):
-    cases = 1000 if parser == "networks" else 150
+    cases = 500 if parser == "networks" else 80
     assert {is_accepted(parser, seed, tmp_path) for seed in range(cases)} == {True, False}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import skrf
 from numpy.testing import assert_allclose, assert_array_equal
-from saved_files import axis, citi, matrices, mdif, pairs, qucs, read_saved, touchstone
+from saved_files import axis, citi, matrices, mdif, pairs, qucs, read_saved, table, touchstone
 from skrf.networkSet import NetworkSet
 
 from scm_lab.core.networks import make_network
@@ -171,11 +171,20 @@ def test_a_selection_that_has_no_effect_is_pointed_out(tmp_path):
     assert "no variables" in read_saved(tmp_path, touchstone(S), select="Vg=-2")[1][0]
 
 
+LIMITED = {
+    "classic": (mdif({"1": S}), None),
+    "generalised": (generalised(S), None),
+    "qucs": (qucs({"1": S}), None),
+    "citi": (citi(S), None),
+    "table": (table(S), None),
+    "named columns": (table(S), "f:Hz,S11:re,S11:im,-,-,S21:re,S21:im,-,-"),
+    "ltspice": ("Freq.\tS11(v1)\tS21(v1)\n" + "".join(f"{f}\t0,1\t0,1\n" for f in axis()), None),
+}
+
+
 @pytest.mark.parametrize("limit", [("MAX_POINTS", 11), ("MAX_PORTS", 1)])
-@pytest.mark.parametrize(
-    "text", [mdif({"1": S}), generalised(S), qucs({"1": S})], ids=["classic", "generalised", "qucs"]
-)
-def test_the_limits_hold(tmp_path, monkeypatch, text, limit):
+@pytest.mark.parametrize("form", LIMITED)
+def test_the_limits_hold(tmp_path, monkeypatch, form, limit):
     monkeypatch.setattr(source, *limit)
     with pytest.raises(InputError, match="more than the limit"):
-        read_saved(tmp_path, text, "dut.txt")
+        read_saved(tmp_path, LIMITED[form][0], "dut.txt", columns=LIMITED[form][1])
