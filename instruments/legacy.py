@@ -1,5 +1,7 @@
 """The underscore names under which drivers in other packages know the steps."""
 
+import sys
+from importlib import import_module
 from typing import Any
 
 _RENAMED = {
@@ -22,6 +24,13 @@ unknown_calibration note_recalled_sweep differs_from_recalled_sweep judge_covera
 sweep_time_query power_coupling impedance_query choose_format read_axis request_trace scpi load_file
 measure_switch_terms"""
 PUBLIC_NAMES = _RENAMED | {f"_{name}": name for name in _SAME_WORDS.split()}
+
+# Such a driver also imports its helpers from where they were when those names were the only ones.
+for _name in ("link", "replies", "dialogue"):
+    sys.modules[f"scm_lab.instruments.{_name}"] = import_module(
+        f"scm_lab.instruments.transport.{_name}"
+    )
+sys.modules["scm_lab.arrays"] = import_module("scm_lab.core.arrays")
 
 
 class UnderscoreNames:

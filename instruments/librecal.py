@@ -193,8 +193,10 @@ def connect_librecal(
 
     Examples
     --------
-    >>> with connect_librecal("ASRL4::INSTR") as module:  # doctest: +SKIP
-    ...     module.calibrate(vna).save("cables.cal")
+    >>> from scm_lab.instruments.simulation import Bench, SimulatedLibreCal
+    >>> with SimulatedLibreCal(Bench()) as served, connect_librecal(served.address) as module:
+    ...     module.identity.model
+    'LibreCAL'
     """
     link = make_link(
         address,

@@ -216,8 +216,11 @@ def connect_switch(
 
     Examples
     --------
-    >>> with connect_switch(address, known_paths=["101,202", "102,203"]) as box:  # doctest: +SKIP
-    ...     box.select("101,202")
+    >>> from scm_lab.instruments.simulation import Bench, SimulatedSwitch
+    >>> routes = {"101,202": ((1, 2), "aligned"), "101,203": ((1, 3), "aligned")}
+    >>> with SimulatedSwitch("scpi", Bench(), routes) as box:
+    ...     with connect_switch(box.address, known_paths=routes) as switch:
+    ...         switch.select("101,203")
     """
     if style not in _STYLES:
         raise InputError(f"there is no switch style {style!r}; choose from {', '.join(_STYLES)}")

@@ -187,9 +187,11 @@ def read_transcript(path: PathLike) -> list[Player]:
     Examples
     --------
     >>> from scm_lab.instruments import connect
-    >>> player = read_transcript("bench.jsonl")[-1]  # doctest: +SKIP
-    >>> with connect("sim:pna", transcript=player) as vna:  # doctest: +SKIP
-    ...     network = vna.sweep()
+    >>> with connect("sim:pna", transcript="bench.jsonl") as vna:
+    ...     measured = vna.sweep(1)
+    >>> with connect("sim:pna", transcript=read_transcript("bench.jsonl")[-1]) as vna:
+    ...     vna.sweep(1) == measured
+    True
     """
     source = as_path(path)
     sessions: list[tuple[list[Entry], int]] = []
