@@ -14,6 +14,7 @@ from scm_lab.instruments.transport.replies import parse_flag
 class NumberedVna(ScpiVna):
     """Tells whether its correction is on, but not of which kind, so none counts as a full one."""
 
+    corrects_beyond_calibration = True  # No source says otherwise.
     correction_header: ClassVar[str] = "SENS1:CORR:STAT"
     has_raw_data: ClassVar[bool] = False
     """Whether raw data can be read without switching the correction off."""

@@ -20,6 +20,7 @@ from scm_lab.units import parse_frequency, parse_power
 _BESIDE_THE_POINT = (
     *("setting-changed", "power-not-set", "no-power-setting", "correction-off"),
     *("calibration-interpolated", "calibration-unknown", "calibration-partial"),
+    "calibrated-range-unknown",
 )
 
 
@@ -80,6 +81,8 @@ def selftest(
         raise InputError(f"the power must be a number of dBm, not {power}")
     has_isolator = is_simulated if isolator is None else isolator
     choices = Choices(edges[0], edges[1], power_dbm, has_isolator, driver)
+    if file and not file.exists():
+        write_atomic(file, b"").unlink()  # Better to fail here than after all the connections.
 
     with TemporaryDirectory() as folder:
         recording = Path(folder) / "transcript.jsonl"

@@ -168,3 +168,11 @@ def test_points_that_an_sna_has_not_measured_are_never_data():
         vna.configure(replace(SWEEP, points=11))
         with pytest.raises(InstrumentError, match="before they were measured"):
             vna.sweep()
+
+
+@pytest.mark.parametrize("family", ["shockline", "sna"])
+def test_a_sweep_beyond_the_one_found_with_the_calibration_is_warned_about(family):
+    with connect(f"sim:{family}") as vna:
+        vna.configure(SweepSettings(4e9, 8e9, 11))
+        vna.sweep()
+        assert "calibrated-range-unknown" in codes(vna)
