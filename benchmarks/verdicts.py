@@ -1,4 +1,7 @@
-"""Seeded sequences of edits, kills, repeats, `design`, `report` and `replay` on a run folder."""
+"""Seeded sequences of edits, kills, repeats, `design`, `report` and `replay` on a run folder.
+
+Also each example config, run to its verdict.
+"""
 
 import io
 import sys
@@ -11,6 +14,9 @@ from harness import Scoreboard
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests" / "support"))
 
 from run_sequences import open_lab
+
+from scm_lab.procedures import retune_run, run, write_example
+from scm_lab.procedures.config import EXAMPLES
 
 SEQUENCES = 1000
 
@@ -29,7 +35,21 @@ def false_passes(board: Scoreboard, sequences: int) -> None:
     board.at_most(f"sequences with a false PASS, of {sequences}", failures, 0, note)
 
 
+def examples(board: Scoreboard) -> None:
+    names, failed = sorted(set(EXAMPLES) - {"minimal", "lna"}), []
+    for name in names:
+        with tempfile.TemporaryDirectory() as home:
+            first, second = Path(home, "first"), Path(home, "second")
+            result = run(write_example(Path(home, "bench.toml"), name), first, report=False)
+            if name == "board" and not result:  # Its first build is meant to miss.
+                retune_run(first, second, learn_board=True)
+                result = run(second / "config.toml", second, report=False)
+        failed += [name] * (not result)
+    board.at_most(f"examples that do not pass, of {len(names)}", len(failed), 0, ", ".join(failed))
+
+
 if __name__ == "__main__":
     scoreboard = Scoreboard()
+    examples(scoreboard)
     false_passes(scoreboard, int(sys.argv[1]) if sys.argv[1:] else SEQUENCES)
     sys.exit(scoreboard.exit_code)

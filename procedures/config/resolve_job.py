@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import skrf
 
+from scm_lab.core.assumed import assumed_comments
 from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.procedures.config.model import Config
@@ -69,6 +71,9 @@ def problem_for_a_run(config: Config, job: JobSetup | None) -> InputError | None
             "a VNA's sweeps hold no noise figure; remove it, or give this file to "
             "`scm-lab design --spec` with the maker's noise data",
         )
+    if text := _on_unmeasured_pair(config, job.spec):
+        cause = f'"{text}" needs a pair that is not measured; measure it, or require less'
+        return config.error(("dut", "isolated"), cause)
     try:
         options, ports = job.design_options, config.dut.ports
         boards = as_boards(options.get("board"), ports, job.at_hz)
@@ -90,13 +95,30 @@ def _aim(config: Config, stated: Spec) -> dict[str, Any]:
 
 def _require_fit(config: Config, spec: Spec) -> None:
     """Refuse a spec that names what the device cannot have, before anything is measured."""
-    ports, sweep = config.dut.ports, config.sweep
-    axis = np.unique([sweep.start_hz, sweep.stop_hz])
-    # Any three-port may turn out to be a balun.
-    s = _IDEAL_BALUN if ports == len(_IDEAL_BALUN) else np.zeros((ports, ports))
-    stand_in = make_network(axis, np.array([s] * len(axis)), name="the sweep")
+    stand_in = _stand_in(config)
     try:
         bound = spec.bind(stand_in)
         bound.references(stand_in, bound.frequencies(stand_in, points=2))
     except InputError as error:
         raise config.error(("spec",), str(error)) from None
+
+
+def _on_unmeasured_pair(config: Config, spec: Spec) -> str | None:
+    """Return a requirement that could be judged if `dut.isolated` left no pair out."""
+    entries = [entry for pair in config.dut.isolated for entry in (pair, pair[::-1])]
+    if not entries:
+        return None
+    whole, marked = _stand_in(config), _stand_in(config)
+    marked.comments = assumed_comments(dict.fromkeys(entries, "isolated"))
+    bound = spec.bind(whole)
+    pairs = zip(*(bound.judge(bound.response(each)) for each in (whole, marked)), strict=True)
+    return next(
+        (new.text for old, new in pairs if new.worst is None and old.worst is not None), None
+    )
+
+
+def _stand_in(config: Config) -> skrf.Network:
+    """Return a device with the config's ports and sweep. Any three-port may be a balun."""
+    ports, axis = config.dut.ports, np.unique([config.sweep.start_hz, config.sweep.stop_hz])
+    s = _IDEAL_BALUN if ports == len(_IDEAL_BALUN) else np.zeros((ports, ports))
+    return make_network(axis, np.array([s] * len(axis)), name="the sweep")

@@ -31,7 +31,7 @@ COPIES = "files"
 SUPERSEDED = "superseded"
 ROUNDING = 1e-9
 """Two matrices that differ by less are the same."""
-_DEVICE = "dut"
+_DEVICE, _STAGES = "dut", ("before", "after")
 _OUR_NAMES = (CONFIG, TRANSCRIPT, RESULT, REPORT, "before", DESIGN, "after", RETUNE, COPIES)
 
 
@@ -115,6 +115,12 @@ class RunFolder:
         start = f"{stage}/" if stage else ""
         records = self.record.sweeps.items()
         return {name: sweep for name, sweep in records if name.startswith(start) and self.has(name)}
+
+    def sweep_files(self, stage: str = "*") -> list[str]:
+        """Return the names of the saved sweeps, and of any that were put there by hand."""
+        found = self.path.glob(f"{stage}/[0-9]*_ports_*.s*p")
+        names = {f"{file.parent.name}/{file.name}" for file in found if file.parent.name in _STAGES}
+        return sorted(names.union(self.saved_sweeps(None if stage == "*" else stage)))
 
     def set_aside(self, name: str) -> None:
         """Move a file or folder to `superseded/` under a number of its own, if it exists."""

@@ -44,7 +44,7 @@ def gather_evidence(folder: RunFolder, unit: Unit, spec: Spec | None) -> Evidenc
     """Return what a run folder holds at this moment."""
     return Evidence(
         unit=unit,
-        sweeps={name: folder.digest(name) for name in sorted(folder.saved_sweeps())},
+        sweeps={name: folder.digest(name) for name in folder.sweep_files()},
         design=design_digest(folder),
         spec=None if spec is None else spec.to_json(),
     )

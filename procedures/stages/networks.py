@@ -24,7 +24,7 @@ _UNSEEN = ("efficiency", "stable")
 
 def is_built(folder: RunFolder) -> bool:
     """A later round's design was corrected for parts that exist, so it counts as built too."""
-    return bool(folder.saved_sweeps("after")) or folder.record.round > 1
+    return bool(folder.sweep_files("after")) or folder.record.round > 1
 
 
 def refuse_changed_design(folder: RunFolder, job: JobSetup | None) -> None:

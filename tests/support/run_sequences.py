@@ -89,7 +89,7 @@ class Lab(Operator):
         self.simulator, self.home = simulator, home
         self.counts = Counter()
         self.sweeps_of = {}
-        self.other_design = design(BARE, 1.3e9, topology="l", trials=1)
+        save_design(design(BARE, 1.3e9, topology="l", trials=1), home / "other design")
         self.starts = [self._finished(name, good) for name, good in (("good", 1), ("bad", 0))]
         self.starts.append(self._finished("designed", 1, calls=1))
 
@@ -179,7 +179,7 @@ class Lab(Operator):
         """Design into the run's folder: by the command, which must refuse, or by hand."""
         target, before = self.folder / "design", self.folder / "before/dut.s1p"
         if self.random.random() < 0.5:
-            save_design(self.other_design, target)
+            shutil.copytree(self.home / "other design", target, dirs_exist_ok=True)
             self.edited = True
             return
         kept = {file: file.read_bytes() for file in target.glob("*")}

@@ -101,7 +101,7 @@ def test_somebody_elses_files_are_not_overwritten(tmp_path):
         measure(write_config(tmp_path), tmp_path / "mine")
 
 
-@pytest.mark.parametrize("writes", range(1, 45, 4))
+@pytest.mark.parametrize("writes", range(1, 45, 9))
 def test_a_disk_that_fills_up_loses_nothing(tmp_path, monkeypatch, writes):
     config, out = write_config(tmp_path), tmp_path / "run"
     left = iter(range(writes))

@@ -30,7 +30,7 @@ SOLT = '[calibration.c]\nfile = "c.cal"\nmethod = "solt"\n'
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("finished")
     run(write_config(folder, tables=PAPER_PLAN + MATCH), folder / "run", report=False)
-    retune_run(folder / "run")
+    (folder / "run/retune").mkdir()
     (folder / "run/report.html").touch()
     return folder
 

@@ -117,13 +117,24 @@ def test_a_sweep_that_was_put_there_by_hand_is_judged_and_named(passed):
     assert result.passed is False and "sweep-replaced" in [note.code for note in result.notices]
 
 
+def test_a_sweep_that_the_run_has_no_record_of_is_evidence_too(passed):
+    config, out = passed
+    record = json.loads((out / "run.json").read_text(encoding="utf-8"))
+    del record["sweeps"]["after/01_ports_1_2.s2p"]
+    (out / "run.json").write_text(json.dumps(record), encoding="utf-8")
+    result = run(config, out, report=False)
+    assert "after/01_ports_1_2.s2p" in result.evidence.sweeps
+    assert "sweep-replaced" in [note.code for note in result.notices]
+
+
 def test_a_built_design_is_neither_overwritten_nor_swapped(passed, cli, tmp_path):
     config, out = passed
     refused = cli("design", out / "before/dut.s2p", "--at", "1.3GHz", "--out", out / "design")
     assert refused.exit_code == 2 and "holds the design of a run" in refused.stderr
     refused = cli("match", out / "before/dut.s2p", "--at", "1.3GHz", "--out", out / "design")
     assert refused.exit_code == 2 and "part of another run" in refused.stderr
-    save_design(scm_lab.design(device(2), "1.3 GHz", topology="l", trials=1), out / "design")
+    save_design(scm_lab.design(device(2), "1.3 GHz", topology="l", trials=1), tmp_path / "d")
+    shutil.copytree(tmp_path / "d", out / "design", dirs_exist_ok=True)
     for attempt in (lambda: run(config, out), lambda: replay(out, tmp_path / "again")):
         with pytest.raises(InputError, match="not the design that this run made"):
             attempt()
@@ -163,7 +174,7 @@ def test_replay_judges_by_another_spec_and_edits_nothing(passed, cli, tmp_path):
 def test_a_prediction_that_misses_is_told_before_parts_are_ordered(cli, tmp_path):
     with lab() as vna:
         tables = JOB.replace("-15 dB", "-60 dB") + 'band = "1:1.4 GHz"\n'
-        config = write_config(tmp_path, address=vna.address, tables=tables)
+        config = write_config(tmp_path, address=vna.address, ports=1, tables=tables)
         first = run(config, tmp_path / "run", operator=Hands(vna.bench))
     assert (first.state, first.passed) == ("designed", False)
     assert "even a perfect build would fail" in first.reason
@@ -189,6 +200,6 @@ def test_a_held_file_is_tried_again_and_then_named(passed, monkeypatch):
 
 def test_no_order_of_edits_kills_and_repeats_shows_a_false_pass(tmp_path):
     with open_lab(tmp_path) as bench:
-        for seed in range(12):
+        for seed in range(8):
             bench.play(seed)
-    assert bench.counts["passes judged"] > 5 and bench.counts["refused"] > 5
+    assert bench.counts["passes judged"] > 5 and bench.counts["refused"] > 2

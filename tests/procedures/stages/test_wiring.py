@@ -9,7 +9,7 @@ from procedure_benches import AXIS, MATCH, ONE_PATH, Hands, device, edit, error_
 from scm_lab import InputError, read_network, write_network
 from scm_lab.assembly import incremental
 from scm_lab.core.networks import make_network
-from scm_lab.procedures import measure, run, write_example
+from scm_lab.procedures import check, measure, run, write_example
 from scm_lab.procedures.workflows.configured_bench import open_configured_bench
 
 
@@ -19,14 +19,45 @@ def codes(result):
 
 def test_the_design_is_for_the_band_and_the_port_limits_of_verify(tmp_path):
     config = write_example(tmp_path / "bench.toml")
-    edit(config, "points = 401", "points = 81")
+    edit(config, "points = 401", "points = 41")
     edit(config, "[verify]", '[verify]\nband = "4.8:5.2 GHz"\nport_limits = { 1 = "-16 dB" }')
     edit(config, 'require = ["phase_error <= 3 deg"]', "")
-    edit(config, 'kind = "balun"', 'kind = "other"')
+    edit(config, 'kind = "balun"', "")
     edit(config, 'tolerance = "1%"             # how', "tolerance = 0 #")
     result = run(config, tmp_path / "run", report=False)
     band = result.after.network["4.8-5.2GHz"].s_db.max(axis=0).diagonal()
     assert result and (band < [-16, -15, -15]).all()
+
+
+def test_a_pair_without_a_kind_is_matched_leg_by_leg_and_a_lost_phase_is_told(tmp_path):
+    config = write_example(tmp_path / "bench.toml", "switch")
+    edit(config, "points = 401", "points = 21")
+    edit(config, "[design]", '[design]\ntopology = "l"\ntrials = 1')
+    edit(config, "seed = 1", 'seed = 1\nboard.3.feed_line = "10 ps"')
+    result = run(config, tmp_path / "run", report=False)
+    assert result and result.after.network["5GHz"].s_db[0].diagonal().max() < -15
+    assert codes(result).count("balance-lost") == 1
+
+
+@pytest.mark.parametrize(
+    ("siemens", "require", "option"),
+    [
+        ([[0.01j]], "S11 <= -20 dB", "resistors = true"),
+        ([[0.02, 0.004j], [0.004j, 0.02]], "S21 <= -50 dB", "bridges = [[1, 2]]\nports = [1]"),
+    ],
+    ids=["a lossless port needs a resistor", "coupled ports need a bridge"],
+)
+def test_resistors_and_bridges_reach_the_simulated_build(tmp_path, siemens, require, option):
+    tables = f'[spec]\nbands = ["1.2 GHz"]\nrequire = "{require}"\n'
+    tables += f"[design]\nmax_parts = 2\ntrials = 1\n{option}"
+    config = write_config(tmp_path, ports=len(siemens), tables=tables, sim="tolerance = 0")
+    truth = make_network(AXIS, skrf.network.y2s(np.array([siemens] * len(AXIS))))
+    write_network(truth, tmp_path / f"truth.s{len(siemens)}p")
+    result = run(config, tmp_path / "run", report=False)
+    assert result.design.bridges or "R" in {part.kind for part in result.design.circuit.elements}
+    assert (
+        result and np.abs(result.after.network["1.2GHz"].s - result.design.predicted).max() < 1e-9
+    )
 
 
 def test_bands_terminations_and_a_board_reach_the_design_and_the_verdict(tmp_path):
@@ -57,6 +88,22 @@ device_line = "60 ps"
 )
 def test_a_spec_that_cannot_be_judged_costs_no_sweep(tmp_path, ports, requirement, message):
     config = write_config(tmp_path, ports=ports, tables=f'{MATCH}[spec]\nrequire = "{requirement}"')
+    with pytest.raises(InputError, match=message):
+        run(config, tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        (f"{MATCH}dc_block = [1]\ndc_path = [1]", "cannot both block DC"),
+        (f'{MATCH}dc_block = [1]\n[board]\nfootprint = ["shunt"]', "no place for a capacitor"),
+        (f'isolated = [[1, 3]]{MATCH}[spec]\nrequire = "S31 <= -40 dB"', "is not measured"),
+    ],
+)
+def test_a_job_that_cannot_be_done_costs_no_sweep(tmp_path, tables, message):
+    config = write_config(tmp_path, tables=tables)
+    assert any(message in warning for warning in check(config).warnings)
     with pytest.raises(InputError, match=message):
         run(config, tmp_path / "run")
     assert not (tmp_path / "run").exists()
@@ -111,11 +158,11 @@ def test_measure_passes_on_what_the_repeats_say_of_the_idle_load(tmp_path):
 
 
 def test_the_check_after_a_sweep_looks_at_a_few_others_only(tmp_path, monkeypatch):
-    sizes, check = [], incremental.check_sweeps
+    sizes, original = [], incremental.check_sweeps
 
     def counted(pairs, **options):
         sizes.append(len(pairs))
-        return check(pairs, **options)
+        return original(pairs, **options)
 
     monkeypatch.setattr(incremental, "check_sweeps", counted)
     assert measure(write_config(tmp_path, ports=6, tables=""), tmp_path / "run")

@@ -10,7 +10,7 @@ from procedure_benches import MATCH, PAPER_PLAN, Hands, device, edit, lab, write
 
 import scm_lab
 from scm_lab.core.networks import make_network
-from scm_lab.procedures import replay, retune_run, run, write_example, write_run_report
+from scm_lab.procedures import check, replay, retune_run, run, write_example, write_run_report
 from scm_lab.procedures.config import EXAMPLES
 from scm_lab.synthesis import build
 
@@ -33,14 +33,25 @@ def test_scikit_rf_confirms_the_networks_that_the_demo_wrote(demo_run):
     assert matched["5GHz"].s_db[0].diagonal().max() < -40
 
 
-@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal", "balun", "lna"}))
-def test_an_example_passes(tmp_path, name):
-    hands = Hands()
-    config = write_example(tmp_path / "bench.toml", name)
-    result = run(config, tmp_path / "run", operator=hands, report=False)
-    assert result.passed and not result.findings
-    if name == "array10":
-        assert sum(bool(step.ports) and step.stage == "before" for step in hands.asked) == 45
+@pytest.mark.parametrize("name", sorted(set(EXAMPLES) - {"minimal", "lna"}))
+def test_nothing_would_stop_an_example(tmp_path, name):
+    """benchmarks/verdicts.py runs each to its verdict."""
+    found = check(write_example(tmp_path / "bench.toml", name))
+    assert found and "measure-only" not in [notice.code for notice in found.notices]
+
+
+def test_the_demo_requires_and_keeps_the_balance(demo_run):
+    folder, result = demo_run
+    assert "phase_error <= 3 deg" in [item["text"] for item in result["requirements"]]
+    s = scm_lab.read_network(folder / "after/dut.s3p")["5GHz"].s[0]
+    assert abs(np.angle(-s[1, 0] / s[2, 0], deg=True)) < 3
+
+
+def test_no_predicted_margin_is_wider_than_the_measurement_supports(demo_run):
+    folder, result = demo_run
+    (match,) = (item for item in result["design"]["requirements"] if item["unit"] == "dB")
+    assert match["margin"] == pytest.approx(-15 - result["uncertainty"]["worst_db"])
+    assert "&gt; 100 dB" not in (folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_makers_splitter_passes_at_1_ghz(tmp_path, shared_data, cli):
@@ -49,6 +60,10 @@ def test_a_makers_splitter_passes_at_1_ghz(tmp_path, shared_data, cli):
     edit(config, 'dut = "balun"', 'dut = "EP2C+_Plus25DegC_Unit1.S3P"')
     for old, new in (("3 GHz", "0.5 GHz"), ("7 GHz", "1.5 GHz"), ("5 GHz", "1 GHz")):
         edit(config, f'= "{old}"', f'= "{new}"')
+    for old, new in (("= 401", "= 21"), ("[design]", '[design]\ntopology = "l"')):
+        edit(config, old, new)
+    edit(config, 'kind = "balun"', 'kind = "other"')
+    edit(config, 'require = ["phase_error <= 3 deg"]', "")
     result = cli("run", config, "--out", tmp_path / "run", "--yes", "--json")
     assert result.exit_code == 0 and result.json["passed"]
     assert all(port["after_db"] < min(-15, port["before_db"]) for port in result.json["ports"])
@@ -71,15 +86,16 @@ def test_a_real_bench_stops_after_the_design_and_goes_on_once_it_is_built(tmp_pa
         run(config, out)
 
 
-def test_a_device_that_was_never_built_fails(tmp_path):
+def test_a_device_that_was_never_built_fails_and_is_no_case_for_retune(cli, tmp_path):
     with lab() as vna:
-        config = write_config(tmp_path, address=vna.address, tables=PAPER_PLAN + MATCH)
-        for _ in range(2):
-            result = run(config, tmp_path / "run", operator=Hands(vna.bench), report=False)
-    assert (result.state, result.passed) == ("verified", False)
-    assert any("without its networks" in warning for warning in result.warnings)
-    with pytest.raises(scm_lab.InputError, match="without its networks"):
-        retune_run(tmp_path / "run")
+        vna.bench.connect((1,))
+        config = write_config(tmp_path, address=vna.address, ports=1, tables=MATCH)
+        run(config, tmp_path / "run", report=False)
+        bare = cli("run", config, "--out", tmp_path / "run", "--yes", "--operator", "A. <Tester>")
+    assert bare.exit_code == 1 and "without its networks" in bare.stderr
+    assert "scm-lab retune" not in bare.stdout
+    assert "without its networks" in cli("retune", tmp_path / "run").stderr
+    assert "A. &lt;Tester&gt;" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
 def test_a_device_that_cannot_be_matched_gets_a_reason_and_no_design(tmp_path):
@@ -92,18 +108,23 @@ def test_a_device_that_cannot_be_matched_gets_a_reason_and_no_design(tmp_path):
     assert not (tmp_path / "run/design").exists() and result.report.is_file()
 
 
-def test_one_round_of_retuning_mends_parts_that_are_5_percent_off(tmp_path):
-    config = write_example(tmp_path / "bench.toml")
-    edit(config, 'tolerance = "1%"             # how', 'tolerance = "5%" # how')
-    edit(config, "points = 401", "points = 101")
-    first = run(config, tmp_path / "first", report=False)
-    assert retune_run(tmp_path / "first", tmp_path / "second").usable
+def test_a_board_that_the_design_does_not_know_costs_one_round(tmp_path):
+    board = (
+        'noise = "-70 dB"\ntolerance = 0\n[simulation.board]\ndevice_line = "70 ps"\npad = "0.3 pF"'
+    )
+    config, second = write_config(tmp_path, ports=1, tables=MATCH, sim=board), tmp_path / "second"
+    assert run(config, tmp_path / "first", report=False).passed is False
+    assert retune_run(tmp_path / "first", second, learn_board=True).usable
     assert (tmp_path / "first/retune/corrections.csv").is_file()
-    second = run(tmp_path / "second/config.toml", tmp_path / "second", report=False)
-    worst = [max(port["after_db"] for port in each.to_json()["ports"]) for each in (first, second)]
-    assert worst[1] < min(-30, worst[0] - 10)
-    again = replay(tmp_path / "second", tmp_path / "again", report=False)
-    assert again.to_json()["ports"] == second.to_json()["ports"]
+    rebuilt = run(second / "config.toml", second, report=False)
+    assert rebuilt and rebuilt.verification.ports[0].after_db < -25
+    again = replay(second, tmp_path / "again", report=False)
+    assert again.to_json()["ports"] == rebuilt.to_json()["ports"]
+
+    # The simulated build follows the config, and not what a design believes of the board.
+    shutil.rmtree(second / "after")
+    edit(second / "config.toml", board, "")
+    assert run(second / "config.toml", second, report=False).passed is False
 
 
 def test_the_run_of_format_version_1_still_opens_whole(tmp_path, samples):

@@ -120,17 +120,6 @@ def test_check_lists_every_problem_and_leaves_the_sweep_alone(cli, tmp_path):
     assert '"PROBES_45" is not on the VNA' in result.stderr and "the VNA ends at" in result.stderr
 
 
-def test_a_run_folder_serves_replay_report_and_retune(cli, demo_run, tmp_path):
-    folder = shutil.copytree(demo_run[0], tmp_path / "moved")
-    again = cli("replay", folder, "--out", tmp_path / "again", "--json").json
-    for key in ("passed", "frequency_hz", "ports", "detuning_hz", "design"):
-        assert again[key] == demo_run[1][key]
-    (folder / "report.html").unlink()
-    assert cli("report", folder).exit_code == 0 and (folder / "report.html").is_file()
-    retuned = cli("retune", folder, "--json").json
-    assert retuned["expected_db"] < retuned["measured_db"] and retuned["simulated"]
-
-
 def test_a_report_replaces_no_measurement(cli, demo_run, tmp_path):
     folder = shutil.copytree(demo_run[0], tmp_path / "run")
     result = cli("report", folder, "--out", folder / "before/dut.s3p")
@@ -163,17 +152,7 @@ def test_check_finds_a_sweep_outside_the_calibration(cli, tmp_path, model):
     assert not tried and '"PROBES_90"' in tried.problems[-1]
 
 
-def test_retune_is_suggested_only_where_it_would_not_refuse(cli, tmp_path):
-    tables = MATCH + '[verify]\nlimit = "-90 dB"\n'
-    built = cli(
-        "run", write_config(tmp_path, ports=1, tables=tables), "--out", tmp_path / "a", "--yes"
-    )
+def test_retune_is_suggested_for_a_build_that_missed(cli, tmp_path):
+    config = write_config(tmp_path, ports=1, tables=MATCH + '[verify]\nlimit = "-90 dB"\n')
+    built = cli("run", config, "--out", tmp_path / "a", "--yes")
     assert built.exit_code == 1 and "scm-lab retune" in built.stdout
-    with lab() as vna:
-        vna.bench.connect((1,))
-        config = write_config(tmp_path, address=vna.address, ports=1, tables=tables)
-        for _ in range(2):
-            bare = cli("run", config, "--out", tmp_path / "b", "--yes", "--operator", "A. <Tester>")
-    assert bare.exit_code == 1 and "scm-lab retune" not in bare.stdout
-    assert "without its networks" in cli("retune", tmp_path / "b").stderr
-    assert "A. &lt;Tester&gt;" in (tmp_path / "b/report.html").read_text(encoding="utf-8")
