@@ -107,7 +107,12 @@ def missing_calibrations(
         if setup.calibrations[name].module:
             continue  # A run makes it.
         if stored is not None and not is_path(recall) and not is_listed(recall, stored):
-            cause = f'"{recall}" is not on the VNA (it has {", ".join(stored) or "none"})'
+            cause = f'"{recall}" is not on the VNA (it has {", ".join(stored)})'
+            if not stored:
+                cause = (
+                    f'"{recall}" is not on the VNA, which has none that can be recalled; activate '
+                    "the calibration there and leave recall out, or name a file"
+                )
             yield str(setup.error(("calibration", name, "recall"), cause))
 
 

@@ -144,7 +144,13 @@ def check(config: Config | PathLike, *, recall: bool = False) -> BenchCheck:
         warnings += without(vna.take_warnings(), "calibration-interpolated")
     listed = None if stored is None else tuple(stored)
     return BenchCheck(
-        instrument, limits, listed, correction, plan, tuple(problems), tuple(warnings)
+        instrument,
+        limits,
+        listed,
+        correction,
+        plan,
+        tuple(dict.fromkeys(problems)),
+        tuple(warnings),
     )
 
 

@@ -35,7 +35,7 @@ def command(
         _show(out, result)
         if result.problems:
             out.fail("\n       ".join(result.problems), InputError.exit_code)
-        elif COVERAGE_DOUBTFUL in codes:
+        elif codes & {COVERAGE_DOUBTFUL, "calibrated-range-unknown"}:
             out.line("The sweep may lie outside the calibration; see the warning.")
         elif MEASURE_ONLY in codes:
             out.line("This config does for `measure`, but `run` would refuse it; see the warning.")
