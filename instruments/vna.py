@@ -305,7 +305,7 @@ class Vna(Steps):
         if self._corrected is False and not raw:
             text = (
                 "the VNA's correction is off, so the sweep is uncorrected; "
-                "recall a calibration that covers it"
+                "calibrate, or activate a calibration that covers it"
             )
             self.warn(Notice("correction-off", text))
         return network

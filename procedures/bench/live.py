@@ -60,10 +60,15 @@ class LiveBench(SweepSource):
 
     def prepare(self, plan: Plan, recalls: Mapping[str, str]) -> None:
         self.identify()
+        made_before = len(self._made)
         for calibration, store in self._setup.ecal.items():
             used = any(step.calibration == calibration for step in plan.steps)
             if used and calibration not in self._made and not self._is_stored(store):
-                self._make_for_plan(plan, calibration)
+                self.calibrate_with_module(plan, calibration)
+        # Behind a switch no step asks for the device.
+        if len(self._made) > made_before and (first := plan.steps[0]).switch is not None:
+            text = "Put the device back, with every port on the switch."
+            self._connect(None, Instruction(text, _MODULE_STAGE, first.position, ports=first.ports))
         for step in plan.steps:
             name = recalls.get(step.calibration or "")
             if name and name not in self._tried:
@@ -78,12 +83,6 @@ class LiveBench(SweepSource):
     def _is_stored(self, name: str | None) -> bool:
         """Where the VNA cannot tell, a recall will."""
         return name is not None and self._actions.perform("has_calibration", name=name) is not False
-
-    def _make_for_plan(self, plan: Plan, calibration: str) -> None:
-        self.calibrate_with_module(plan, calibration)
-        if (step := plan.steps[0]).switch is not None:  # Then no step asks for the device.
-            text = "Put the device back, with every port on the switch."
-            self._connect(None, Instruction(text, _MODULE_STAGE, step.position, ports=step.ports))
 
     def calibrate_with_module(self, plan: Plan, calibration: str) -> str:
         """Have the VNA's own module connected, make one of `setup.ecal`, and name the module."""

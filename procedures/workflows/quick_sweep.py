@@ -107,6 +107,8 @@ def sweep(
     setup = BenchSetup(str(source)) if config is None else bench_setup(config)
     wanted = setup.sweep and replace(setup.sweep, **changes)
     setup = replace(setup, sweep=wanted, driver=driver or setup.driver)
+    if not setup.simulation:  # Nobody is asked to connect a module, so none may be used.
+        setup = replace(setup, ecal={})
     with open_bench(setup) as bench, bench.vna.as_found() as found:
         vna, warnings = bench.vna, []
         if config is not None and recall is None and not raw:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from driver_benches import SWEEP, connected, device, error
+from driver_benches import SWEEP, connected, device, error, relayed
 
 from scm_lab.errors import InputError, InstrumentError
 from scm_lab.instruments import connect_librecal
@@ -50,6 +50,18 @@ def test_a_missing_module_leaves_the_calibration_as_it_was(family, plugged_in):
             vna.calibrate_with_module(store="NEW")
         simulator.bench.connect((1, 2))
         assert error(vna, vna.sweep(), device().s) < 1e-12 and not vna.has_calibration("NEW")
+
+
+def test_a_pna_leaves_a_guided_calibration_that_failed():
+    def spoil(command):
+        return command.replace("STAN1", "STAN9")
+
+    with relayed("pna", rewrite=spoil) as (vna, relay):
+        relay.simulator.bench.connect_module()
+        with pytest.raises(InstrumentError, match="while calibrating with N4431B"):
+            vna.calibrate_with_module(store="NEW")
+        assert not vna.has_calibration("NEW")
+        assert relay.simulator._analyser._guided_state == "idle"
 
 
 def test_a_driver_without_a_module_says_what_works():

@@ -3,10 +3,10 @@
 import json
 
 import pytest
-from procedure_benches import Hands, edit, error_of, lab, write_config
+from procedure_benches import Hands, device, edit, error_of, lab, write_config
 
 from scm_lab.errors import InputError
-from scm_lab.procedures import calibrate_guided, calibrate_on_vna, check, measure, replay
+from scm_lab.procedures import calibrate_guided, calibrate_on_vna, check, measure, replay, sweep
 
 SOLT = '[calibration.c]\nfile = "c.cal"\nmethod = "solt"\n'
 ECAL = '[calibration.c]\nmodule = "ecal"\nposition = "new cables"\n'
@@ -137,6 +137,16 @@ def test_a_stored_ecal_serves_later_runs_and_is_never_replaced(tmp_path, cli):
         assert not any(each.standard for each in hands.asked)
         refused = cli("calibrate", config, "c", "--yes")
         assert refused.exit_code == 2 and "choose a new name" in refused.stderr
+
+
+def test_one_sweep_uses_the_ecal_that_was_made_and_makes_none(tmp_path):
+    with lab("ena") as simulator:
+        config = write_config(tmp_path, address=simulator.address, ports=2, tables=ECAL)
+        calibrate_on_vna(config, "c", operator=Hands(simulator.bench))
+        simulator.bench.device = device(2)
+        simulator.bench.connect((1, 2), "new cables")
+        assert sweep(config).network.s == pytest.approx(device(2).s)
+        assert sum("ECAL" in command for command in simulator.commands) == 1
 
 
 @pytest.mark.parametrize(
