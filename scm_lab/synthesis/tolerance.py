@@ -158,7 +158,7 @@ def _errors(circuit: Circuit, seed: int) -> FloatArray:
     """Return each element's error (P,), from −1 to 1."""
     rng, ports = np.random.default_rng(seed), len(circuit.networks)
     # Three positions at a time, so that a seed gives what it gave when ladders had only three.
-    ladders = np.hstack(rng.uniform(-1, 1, (2, ports, 3)))
+    ladders = np.hstack(list(rng.uniform(-1, 1, (2, ports, 3))))
     bridges = rng.uniform(-1, 1, (ports, ports))
     own = [row[: len(n.elements)] for row, n in zip(ladders, circuit.networks, strict=True)]
     joined = [bridges[min(b.ports) - 1, max(b.ports) - 1] for b in circuit.bridges]

@@ -20,6 +20,7 @@ from scm_lab.storage import refuse_other_kind, refuse_overwrite
 if TYPE_CHECKING:
     from scm_lab.procedures.config.job import Job
 
+_FREE_PARTS = ("q_inductor", "q_capacitor", "series")
 _SEARCH_ONLY = {
     "topology": "--topology",
     "max_parts": "--max-parts",
@@ -114,7 +115,7 @@ def command(
             "topology": topology,
             "max_parts": max_parts,
             "resistors": resistors or None,
-            "bridges": bridge or None,
+            "bridges": [pair.replace("-", ",") for pair in bridge] if bridge else None,
             "ports": ports,
             "dc_block": dc_block,
             "dc_path": dc_path,
@@ -132,7 +133,11 @@ def command(
         given = {name: value for name, value in given.items() if value is not None}
         is_model = str(file) in DEVICES and not file.is_file() and not select
         device = builtin_device(str(file)) if is_model else read_network(file, select=select)
-        options = job.design_options() | given | _aim(job, device.nports, limit)
+        stated = job.design_options()
+        # A library replaces the job's Q and series.
+        replaced = _FREE_PARTS if library else ()
+        stated = {name: value for name, value in stated.items() if name not in replaced}
+        options = stated | given | _aim(job, device.nports, limit)
         _check_outputs(file, device.nports, folder, report)
         if parts:
             if unused := [flag for name, flag in _SEARCH_ONLY.items() if name in given]:

@@ -109,7 +109,7 @@ class Judge:
 def describe_stretches(axis: FloatArray, points: IntArray) -> str:
     """Return runs of neighbouring points in words, such as `from 1.1 GHz to 1.6 GHz`."""
     runs = np.split(points, np.flatnonzero(np.diff(points) > 1) + 1) if len(points) else []
-    ends = [[format_frequency(axis[point], 4) for point in run[[0, -1]]] for run in runs]
+    ends = [[format_frequency(float(f), 4) for f in axis[run[[0, -1]]]] for run in runs]
     return listed((f"at {a}" if a == b else f"from {a} to {b}" for a, b in ends), 3)
 
 

@@ -117,11 +117,13 @@ def _stability(judge: Judge, circuit: Circuit, response: Response) -> Iterator[N
         return describe_stretches(axis, active[risky])
 
     reflectance = np.abs(diagonal(response.s)).max(axis=1)
+    required = any(item.quantity.family == "stable" for item in judge.bound.requirements)
+    advice = "It needs more loss" if required else "Require `stable` and allow resistors"
     if amplifies and (where := unstable(circuit)):
         yield Notice(
             "unstable",
             f"the result is potentially unstable {where}: it can oscillate with some passive "
-            "loads. Require `stable` and allow resistors",
+            f"loads. {advice}",
         )
     elif amplifies and (where := unstable(circuit.lossless())):
         yield Notice(

@@ -39,6 +39,8 @@ def check_folder(folder: PathLike, ports: int) -> None:
     path = _folder(folder).resolve()
     if path.is_file():
         raise InputError(f"{folder} is a file; name a folder for the design")
+    if (path / _RUN_RECORD).exists():
+        raise InputError(f"{folder} is a run, which has its own design; choose another folder")
     # An earlier round of a run keeps its design beside its sweeps too.
     in_run = (path.parent / _RUN_RECORD).exists() or (path.parent / _RUN_AFTER).is_dir()
     if in_run and path.name.lower() == _RUN_DESIGN and (path / _RECORD).exists():

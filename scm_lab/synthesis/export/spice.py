@@ -71,8 +71,8 @@ def _remarks(circuit: Circuit) -> Iterator[str]:
 
 def _port(network: PortNetwork, board: Board, tag: str) -> tuple[list[_Card], list[str]]:
     """Return a port's cards from the outer pin inward, and the node after each count of parts."""
-    port, cards, taps = network.port, [], []
-    node = f"outer{tag}"
+    cards: list[_Card] = []
+    port, node, taps = network.port, f"outer{tag}", []
 
     def in_series(name: str, more: Iterable[_Card]) -> None:
         nonlocal node
@@ -153,7 +153,9 @@ def _library_part(element: Element, near: str, far: str) -> Iterator[_Card]:
         if in_shunt
         else [("a", near, "0", first), ("b", far, "0", second)]
     )
-    branches = [("", near, far, impedance)] + [(*at, 1 / y) for *at, y in pads if abs(y) > 1e-8]
+    branches = [("", near, far, impedance)] + [
+        (suffix, start, end, 1 / y) for suffix, start, end, y in pads if abs(y) > 1e-8
+    ]
     for suffix, start, end, z in branches:
         kind, value = ("L", z.imag / omega) if z.imag >= 0 else ("C", -1 / (z.imag * omega))
         yield from _branch(f"{kind}{element.name[1:]}{suffix}", start, end, value, z.real)

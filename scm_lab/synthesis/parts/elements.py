@@ -243,7 +243,7 @@ class PortNetwork:
         ends = np.stack([ohm, ohm.conj()], axis=1)
         wire = np.broadcast_to(np.array([[0, 1], [1, 0]], complex), (len(ohm), 2, 2))
         s = carry(wire, ends, Circuit((self,)).steps(frequency_hz, scales), ends).s
-        s = s * np.ones((*np.shape(scales)[:-1], 1, 1, 1))
+        s = s * np.ones((*(() if scales is None else scales.shape[:-1]), 1, 1, 1))
         if any(element.part for element in self.elements):
             s[..., ~self.covers(frequency_hz), :, :] = [[1, 0], [0, 0]]
         return s

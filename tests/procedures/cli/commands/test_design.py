@@ -3,7 +3,7 @@
 import shutil
 
 import pytest
-from designs import SWEEP_HZ
+from designs import SWEEP_HZ, series_part
 
 from scm_lab.core.networks import SIMULATED, make_network
 from scm_lab.devices import builtin_device
@@ -145,9 +145,21 @@ def test_own_parts_are_judged_by_the_job_and_written_though_they_miss(cli, devic
     assert not read_design(tmp_path / "out")
 
 
-def test_a_runs_design_is_not_overwritten(cli, device, samples, tmp_path):
+@pytest.mark.parametrize("place", ["design", "."])
+def test_a_runs_design_is_not_overwritten(cli, device, samples, tmp_path, place):
     run = shutil.copytree(samples / "run_v1", tmp_path / "run")
     stored = (run / "design" / "design.json").read_bytes()
-    result = cli("design", device, "--at", "5GHz", "--out", run / "design")
+    result = cli("design", device, "--at", "5GHz", "--out", run / place)
     assert (result.exit_code, result.stdout) == (2, "")
     assert (run / "design" / "design.json").read_bytes() == stored
+
+
+def test_a_library_replaces_the_jobs_parts_and_is_bridged_by_name(cli, tmp_path):
+    axis = builtin_device("antenna-pair").f
+    write_network(series_part(axis, 1 + 4.7e-9j * 6.2832 * axis), tmp_path / "lib/LQW4N7.s2p")
+    (tmp_path / "job.toml").write_text('[design]\nseries = "E24"\nq_inductor = 9', encoding="utf-8")
+    given = ["--spec", tmp_path / "job.toml", "--library", tmp_path / "lib", "--bridge", "1-2"]
+    goal = ["--at", "2.44GHz", "--minimise", "coupling", "--require", "efficiency >= -2.5 dB"]
+    data = cli("design", "antenna-pair", *given, *goal, "--max-parts", 1, "--json").json
+    assert [bridge["part"] for bridge in data["bridges"]] == ["LQW4N7"]
+    assert data["goal"] < data["figures"]["coupling"]["before"] - 5
