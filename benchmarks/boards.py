@@ -29,6 +29,8 @@ from scm_lab.synthesis import Board, Design, Line, build
 
 PARTS = {"q_inductor": 50, "q_capacitor": 200}
 JOBS = ("antenna", "balun", "balun-band")
+FLAWS = ("lossy 45 ohm lines", "connector", "drifted device", "bond wire", "stale calibration")
+THRU = 1 - np.eye(2)
 GOOD_DB, SLACK_DB = -20, 3
 WARNINGS = {"misfit", "unexplained", "board-ambiguous"}
 
@@ -73,19 +75,24 @@ def draw_board(rng: np.random.Generator) -> Board:
 
 
 def measure(
-    made: Design, device: skrf.Network, boards: list[Board], flaw: int | None, seed: int
+    made: Design, device: skrf.Network, boards: list[Board], flaw: str | None, seed: int
 ) -> skrf.Network:
-    """Build a design. Flaws 0 and 1 are lossy 45 ohm lines, 2 a drifted device, 3 a connector."""
-    lossy = {"impedance_ohm": 45, "loss_db": 0.3, "frequency_hz": made.frequency_hz}
-    if flaw in (0, 1):
-        line = "feed_line" if flaw else "device_line"
-        boards = [replace(b, **{line: replace(getattr(b, line), **lossy)}) for b in boards]
-    if flaw == 2:
-        device = make_network(device.f, device.s * 0.97 + 0.02j * np.eye(device.nports))
+    omega, eye = 2 * np.pi * device.f[:, None, None], np.eye(device.nports)
+    if flaw == "lossy 45 ohm lines":
+        lossy = {"impedance_ohm": 45, "loss_db": 0.3, "frequency_hz": made.frequency_hz}
+        lines = ("device_line", "feed_line")
+        boards = [replace(b, **{k: replace(getattr(b, k), **lossy) for k in lines}) for b in boards]
+    if flaw == "drifted device":
+        device = make_network(device.f, device.s * 0.97 + 0.02j * eye)
+    if flaw == "bond wire":
+        z = 1j * omega[..., None] * 0.3e-9 / 50
+        device = make_network(device.f, embed(device.s, (2 * THRU + z * np.eye(2)) / (2 + z)))
     built = build(made, device, tolerance=0.02, seed=seed, board=boards)
-    if flaw == 3:
-        y = 2j * np.pi * built.f[:, None, None, None] * 0.12e-12 * 50
-        built.s = embed(built.s, (2 * (1 - np.eye(2)) - y * np.eye(2)) / (2 + y))
+    if flaw == "connector":
+        y = 1j * omega[..., None] * 0.12e-12 * 50
+        built.s = embed(built.s, (2 * THRU - y * np.eye(2)) / (2 + y))
+    if flaw == "stale calibration":
+        built.s = built.s + 0.015 * np.exp(-1j * omega * 1.3e-9) * eye
     return built
 
 
@@ -94,7 +101,7 @@ def noisy(network: skrf.Network, rng: np.random.Generator) -> skrf.Network:
     return make_network(network.f, network.s + noise, simulated=True)
 
 
-def both_rounds(made: Design, device: skrf.Network, seed: int, flaw: int | None) -> Outcome:
+def both_rounds(made: Design, device: skrf.Network, seed: int, flaw: str | None) -> Outcome:
     rng = np.random.default_rng(seed)
     boards = [draw_board(rng) for _ in range(device.nports)]
 
@@ -122,9 +129,10 @@ def main() -> int:
         (device, made), name = first_design(job), Path(job).stem
         outcomes = []
         for seed in range(seeds + seeds // 5):
-            outcomes.append(both_rounds(made, device, seed, None if seed < seeds else seed % 4))
+            flaw = None if seed < seeds else FLAWS[seed % len(FLAWS)]
+            outcomes.append(both_rounds(made, device, seed, flaw))
             if "--each" in sys.argv:
-                print(name, seed, *(f"{v:.1f}" if v else v for v in outcomes[-1]), flush=True)
+                print(name, seed, flaw, *(v and round(v, 1) for v in outcomes[-1]), flush=True)
         plain, flawed = outcomes[:seeds], outcomes[seeds:]
         first, second, seconds = np.median([[o[0], o[1], o[-1]] for o in plain], axis=0)
         note = f"median: {first:.1f} dB, then {second:.1f} dB; {seconds:.1f} s"

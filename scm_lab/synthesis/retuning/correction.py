@@ -102,7 +102,8 @@ def explaining_device(one: Round, fit: Fit) -> skrf.Network:
     """Return the device that gives the measurement behind the circuit as it was found."""
     build, near = one.build(edges=True), one.window().device.frequency_hz
     bare = build.device
-    found = strip(replace(bare, s=build.measured), fit.built).s
+    inside = fit.model.inside_launches(fit.x, bare.frequency_hz, build.measured)
+    found = strip(replace(bare, s=inside), fit.built).s
     change = np.abs(found - bare.s).max(axis=(1, 2))
     ends = np.append(near[[0, -1]], np.ravel(one.bound.bands))
     believed = (change < _MAX_CHANGE) | within(bare.frequency_hz, ends.min(), ends.max())

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from scm_lab.core.networks import describe
 from scm_lab.errors import Notice
 from scm_lab.specs.outcomes import format_value
-from scm_lab.synthesis.parts.board import LINES
 from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.fitting import NOTABLE_MISFIT, Fit
 from scm_lab.synthesis.retuning.learning import apart, joint_doubt
@@ -24,7 +23,7 @@ BOARD_NUMBERS = {
     "via_h": ("via", 1e-9, "nH"),
     "trace_h": ("trace", 1e-9, "nH"),
 }
-_OTHER_DEVICE, _WRONG_PART = 0.02, 1.5
+_OTHER_DEVICE, _WRONG_PART, _NOTABLE_LAUNCH = 0.02, 1.5, 0.02
 _LOOSE_DEGREES, _LOOSE_SHARE = 10.0, 0.5
 """A delay is not fixed if its doubt is this phase, another number if this share of its prior."""
 _FAULTS = "look for a missing part, a bad joint, swapped ports or another device"
@@ -118,12 +117,7 @@ def about_board(result: Retune, second: SecondDesign) -> Iterator[Notice]:
             "prediction; build it, and give both builds",
         )
     yield from _loose_numbers(second.fits)
-    if fit.model.columns(f"{LINES[0]}_loss"):
-        yield Notice(
-            "line-quality",
-            "the lines differ from the design's in impedance or loss, so these were fitted too, "
-            "and the board's table holds them",
-        )
+    yield from _flaws(fit)
     stock = second.brief.stock
     for kind, name, q in (
         ("L", "inductor", stock.q_inductor),
@@ -160,6 +154,26 @@ def about_outcome(result: Retune) -> Iterator[Notice]:
     if missed:
         verb = "may miss" if result.corrected.passed else "misses"
         yield Notice("still-missed", f"the corrected design {verb} {listed(missed, 5)}")
+
+
+def _flaws(fit: Fit) -> Iterator[Notice]:
+    model, values = fit.model, fit.model.values(fit.x)
+    if not (columns := model.columns("launch")):
+        return
+    yield Notice(
+        "line-quality",
+        "the five numbers alone do not explain the measurement, so the lines' impedance and loss "
+        "were fitted too; they may stand in for something else, and the new design may then fall "
+        "short",
+    )
+    for port, k in enumerate(columns, 1):
+        if abs(values[k]) > max(fit.doubt[k], _NOTABLE_LAUNCH):
+            yield Notice(
+                "connector",
+                f"something outside the board of port {port}, such as a connector, reflects about "
+                f"{20 * math.log10(abs(values[k]) / 2):.0f} dB; what is expected allows for it, "
+                "but the new design does not cancel it, so de-embed it if it is the fixture's",
+            )
 
 
 def _loose_numbers(fits: Sequence[Fit]) -> Iterator[Notice]:

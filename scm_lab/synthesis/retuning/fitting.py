@@ -11,7 +11,7 @@ from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.retuning.model import Model
 from scm_lab.synthesis.retuning.weights import Weights
 
-EXPLAINED, NOTABLE_MISFIT = 1e-3, 0.004
+_NO_MISFIT, NOTABLE_MISFIT = 1e-3, 0.004
 """A misfit in S, rms, that is as good as none, and one that the user is told of."""
 _FEW_POINTS, _ASSUMED_ERROR = 9, 1e-3
 """So few points cannot show how good the measurement is, and this much error is assumed."""
@@ -60,6 +60,11 @@ class Fit:
     @property
     def noise(self) -> float:
         return math.sqrt(_powers(self._plain[0])[0])
+
+    @property
+    def explained(self) -> bool:
+        """Whether the misfit is as good as none, or lost in the noise."""
+        return self.misfit <= max(_NO_MISFIT, self.noise / 3)
 
     @cached_property
     def error(self) -> float:

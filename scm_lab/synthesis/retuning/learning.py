@@ -9,13 +9,13 @@ import numpy as np
 from scm_lab.core.arrays import FloatArray
 from scm_lab.synthesis.parts.board import LINES, Board
 from scm_lab.synthesis.retuning.delays import scan, with_leads
-from scm_lab.synthesis.retuning.fitting import EXPLAINED, Fit
+from scm_lab.synthesis.retuning.fitting import Fit
 from scm_lab.synthesis.retuning.model import (
     Build,
     Model,
     board_numbers,
+    flaws,
     leads,
-    line_qualities,
     losses,
     part_errors,
 )
@@ -64,12 +64,12 @@ def fit_board(
     found = _search(rough)
     weights = Weights.of(model, _padded(found[0], model))
     fits = _likely([_extended(fit, model, weights) for fit in found])
-    if fits[0].misfit <= EXPLAINED:
+    if fits[0].explained:
         return _likely([*fits, *_along_valleys(fits[0])])
-    model = replace(model, unknowns=(*model.unknowns, *line_qualities()))
+    model = replace(model, unknowns=(*model.unknowns, *flaws(boards)))
     better = _likely([_extended(fit, model, weights) for fit in fits])
-    # Four more numbers always help a little; they are believed only if they explain the rest.
-    return better if better[0].misfit < fits[0].misfit / 3 else fits
+    # More numbers always help a little; they are believed only if they explain the rest.
+    return better if better[0].misfit < fits[0].misfit / 2.5 else fits
 
 
 def joint_doubt(fits: Sequence[Fit]) -> FloatArray:
@@ -133,7 +133,8 @@ def _padded(fit: Fit, model: Model) -> FloatArray:
 
 def _extended(fit: Fit, model: Model, weights: Weights) -> Fit:
     """Return the fit of a model with more points or more unknowns, starting from `fit`."""
-    start = Fit(model, _padded(fit, model), fit.shapes, weights)
+    shapes = _SWEEP_SHAPES * len(model.boards) * len(model.builds)
+    start = Fit(model, _padded(fit, model), shapes, weights)
     return start.refined(max(start.rms, 1e-4)).refined()
 
 

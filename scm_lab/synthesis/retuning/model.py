@@ -39,9 +39,10 @@ class Unknown:
     """One number to be fitted. Beforehand it is believed to be `centre`, give or take `spread`.
 
     With a `port` (from 0), `name` is one of `Board.numbers`. With a `part`, which is (build,
-    element), it is the logarithm of that value's error. Otherwise it holds for the whole circuit:
-    `L` and `C` are added 1/Q; `device_line_impedance` is a logarithm and `device_line_loss` dB
-    for each period of delay, and likewise for the feed line.
+    element), it is the logarithm of that value's error. With `flaw_of`, a port too, it is
+    `device_line_impedance` (a logarithm), `device_line_loss` (dB), the same of the feed line, or
+    `launch`: a connector's susceptance over the reference's. Otherwise it is the added 1/Q of
+    every `L` or `C`. Loss and susceptance are those at the design frequency.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Unknown:
     high: float = math.inf
     port: int | None = None
     part: tuple[int, int] | None = None
+    flaw_of: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,10 +96,13 @@ class Model:
     def circuit(self, x: FloatArray, ordered: Circuit, build: int | None = None) -> Circuit:
         """Return `ordered` on the board and with the losses of `x`, and one build's errors."""
         numbers: list[dict[str, float]] = [{} for _ in self.boards]
+        flaws: list[dict[str, float]] = [{} for _ in self.boards]
         shared, scales = {}, np.ones(len(ordered.elements))
         for unknown, value in zip(self.unknowns, self.values(x).tolist(), strict=True):
             if unknown.port is not None:
                 numbers[unknown.port][unknown.name] = max(value, unknown.low)
+            elif unknown.flaw_of is not None:
+                flaws[unknown.flaw_of][unknown.name] = value
             elif unknown.part is None:
                 shared[unknown.name] = value
             elif unknown.part[0] == build:
@@ -107,7 +112,7 @@ class Model:
             _changed(element, scale, shared.get(element.kind, 0))
             for element, scale in zip(ordered.elements, scales.tolist(), strict=True)
         )
-        lined = tuple(self._with_lines(board, shared) for board in boards)
+        lined = tuple(map(self._with_lines, boards, flaws))
         return replace(ordered.with_elements(parts), boards=lined)
 
     def built(self, x: FloatArray) -> list[Circuit]:
@@ -119,6 +124,17 @@ class Model:
         pairs = zip(self.builds, self.built(x), strict=True)
         return np.concatenate([respond(build.device, circuit).s for build, circuit in pairs])
 
+    def inside_launches(
+        self, x: FloatArray, frequency_hz: FloatArray, s: ComplexArray, sign: int = 1
+    ) -> ComplexArray:
+        """Return `s` (..., F, N, N) less the connectors of `x`. A `sign` of −1 adds them."""
+        if not (columns := self.columns("launch")):
+            return s
+        y = -1j * sign * np.outer(frequency_hz / self.frequency_hz, self.values(x)[columns])
+        eye = np.eye(len(columns))
+        drawn = (eye + s) * y[:, None] / 2
+        return solve(eye + drawn, s - drawn)
+
     def errors(self, x: FloatArray) -> tuple[ComplexArray, ComplexArray]:
         """Return the error (F, M) at the M entries of S that are fitted, and its slopes by `x`."""
         whole = len(self.boards) <= MAX_WHOLE_PORTS
@@ -127,7 +143,11 @@ class Model:
             for k, build in enumerate(self.builds)
         ]
         s, slopes = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
-        error = (s - _entries(self.measured, whole)).reshape(len(s), -1)
+        inside = _entries(self.inside_launches(x, self.axis_hz, self.measured), whole)
+        for k in self.columns("launch"):
+            moved = self.inside_launches(_nudged(x, k), self.axis_hz, self.measured)
+            slopes[..., k] = (inside - _entries(moved, whole)) / _STEP
+        error = (s - inside).reshape(len(s), -1)
         return error, slopes.reshape(*error.shape, len(x))
 
     def linearised(
@@ -148,8 +168,8 @@ class Model:
         slopes = np.zeros((*s.shape, len(x)), complex)
         slopes[..., list(exact)] = known * self.spreads[list(exact)]
         for k, unknown in enumerate(self.unknowns):
-            if unknown.port is None and unknown.part is None:
-                moved = self.circuit(x + _STEP * (np.arange(len(x)) == k), ordered, build)
+            if unknown.port is None and unknown.part is None and unknown.name != "launch":
+                moved = self.circuit(_nudged(x, k), ordered, build)
                 slopes[..., k] = (_entries(respond(device, moved, z0=z0).s, whole) - s) / _STEP
         return s, slopes
 
@@ -180,14 +200,14 @@ class Model:
                 exact[k] = unknown.part[1]
         return exact
 
-    def _with_lines(self, board: Board, shared: dict[str, float]) -> Board:
-        for name in LINES:
-            if f"{name}_loss" in shared:
-                line, at = getattr(board, name), self.frequency_hz
-                ohms = line.impedance_ohm * math.exp(shared[f"{name}_impedance"])
-                loss_db = min(max(shared[f"{name}_loss"], 0) * abs(line.delay_s) * at, 20)
-                line = replace(line, impedance_ohm=ohms, loss_db=loss_db, frequency_hz=at)
-                board = replace(board, **{name: line})
+    def _with_lines(self, board: Board, flaws: dict[str, float]) -> Board:
+        for name in LINES if flaws else ():
+            line, loss_db = getattr(board, name), max(flaws[f"{name}_loss"], 0)
+            ohms = line.impedance_ohm * math.exp(flaws[f"{name}_impedance"])
+            line = replace(
+                line, impedance_ohm=ohms, loss_db=loss_db, frequency_hz=self.frequency_hz
+            )
+            board = replace(board, **{name: line})
         return board
 
 
@@ -202,6 +222,10 @@ def respond_near(
         ]
         steps.append(replace(step, value=sum(moves, step.value)))
     return carry(device.s, device.z0, steps, device.z0)
+
+
+def _nudged(x: FloatArray, column: int) -> FloatArray:
+    return np.asarray(x + _STEP * (np.arange(len(x)) == column))
 
 
 def _entries(s: ComplexArray, whole: bool) -> ComplexArray:
@@ -259,13 +283,15 @@ def board_numbers(boards: Sequence[Board], frequency_hz: float) -> list[Unknown]
     return unknowns
 
 
-def line_qualities() -> list[Unknown]:
-    """Return the impedance and the loss of the device's lines and of the feed lines."""
-    return [
-        unknown
-        for name in LINES
-        for unknown in (
-            Unknown(f"{name}_impedance", 0.15, low=-0.7, high=0.7),
-            Unknown(f"{name}_loss", 1.5, low=0),
-        )
-    ]
+def flaws(boards: Sequence[Board]) -> list[Unknown]:
+    """Return each line's impedance and loss, and each port's connector."""
+    unknowns = []
+    for port, board in enumerate(boards):
+        for name in LINES:
+            loss_db = getattr(board, name).loss_db
+            unknowns += [
+                Unknown(f"{name}_impedance", 0.1, low=-0.7, high=0.7, flaw_of=port),
+                Unknown(f"{name}_loss", 0.2, loss_db, 0, loss_db + 10, flaw_of=port),
+            ]
+        unknowns.append(Unknown("launch", 0.08, low=-1, high=1, flaw_of=port))
+    return unknowns

@@ -108,7 +108,9 @@ def expect(one: Round, futures: Sequence[Response]) -> tuple[float, tuple[Expect
             rows.append(
                 Expectation(item.text, item.quantity.unit, item.limit, *values, margin >= 0)
             )
-    return max(float(np.quantile(level_db(bound, each), SHARE)) for each in futures), tuple(rows)
+    level = max(float(np.quantile(level_db(bound, each), SHARE)) for each in futures)
+    # The imagined errors are added in a straight line, which can leave the Smith chart.
+    return min(level, 0) if level_db(bound, measured) <= 0 else level, tuple(rows)
 
 
 def _value(item: Requirement, margin: float) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scm_lab.core.arrays import ComplexArray
 from scm_lab.errors import NoMatchError
 from scm_lab.specs.bands import in_bands
 from scm_lab.specs.response import Response
@@ -15,7 +16,7 @@ from scm_lab.synthesis.parts.tolerances import as_tolerance
 from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.correction import explaining_device, finished, with_losses
-from scm_lab.synthesis.retuning.fitting import EXPLAINED, Fit
+from scm_lab.synthesis.retuning.fitting import Fit
 from scm_lab.synthesis.retuning.outlook import (
     allowance,
     band_judge,
@@ -82,10 +83,11 @@ class SecondDesign:
     def futures(self) -> list[Response]:
         """Return batches of what the VNA may show: one for each account of the measurement."""
         futures = [self._future(fit, self.ordered, allowance(fit)) for fit in self.fits]
-        if (fit := self.fits[0]).misfit > EXPLAINED:
+        if not (fit := self.fits[0]).explained:
             # A mismatched build hides what a matched one shows, so blame the device's side too.
             judge = band_judge(self.one, explaining_device(self.one, fit), self.ordered)
-            futures.append(blurred(judge, judge.response(self.ordered), fit.misfit))
+            response = judge.response(self.ordered)
+            futures.append(blurred(judge, response, fit.misfit, _launches(fit, response)))
         return futures
 
     def _on_paper(self, circuit: Circuit) -> Response:
@@ -147,4 +149,9 @@ class SecondDesign:
         # Linear in the draws: the boards that fit lie along a curve, and straight steps leave it.
         slopes = fit.model.linearised(fit.x, judge.device, circuit, z0=judge.faced)[1]
         moves = slopes @ (rng.normal(size=(count, len(fit.x))) @ fit.scatter).T
-        return blurred(judge, response, size, np.moveaxis(moves, -1, 0))
+        return blurred(judge, response, size, np.moveaxis(moves, -1, 0) + _launches(fit, response))
+
+
+def _launches(fit: Fit, response: Response) -> ComplexArray:
+    """Return what the connectors add to S. They are no part of the board, or of the design."""
+    return fit.model.inside_launches(fit.x, response.frequency_hz, response.s, -1) - response.s
