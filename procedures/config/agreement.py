@@ -32,8 +32,8 @@ def _check_frequencies(config: Config) -> None:
         ("spec", "bands"): [edge for band in config.spec.bands for edge in band],
     }
     spec = Spec(**dict(config.spec))
-    for key, items in (("require", spec.requirements), ("maximise", spec.goals)):
-        wanted["spec", key] = [edge for item in items for band in item.bands for edge in band]
+    for name, items in (("require", spec.requirements), ("maximise", spec.goals)):
+        wanted["spec", name] = [edge for item in items for band in item.bands for edge in band]
     for key, frequencies in wanted.items():
         for hertz in frequencies:
             if not within(hertz, start, stop):

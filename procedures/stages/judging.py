@@ -52,7 +52,8 @@ def judge_design(result: RunResult, job: JobSetup, made: Design) -> RunResult:
     device = result.before.network
     doubts = _lost_balance(made, job, device, made.predicted_network, "the prediction")
     warnings = (*result.warnings, *made.warnings, *outdated(made, device), *doubts)
-    shown = as_supported(made, device, result.uncertainty and result.uncertainty.worst_db)
+    assert result.uncertainty is not None
+    shown = as_supported(made, device, result.uncertainty.worst_db)
     result = replace(result, state="designed", passed=None, design=shown, warnings=warnings)
     if not (misses := predicted_misses(made, device, job.spec)):
         return result

@@ -54,7 +54,7 @@ def assemble_device(
     setup: MeasurementSetup, pairs: SweepsByPorts, loads: Any, findings: Sequence[Finding] = ()
 ) -> Measured:
     """Return the device that corrected sweeps give, out of its fixture and under its name."""
-    options = setup.assembly_options() | {"isolated": setup.dut.isolated}
+    options: dict[str, Any] = setup.assembly_options() | {"isolated": setup.dut.isolated}
     whole = replace(assemble(pairs, load=loads, **options, check=False), findings=tuple(findings))
     whole.network.name = setup.dut.unit.name
     device = whole

@@ -117,7 +117,7 @@ def check(config: Config | PathLike, *, recall: bool = False) -> BenchCheck:
         instrument, vna, plan = bench.identify(), bench.vna, None
         log.info("Asking the VNA for its limits and calibrations")
         limits, stored, correction = vna.limits(), vna.calibrations(), vna.correction()
-        warnings = list(_doubts(setup, stored))
+        warnings: list[str] = list(_doubts(setup, stored))
         try:
             plan = setup.plan_for(instrument)
             config.require_files()
