@@ -48,7 +48,8 @@ def solve_trl(
             raise InputError(f"the {name} reads like the thru; it must be 20° to 160° longer")
         estimate = centred[name][:, 1, 0] if name in kit else None
         lines[name], reflect = line_and_reflect(free["thru"], free["reflect"], free[name], estimate)
-    differences = np.array([b / a for a, b in combinations([1, *lines.values()], 2)])
+    passages = [np.ones(len(frequency_hz), complex), *lines.values()]
+    differences = np.array([b / a for a, b in combinations(passages, 2)])
     if (same := (np.abs(differences**2 - 1) < 1e-9).all(axis=0)).any():
         raise InputError(
             f"the line is exactly the thru, or half a wave more, at {where(frequency_hz, same)}, "

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import skrf
@@ -80,8 +80,9 @@ def read_network(
     0.1j
     """
     wanted = parse_selection(select)
+    paths: Sequence[Any] = path if isinstance(path, list | tuple) and path else [path]
     sources = []
-    for each in path if isinstance(path, list | tuple) and path else [path]:
+    for each in paths:
         text = read_text(each)
         sources.append(Source(os.fspath(each), text, wanted))
     source = sources[0]

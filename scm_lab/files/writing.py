@@ -161,6 +161,7 @@ def _modes(network: skrf.Network, balanced: Any) -> tuple[list[str], FloatArray]
             "mixed-mode Touchstone needs real references, the same on both legs of a pair; "
             "renormalise first, as with --z0 50"
         )
+    modes: list[tuple[str, tuple[int, ...]]]
     modes = [("S", (port,)) for port in range(1, ports + 1) if port not in legs]
     modes += [(kind, pair) for kind in "DC" for pair in pairs]
     matrix = np.zeros((ports, ports))

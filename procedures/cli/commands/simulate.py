@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _MOVES = (
-    "device ports (1,3), a standard (short, open, load, thru, line, reflect) or an idle load "
-    "(idle 2), each with a position after it if wanted (right_angle); or lift 1"
+    "device ports (1,3), a standard (short, open, load, thru, line, reflect, module) or an idle "
+    "load (idle 2), each with a position after it if wanted (right_angle); or lift 1"
 )
 
 
