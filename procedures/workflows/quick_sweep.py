@@ -17,6 +17,7 @@ from scm_lab.procedures.bench.operator import Operator
 from scm_lab.procedures.bench.setup import BenchSetup
 from scm_lab.procedures.config import Config
 from scm_lab.procedures.config.resolve import as_config, bench_setup
+from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 from scm_lab.procedures.workflows.configured_bench import ConfiguredBench
 from scm_lab.results import Result
 from scm_lab.storage import PathLike, jsonable
@@ -99,6 +100,8 @@ def sweep(
     count = _port_count(file, chosen)
     if file and file.exists() and not overwrite:
         raise InputError(f"{file} exists; choose another name, or give --overwrite")
+    if file:
+        refuse_part_of_a_run(file)
     asked = {"start_hz": start, "stop_hz": stop, "points": points, "averages": averages}
     asked |= {"if_bandwidth_hz": if_bandwidth, "power_dbm": power}
     changes: dict[str, Any] = {key: value for key, value in asked.items() if value is not None}

@@ -16,6 +16,7 @@ SIMULATED = "SIMULATED DATA"
 
 SAME_FREQUENCY = 1e-9
 """Two frequencies that differ by less than this fraction are one point."""
+_NOTABLE_SAG = 0.01
 # As Keysight's and Anritsu's VNAs head their files, and as our own drivers label a raw sweep.
 _UNCORRECTED = re.compile(
     r"Correction: ?S\d\d\( ?Off|RF\.CORRECTION\.OFF|VNA ports [\d, ]{1,200}uncorrected",
@@ -180,5 +181,9 @@ def sample_at(network: skrf.Network, frequency_hz: float) -> Sample:
             f"{format_frequency(frequency_hz)} is interpolated between the points at "
             f"{format_frequency(axis[upper - 1])} and {format_frequency(axis[upper])}"
         )
+        # The chord keeps a passive device passive, but loses level where the trace turns.
+        level = interpolate(axis, np.abs(network.s), frequency_hz, source)[0]
+        if (sag := float((level - np.abs(s)).max())) > _NOTABLE_SAG:
+            text += f", between which |S| may read {sag:.2f} too low; sweep with more points"
         warnings = (Notice("interpolated", text),)
     return Sample(float(frequency_hz), s, z0, interpolated, warnings)

@@ -82,7 +82,7 @@ def overlay_section(lot: Lot) -> Section:
     for unit in _chosen(lot):
         with suppress(InputError, OSError):
             assert unit.verification is not None
-            shown.append((unit, unit_network(unit.folder, len(unit.verification.ports))))
+            shown.append((unit, unit_network(unit.folder, unit.verification.port_count)))
     if not shown:
         return Section("Overlay", [])
     # A failed unit may not show what kind of device it is.

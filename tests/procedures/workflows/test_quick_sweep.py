@@ -81,3 +81,8 @@ def test_bad_input_writes_nothing(cli, words, message, tmp_path, monkeypatch):
     result = cli("sweep", *words.split())
     assert result.exit_code == 2 and message in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_not_even_overwrite_replaces_a_sweep_of_a_run(cli, demo_run):
+    result = cli("sweep", "sim:pna", "--out", demo_run[0] / "before/load.s1p", "--overwrite")
+    assert result.exit_code == 2 and "part of another run" in result.stderr
