@@ -123,15 +123,21 @@ def replaced_verdicts(folder: RunFolder) -> list[Path]:
 
 
 def history(folder: RunFolder, verdict: Verdict) -> Iterator[str]:
-    """Yield a sentence for each earlier verdict on a built device, and what changed after it."""
+    """Yield a sentence for each earlier verdict on a design or a build, and what changed since."""
     stored = [(file, _read(file)) for file in replaced_verdicts(folder)]
-    earlier = [(file, old) for file, old in stored if old is not None and old.state == "verified"]
-    for (file, old), new in zip(earlier, [*(old for _, old in earlier[1:]), verdict], strict=False):
-        changes = new.changes_from(old)
-        if changes or new.passed != old.passed:
-            word = "failed" if old.passed is False else "passed" if old.passed else "had no limits"
-            since = "; ".join(changes) or "the same sweeps were corrected or judged otherwise"
-            yield f"An earlier verdict {word} ({SUPERSEDED}/{file.name}). Since then: {since}."
+    earlier = [(file, old) for file, old in stored if old is not None and old.has_design]
+    for place, (file, old) in enumerate(earlier):
+        later = [*(each for _, each in earlier[place + 1 :]), verdict]
+        where = f"{SUPERSEDED}/{file.name}"
+        if old.state == "verified":
+            new = next((each for each in later if each.state == "verified"), verdict)
+            if (changes := new.changes_from(old)) or new.passed != old.passed:
+                word = {True: "passed", False: "failed", None: "had no limits"}[old.passed]
+                since = "; ".join(changes) or "the same sweeps were corrected or judged otherwise"
+                yield f"An earlier verdict {word} ({where}). Since then: {since}."
+        elif old.evidence and (new_evidence := later[0].evidence):
+            for change in _changed_limits(_spec(new_evidence.spec), _spec(old.evidence.spec)):
+                yield f"After the design ({where}), {change}."
 
 
 def _read(path: Path) -> Verdict | None:

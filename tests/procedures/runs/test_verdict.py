@@ -179,6 +179,10 @@ def test_a_prediction_that_misses_is_told_before_parts_are_ordered(cli, tmp_path
     assert (first.state, first.passed) == ("designed", False)
     assert "even a perfect build would fail" in first.reason
     assert "even a perfect build would fail" in first.report.read_text(encoding="utf-8")
+    edit(config, "-60 dB", "-50 dB")
+    assert (
+        "removed: reflectance <= -60 dB" in run(config, tmp_path / "run", report=False).history[0]
+    )
 
 
 def test_a_held_file_is_tried_again_and_then_named(passed, monkeypatch):
