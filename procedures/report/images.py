@@ -12,7 +12,7 @@ from scm_lab.errors import InputError
 from scm_lab.procedures.report.page import Plot, Plots, Section
 from scm_lab.storage import PathLike, write_atomic
 
-_DASHES = {"solid": "-", "dash": "--", "dot": ":", "5px,7px": "--", "2px,3px": ":"}
+_DASHES: dict[str, Any] = {"solid": "-", "dash": "--", "dot": ":", "5px,7px": "--", "2px,3px": ":"}
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,

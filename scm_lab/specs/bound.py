@@ -152,6 +152,8 @@ class BoundSpec:
             bare[:, :, 1] = 0  # With port 2 on its own reference, nothing depends on them.
         noise = device_noise(network, frequency_hz)
         factor = None if noise is None else noise_factor(noise, bare, own, faced[:, 0])
+        if factor is not None:  # Programs write zeros for noise that they do not know.
+            factor = np.where(factor > 1 + ROUNDING, factor, np.nan)
         s = np.where(self.unmeasured(network), np.nan, change_reference(bare, own, faced))
         return Response(frequency_hz, s, noise_factor=factor)
 

@@ -64,7 +64,7 @@ def read_band_option(band_hz: Bands | None) -> tuple[Band, ...]:
     if band_hz is None:
         return ()
     if isinstance(band_hz, str) or not isinstance(band_hz, Iterable) or is_edge_pair(list(band_hz)):
-        return (parse_band(band_hz),)
+        return (parse_band(band_hz),)  # type: ignore[arg-type]
     return read_bands([parse_band(band) for band in band_hz])  # type: ignore[arg-type]
 
 

@@ -188,7 +188,7 @@ class Spec:
             check_version(data.get("format_version"), FORMAT_VERSION, "the stored spec")
             stated = (data[key] for key in ("require", "maximise", "minimise", "kind", "balanced"))
             z0 = [termination_from_json(item) for item in data["z0"]]
-            return cls(data["bands_hz"], *stated, z0)  # type: ignore[call-arg]
+            return cls(data["bands_hz"], *stated, z0)  # type: ignore[call-arg, arg-type]
         except InputError:
             raise
         except (AttributeError, KeyError, TypeError, ValueError) as error:

@@ -12,7 +12,7 @@ import numpy as np
 import skrf
 
 from scm_lab.core.arrays import Progress
-from scm_lab.core.networks import with_gaps
+from scm_lab.core.networks import has_gaps, with_gaps
 from scm_lab.core.references import in_power_waves
 from scm_lab.errors import InputError, Notice
 from scm_lab.files.reading import NetworkLike
@@ -163,6 +163,7 @@ def typical_network(networks: Iterable[skrf.Network]) -> skrf.Network:
         return network.nports, network.f[0], network.f[-1], network.z0[0, 0]
 
     networks = [in_power_waves(with_gaps(network)) for network in networks]
+    networks = [net for net in networks if has_gaps(net) or np.isfinite(net.s).all()] or networks
     usual = mode(map(outline, networks))
     alike = [net for net in networks if outline(net) == usual]
     through = ~np.eye(usual[0], dtype=bool)

@@ -1,13 +1,15 @@
 """The one requirement that nobody has to write: a device that carried a signal still does."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from scm_lab.core.arrays import BoolArray, FloatArray
 from scm_lab.core.networks import within
-from scm_lab.specs import BoundSpec, Outcome, Response
+from scm_lab.specs import BoundSpec, Outcome, Requirement, Response
 from scm_lab.specs.bands import Band
+from scm_lab.specs.bound import judge_one
 from scm_lab.specs.paths import NOTABLE_DB, main_paths
 from scm_lab.text import parameter_name
 from scm_lab.verification.rows import Levels, highest_levels, worst_levels
@@ -28,8 +30,10 @@ class Baseline:
         self, bound: BoundSpec, response: Response, predicted: Response | None, name: str
     ) -> None:
         self._bound, self._name = bound, name
+        self._modes: list[tuple[Requirement, float]] = []
         self._levels = []
         for band in _signal_bands(bound, response):
+            self._modes += _mode_limits(bound, band, response, predicted)
             for levels in (worst_levels, highest_levels)[: 1 + (band[0] < band[1])]:
                 old = levels(response, (band,)).db
                 least = old - MOST_FALL_DB
@@ -52,20 +56,48 @@ class Baseline:
                     lost.setdefault(path, self._failure(path, old[k], least[k], new))
         return lost
 
+    def lost_modes(self, after: Response) -> list[Outcome]:
+        """Return a failure for each differential path that fell far, as when a leg is inverted."""
+        found = (judge_one(item, after) for item, _ in self._modes)
+        return [
+            replace(outcome, note=self._note(outcome.quantity, old))
+            for outcome, (_, old) in zip(found, self._modes, strict=True)
+            if outcome.margin is not None and not outcome.passed
+        ]
+
     def _failure(self, path: tuple[int, int], old: float, least: float, new: Levels) -> Outcome:
         k, name = (path[0] - 1, path[1] - 1), parameter_name(*path)
-        return Outcome(
-            text=f"{name} keeps its signal",
-            quantity=name,
-            unit="dB",
-            worst=float(new.db[k]),
-            worst_hz=float(new.frequency_hz[k]),
-            limit=float(least),
-            margin=float(new.db[k] - least),
-            passed=False,
-            entry=name,
-            note=f"it was {old:.2f} dB {self._name}; if that is meant, give {name} a limit",
+        level, where = float(new.db[k]), float(new.frequency_hz[k])
+        limit, note = float(least), self._note(name, old)
+        text = f"{name} keeps its signal"
+        return Outcome(text, name, "dB", level, where, limit, level - limit, False, name, note)
+
+    def _note(self, name: str, old: float) -> str:
+        return f"it was {old:.2f} dB {self._name}; if that is meant, give {name} a limit"
+
+
+def _mode_limits(
+    bound: BoundSpec, band: Band, response: Response, predicted: Response | None
+) -> Iterator[tuple[Requirement, float]]:
+    """Yield the least that each differential path without a limit may carry, and its old level."""
+    for figure in bound.figures:
+        quantity = figure.quantity
+        stated = any(
+            item.quantity.name == quantity.name and not item.at_most and _holds_in(item, band)
+            for item in bound.requirements
         )
+        if not quantity.modes or quantity.is_reflection or figure.at_most or stated:
+            continue
+        item = replace(figure, text=f"{quantity.name} keeps its signal", bands=(band,))
+        old = float(item.margin(response))  # Its limit is 0 dB, so this is its lowest level.
+        foreseen = np.nan if predicted is None else item.margin(predicted)
+        if old > CARRIES_ABOVE_DB:
+            least = np.fmin(old - MOST_FALL_DB, foreseen - _BEYOND_PREDICTION_DB)
+            yield replace(item, limit=float(least)), old
+
+
+def _holds_in(item: Requirement, band: Band) -> bool:
+    return any(low <= band[0] and band[1] <= high for low, high in item.bands)
 
 
 def _signal_bands(bound: BoundSpec, response: Response) -> Iterator[Band]:
@@ -86,10 +118,9 @@ def _stated_paths(bound: BoundSpec, band: Band, old: FloatArray, new: FloatArray
     stated = np.zeros(old.shape, dtype=bool)
     for item in (*bound.requirements, *(goal for goal in bound.goals if goal.at_most)):
         quantity = item.quantity
-        there = any(low <= band[0] and band[1] <= high for low, high in item.bands)
         # A limit on a reflection or on the common mode says nothing of the signal.
         on_level = quantity.family in ("entry", "coupling") and not quantity.is_reflection
-        if not (there and on_level) or (quantity.modes and item.at_most):
+        if not (on_level and _holds_in(item, band)) or (quantity.modes and item.at_most):
             continue
         left, right = quantity.selection.weights()
         paths = np.abs(left).T @ np.abs(right) > 0

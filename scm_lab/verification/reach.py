@@ -46,6 +46,6 @@ def figure_within(reach: list[float | None], item: Requirement, figure: Figure) 
 def _floor_db(reach: list[float | None], item: Requirement) -> float | None:
     if not (item.quantity.is_reflection and item.caps_level) or set(reach) == {None}:
         return None
-    involved = item.quantity.selection.weights()[0].any(axis=0)
+    involved = np.abs(item.quantity.selection.weights()[0]).sum(axis=0)
     levels = [x for x, used in zip(reach, involved, strict=True) if used and x is not None]
     return max(levels, default=None)

@@ -106,7 +106,9 @@ class Verifier:
             other = bound.response(peer)
             self._baselines.insert(0, Baseline(bound, other, None, "in a typical unit"))
         self._figures = bound.describe(old, None, self.expected)
-        self._levels = [r and worst_levels(r, bound.bands) for r in (old, self.expected)]
+        self._levels = [
+            None if r is None else worst_levels(r, bound.bands) for r in (old, self.expected)
+        ]
         self._limits = _limits_by_entry(bound)
 
     def verify(self, after: skrf.Network, reach_db: Reach = None) -> Verification:
@@ -132,6 +134,7 @@ class Verifier:
         driven = 1 if has_gaps(after) else bound.ports
         swept = np.tile(np.arange(bound.ports) < driven, (bound.ports, 1))
         lost = {k: v for each in self._baselines for k, v in each.lost(response, swept).items()}
+        modes = {o.quantity: o for each in self._baselines for o in each.lost_modes(response)}
         ports = tuple(self._port(k + 1, levels, reach[k]) for k in range(driven))
         paths = tuple(
             path for path in self._transmissions(levels, lost) if path.from_port <= driven
@@ -159,7 +162,7 @@ class Verifier:
             spec=bound.spec,
             kind=bound.kind,
             bands_hz=bound.bands,
-            requirements=(*outcomes, *lost.values()),
+            requirements=(*outcomes, *(lost or modes).values()),
             figures=figures,
             by_port=self.by_port,
             reference=describe_reference(bound.references(after, np.ravel(bound.bands))),
@@ -190,7 +193,9 @@ class Verifier:
         return response
 
     def _earlier(self, to: int, source: int) -> list[float | None]:
-        old, foreseen = (item and float(item.db[to - 1, source - 1]) for item in self._levels)
+        old, foreseen = (
+            None if item is None else float(item.db[to - 1, source - 1]) for item in self._levels
+        )
         return [None if source > 1 and has_gaps(self.reference) else old, foreseen]
 
     def _port(self, port: int, levels: Levels, reach: float | None) -> PortResult:

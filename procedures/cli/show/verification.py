@@ -15,8 +15,7 @@ def show_verification(out: Output, verification: "Verification") -> None:
     for table in verification_tables(verification):
         out.table(*table)
         out.line()
-    if verification.reference not in ("", "50 ohm"):
-        out.line(f"Judged on: {verification.reference}")
+    _show_references(out, [verification])
     out.line(detuning_in_words(verification))
     _show_verdict(out, verification)
 
@@ -27,9 +26,15 @@ def show_batch(out: Output, batch: "Batch") -> None:
 
     out.table(*unit_table(batch))
     out.line()
+    _show_references(out, [u.verification for u in batch.units if u.verification is not None])
     for error in unit_errors(batch):
         out.line(f"Unusable: {error}")
     _show_verdict(out, batch)
+
+
+def _show_references(out: Output, results: list["Verification"]) -> None:
+    for reference in sorted({found.reference for found in results} - {"", "50 ohm"}):
+        out.line(f"Judged on: {reference}")
 
 
 def _show_verdict(out: Output, result: "Verification | Batch") -> None:

@@ -113,7 +113,11 @@ def smith_section(curves: Curves) -> Section:
     for panel in shown:
         quantity = panel.quantity
         traces = [
-            (pen, quantity.waves(response.s)[:, 0], at and quantity.waves(at.s)[0, 0])
+            (
+                pen,
+                quantity.waves(response.s)[:, 0],
+                None if at is None else quantity.waves(at.s)[0, 0],
+            )
             for (pen, response), at in zip(curves.stages, samples, strict=True)
         ]
         outside |= any((np.abs(reflection) > 1).any() for _, reflection, _ in traces)

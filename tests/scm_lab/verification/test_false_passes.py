@@ -105,6 +105,21 @@ def test_one_leg_cannot_stand_for_a_pair():
     )
 
 
+def test_a_balun_whose_legs_are_in_phase_has_lost_its_signal():
+    splitter = device([0.1] * 3, s31=-0.5)
+    result = verify(unmatched(), splitter, "5 GHz", transmission_db={(2, 1): -5, (3, 1): -7})
+    assert not result and result.tightest.subject == "Sds21 keeps its signal"
+    assert result.requirements[-1].worst == pytest.approx(20 * np.log10(0.1 / 2**0.5))
+    assert verify(unmatched(), splitter, "5 GHz", predicted=splitter)
+
+
+def test_a_unit_without_a_value_is_not_the_typical_one(tmp_path):
+    write_network(two_port(0.5), tmp_path / "1.s2p")
+    text = write_network(two_port(), tmp_path / "2.s2p").read_text("utf-8")
+    (tmp_path / "2.s2p").write_text(text.replace("0.05", "nan"), "utf-8")
+    assert [bool(unit) for unit in verify_units(tmp_path, at="5 GHz").units] == [True, False]
+
+
 def test_a_single_dead_file_is_called_so():
     result = verify(two_port(DEAD), at=["4.9 GHz", "5.1 GHz"])
     assert "no-signal" in codes(result) and "no signal gets through" in summary(result)
@@ -188,6 +203,9 @@ def test_what_was_not_measured_is_not_judged():
         assert verify(assumed, spec=Spec("5 GHz", text)).requirements[0].worst is None
     silent = verify(two_port(5, s12=0.01), spec=Spec("5 GHz", "noise_figure <= 3 dB"))
     assert not silent and "no noise data" in silent.failures[0]
+    filled = two_port(5, s12=0.01)
+    filled.set_noise_a(filled.frequency, 0, 0, 0)
+    assert not verify(filled, spec=Spec("5 GHz", "noise_figure <= 3 dB"))
 
 
 def test_a_one_way_sweep_is_judged_on_what_it_holds():
