@@ -1,6 +1,7 @@
 """A design in words and table cells, the same in the terminal and in the report."""
 
 import re
+from operator import le
 
 from scm_lab.specs.outcomes import format_value
 from scm_lab.synthesis.circuit.judging import reflections
@@ -64,7 +65,7 @@ def yield_facts(design: Design) -> list[tuple[str, str]]:
 
 
 def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
-    """Return a row for the best circuit with each number of parts."""
+    """Return a row for the best circuit with each number of parts that buys anything."""
     widest = design.goal is None and all(low == high for low, high in design.spec.bands)
     judged = bool(design.requirements)
 
@@ -87,7 +88,25 @@ def choice_table(design: Design) -> tuple[list[str], list[list[str]]]:
         if design.goal is None
         else [_goal_name(design)]
     )
-    return ["Parts", *merits, *["Spec"] * judged, "Circuit"], list(map(row, design.choices))
+    return ["Parts", *merits, *["Spec"] * judged, "Circuit"], list(
+        map(row, _worthwhile(design, widest))
+    )
+
+
+def _worthwhile(design: Design, widest: bool) -> list[Choice]:
+    """Leave out what is no better than a circuit with fewer parts, unless it is the design."""
+
+    def costs(choice: Choice) -> tuple[float, ...]:
+        if choice.goal is not None:
+            return len(choice.missed), choice.goal * (1 if design.spec.goals[0].at_most else -1), 0
+        return len(choice.missed), choice.worst_db, -(choice.bandwidth_hz or 0) * widest
+
+    return [
+        choice
+        for index, choice in enumerate(design.choices)
+        if choice.circuit == design.circuit
+        or not any(all(map(le, costs(fewer), costs(choice))) for fewer in design.choices[:index])
+    ]
 
 
 def bridge_place(bridge: Bridge) -> str:

@@ -1,5 +1,7 @@
 """Given parts, judged by a spec: the figures, the yield, and what the user is told."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from designs import (
@@ -17,7 +19,8 @@ from scm_lab.core.networks import make_network
 from scm_lab.specs.noise import device_noise, noise_factor, output_impedance
 from scm_lab.synthesis import Board, Line, build, read_design, save_design, schematic_svg
 from scm_lab.synthesis.circuit.notation import write_parts
-from scm_lab.synthesis.wording import design_facts
+from scm_lab.synthesis.result import Choice
+from scm_lab.synthesis.wording import choice_table, design_facts
 
 AXIS = np.linspace(1e9, 3e9, 21)
 
@@ -282,3 +285,11 @@ def test_stable_needs_library_data_wherever_the_device_can_oscillate(tmp_path, c
     assert (made.passed, made.yield_estimate.fraction) == (known, known)
     assert ("stability-unknown" in codes(made)) != known
     assert read_design(save_design(made, tmp_path / "out")).passed == known
+
+
+def test_a_part_that_buys_nothing_gets_no_row():
+    device, spec = random_device(1, [1e9]), Spec(maximise="efficiency")
+    made = [predict(device, ", ".join(["shunt 1pF"] * n), spec=spec, trials=1) for n in range(1, 5)]
+    goals = zip(made, [-3, -4, -2, -2.5], strict=True)
+    choices = tuple(Choice(own.circuit, (), goal, 0, None) for own, goal in goals)
+    assert [row[0] for row in choice_table(replace(made[3], choices=choices))[1]] == ["1", "3", "4"]
