@@ -140,3 +140,16 @@ def test_the_run_of_format_version_1_still_opens_whole(tmp_path, samples):
         for now, then in zip(result.to_json()["ports"], stored, strict=True):
             assert now["after_db"] == pytest.approx(then["after_db"], abs=1e-6)
     assert not (folder / "superseded").exists()
+
+
+def test_the_run_of_format_version_2_keeps_its_evidence_and_history(tmp_path, samples):
+    folder = shutil.copytree(samples / "run_v2", tmp_path / "run")
+    stored = json.loads((folder / "result.json").read_text(encoding="utf-8"))
+    assert "removed: return_loss &gt;= 12 dB" in write_run_report(folder).read_text("utf-8")
+    for result in (
+        replay(folder, tmp_path / "again", report=False),
+        run(folder / "config.toml", folder, report=False),
+    ):
+        assert result and len(result.history) == 1
+        assert result.verification.margin_db == pytest.approx(stored["margin_db"])
+    assert result.to_json()["evidence"] == stored["evidence"]
