@@ -130,7 +130,7 @@ class ReplayWire:
         else:
             raise self.player._mismatch(_describe(self._passed_over or sent))
 
-    def receive(self, ending: bytes, wait_s: float) -> bytes:
+    def receive(self, ending: bytes | int, wait_s: float) -> bytes:
         if self._passed_over:
             raise self.player._mismatch(_describe(self._passed_over))
         reply, (recorded, expected) = self.player._reply(self._device), self._echo

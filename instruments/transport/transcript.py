@@ -125,7 +125,7 @@ class RecordingWire:
         self._note("send", message)
         self._watch(lambda: self._wire.send(message))
 
-    def receive(self, ending: bytes, wait_s: float) -> bytes:
+    def receive(self, ending: bytes | int, wait_s: float) -> bytes:
         reply = self._watch(lambda: self._wire.receive(ending, wait_s))
         if reply.startswith(b"#"):
             self._note("block", base64.b64encode(reply).decode("ascii"))

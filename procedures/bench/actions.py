@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from typing import Any
 
+from scm_lab.core.arrays import FloatArray
 from scm_lab.errors import InputError, ScmLabError
 from scm_lab.instruments import Player, Recorder, connect, connect_librecal, connect_switch
 from scm_lab.procedures.bench.setup import BenchSetup
@@ -27,6 +28,7 @@ class Actions:
         self._open = ExitStack()
         self._module = self._open.enter_context(ExitStack())
         self._switch_warnings: list[str] = []
+        self._axis_hz: FloatArray  # Of the last sweep, on which a LibreCAL gives its data.
         self._actions: dict[str, Callable[..., Any]] = {
             "open_vna": self._open_vna,
             "open_switch": self._open_switch,

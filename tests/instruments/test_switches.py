@@ -71,7 +71,7 @@ def test_a_switch_and_a_vna_share_one_transcript(tmp_path):
 
 
 def test_scpi_breaks_before_it_makes_and_reports_a_stuck_relay():
-    replies = {"*OPC?": b"1\n", "ROUT:CLOS? (@101,102)": b"1,1\n"}
+    replies = {"*OPC?": b"1\n", "ROUT:CLOS? (@101,102)": b"1,1\n", "SYST:ERR?": b"0\n"}
     with (
         Scripted(replies.get) as box,
         connect_switch(box.address, known_paths=["101", "102"]) as switch,
