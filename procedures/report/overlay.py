@@ -1,6 +1,5 @@
 """Any networks on the same plots: levels, phase and Smith charts, with a spec's masks."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -88,15 +87,15 @@ def write_plot(
     >>> write_plot(builtin_device("balun"), "balun.html", quantities="Sds21").name
     'balun.html'
     """
-    suffix, chosen = Path(path).suffix.lower(), _views(views)
+    suffix, chosen = Path(str(path)).suffix.lower(), _views(views or VIEWS)
     if suffix not in (".html", ".htm", ".png", ".svg"):
         raise InputError(f"{path} is no name for a plot; end it in .html, .png or .svg")
-    given = [networks] if isinstance(networks, str | os.PathLike | skrf.Network) else networks
+    given = networks if isinstance(networks, list | tuple) else [networks]
     loaded = [as_network(network, select=select) for network in given]
     if not loaded:
         raise InputError("give a network or a file to plot")
     refuse_overwrite(path, filter(None, [(net.params or {}).get("path") for net in loaded]))
-    names = [quantities] if isinstance(quantities, str) else quantities
+    names = [quantities] if isinstance(quantities, str) else list(quantities or ())
     traces = _traces(loaded, as_spec(spec), [parse_quantity_name(name).name for name in names])
     sections = [section for section in _sections(traces, chosen) if section.blocks]
     if not sections:
@@ -156,7 +155,10 @@ def _traces(networks: list[skrf.Network], spec: Spec, names: list[str]) -> list[
 
 def _labels(networks: list[skrf.Network]) -> list[str]:
     """Return the shortest ends of their paths that tell the networks apart."""
-    parts = [Path(describe(network)).parts for network in networks]
+    parts = [
+        Path(describe(net)).parts if (net.params or {}).get("path") else (describe(net),)
+        for net in networks
+    ]
     for depth in range(1, max(map(len, parts)) + 1):
         labels = ["/".join(each[-depth:]) for each in parts]
         if len(set(labels)) == len(labels):

@@ -131,7 +131,7 @@ def verify_units(
         frequency_hz=shared.frequency_hz,
         band_hz=shared.band_hz,
         units=tuple(units),
-        simulated=any(u.verification is not None and u.verification.simulated for u in units),
+        simulated=any(unit.simulated for unit in units),
         warnings=tuple(notes),
         spec=shared.bound.spec,
     )

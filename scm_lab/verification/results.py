@@ -231,6 +231,11 @@ class Unit(Result):
         return self.verification is not None and self.verification.passed
 
     @property
+    def simulated(self) -> bool:
+        """Whether its data is labelled as simulated."""
+        return self.verification is not None and self.verification.simulated
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """Those of its verification."""
         return () if self.verification is None else self.verification.warnings

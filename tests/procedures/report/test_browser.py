@@ -7,7 +7,7 @@ from known_networks import lopsided
 
 from scm_lab.core.networks import make_network
 from scm_lab.devices import builtin_device
-from scm_lab.procedures.report import write_report
+from scm_lab.procedures.report import write_plot, write_report
 from scm_lab.synthesis import build, design
 from scm_lab.verification import verify
 
@@ -82,12 +82,11 @@ def test_a_whole_three_port_report(browser, tmp_path):
         assert signature["y"] + page.evaluate("scrollY") < LETTER_PAGE_PX / 2
 
 
-def test_ten_ports(browser, tmp_path):
+def test_a_plot_of_ten_ports(browser, tmp_path):
     before = lopsided(10)
-    after = make_network(before.f, before.s / 4)
-    found = verify(before, after, band_hz="1.4:1.6GHz")
-    path = write_report(
-        tmp_path / "report.html", title="array", before=before, after=after, verification=found
-    )
+    networks = [before, make_network(before.f, before.s / 4, name=NAME)]
+    ports = [f"S{k},{k}" for k in range(1, 11)]
+    path = write_plot(networks, tmp_path / "plot.html", views="db", quantities=ports)
     with drawn(browser, path) as page:
-        assert page.locator(".plot[aria-label='Port 10']").count() == 2
+        assert page.locator(".plot[aria-label='Port 10']").count() == 1
+        assert NAME in page.inner_text(".key")
