@@ -42,7 +42,12 @@ def split_thru(thru: NetworkLike, *, select: Selection = None) -> tuple[skrf.Net
 
     Examples
     --------
-    >>> left, right = split_thru("2xthru.s2p")  # doctest: +SKIP
+    >>> import numpy as np, skrf
+    >>> f = np.arange(1, 101) * 100e6
+    >>> s = np.exp(-2j * np.pi * f * 400e-12)[:, None, None] * [[0, 1], [1, 0]]
+    >>> left, right = split_thru(skrf.Network(f=f, f_unit="Hz", s=s))
+    >>> round(left.s_deg[9, 1, 0])  # 200 ps at 1 GHz
+    -72
     """
     halves, notices = split_with_notices(as_network(thru, select=select))
     for notice in notices:

@@ -16,11 +16,7 @@ def show_design(out: Output, design: "Design") -> None:
     from scm_lab.procedures.report.sections.parts import predicted_requirements
     from scm_lab.synthesis.wording import design_facts, yield_facts
 
-    at = format_frequency(design.frequency_hz)
-    out.line(
-        f"Networks at {at}{simulated_label(design.simulated)}, parts from the outer port inward"
-    )
-    _show_parts(out, design)
+    show_parts(out, design)
     if design.is_judged_at_its_frequency:
         _show_levels(out, design)
     show_figures(out, design.predicted_figures)
@@ -52,9 +48,14 @@ def _show_levels(out: Output, design: "Design") -> None:
     out.line()
 
 
-def _show_parts(out: Output, design: "Design") -> None:
+def show_parts(out: Output, design: "Design") -> None:
+    """Print the parts alone."""
     from scm_lab.synthesis.wording import bridge_place
 
+    at = format_frequency(design.frequency_hz)
+    out.line(
+        f"Networks at {at}{simulated_label(design.simulated)}, parts from the outer port inward"
+    )
     rows: list[list[object]] = []
     for network in design.networks:
         first = [network.port, network.title]

@@ -62,12 +62,13 @@ def _show_values(out: Output, result: "Retune") -> None:
 
 
 def _show_board(out: Output, result: "Retune") -> None:
-    from scm_lab.procedures.cli.show.design import show_design, show_verdict
+    from scm_lab.procedures.cli.show.design import show_parts, show_verdict
     from scm_lab.synthesis.retuning.doubts import BOARD_NUMBERS, format_number
 
     assert result.board and result.board_uncertainty
     out.line()
-    out.line(f"The board, which explains the measurement to {result.misfit:.2g} rms in S")
+    level = f"{result.misfit:.2g} rms in S" if result.misfit >= 1e-4 else "within its noise"
+    out.line(f"The board, which explains the measurement to {level}")
     pairs = enumerate(zip(result.board, result.board_uncertainty, strict=True), 1)
     rows = [
         [port, *(format_number(key, board.numbers[key], doubt[key]) for key in BOARD_NUMBERS)]
@@ -79,10 +80,11 @@ def _show_board(out: Output, result: "Retune") -> None:
         out.table(["Port", "Part", "Designed", "As built", "Error"], map(_as_built, result.rows))
     out.line()
     out.line(f"For the next job:\n\n{result.board_table}\n")
-    show_design(out, result.corrected)
+    # The design's own prediction and yield take the board as exact, so they are not shown.
+    show_parts(out, result.corrected)
     if not result.corrected.passed:
         show_verdict(out, result.corrected)
-    out.line()
+        out.line()
 
 
 def _show_expectations(out: Output, result: "Retune") -> None:

@@ -68,6 +68,13 @@ class Round:
         return cls(design, before, after, bound, tuple(notes))
 
     @property
+    def looks_swapped(self) -> bool:
+        """Whether `after`, and not `before`, is the device that the design was made for."""
+        at, bare = self.design.frequency_hz, self.design.match.before
+        first, second = (np.abs(sample_at(n, at).s - bare).max() for n in (self.before, self.after))
+        return bool(first >= _VISIBLE and second <= _SHARE * first)
+
+    @property
     def looks_unbuilt(self) -> bool:
         """Whether `after` shows hardly any of the change that the design makes."""
         at = self.design.frequency_hz

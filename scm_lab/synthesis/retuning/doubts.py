@@ -3,9 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from scm_lab.core.batched import diagonal
 from scm_lab.core.networks import describe
 from scm_lab.errors import Notice
 from scm_lab.specs.outcomes import format_value
+from scm_lab.synthesis.circuit.response import respond
 from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.fitting import NOTABLE_MISFIT, Fit
 from scm_lab.synthesis.retuning.learning import apart, joint_doubt
@@ -24,6 +28,7 @@ BOARD_NUMBERS = {
     "trace_h": ("trace", 1e-9, "nH"),
 }
 _OTHER_DEVICE, _WRONG_PART, _NOTABLE_LAUNCH = 0.02, 1.5, 0.02
+_DEAD, _DEAD_MISFIT, _DEAD_POINTS = 0.75, 0.015, 9
 _LOOSE_DEGREES, _LOOSE_SHARE = 10.0, 0.5
 """A delay is not fixed if its doubt is this phase, another number if this share of its prior."""
 _FAULTS = "look for a missing part, a bad joint, swapped ports or another device"
@@ -48,6 +53,29 @@ def other_device(one: Round) -> Iterator[Notice]:
             f"{describe(one.before)} differs by {moved:.2g} from the device that the design was "
             f"made for, at {format_frequency(at)}",
         )
+
+
+def dead_ports(fit: Fit) -> Notice | None:
+    """Name the ports that reflect everything, with less shape than the fit needs to give them.
+
+    A fit can bend a board until it nearly passes for an open joint, and would then be believed.
+    """
+    build = fit.model.builds[-1]
+    axis, measured = build.device.frequency_hz, np.abs(diagonal(build.measured))
+    if fit.misfit < _DEAD_MISFIT or len(axis) < _DEAD_POINTS:
+        return None
+    powers = np.vander((axis - axis.mean()) / np.ptp(axis), 3)
+    trend = powers @ np.linalg.lstsq(powers, measured)[0]
+    fitted = np.abs(diagonal(respond(build.device, fit.built).s))
+    flat = np.linalg.norm(trend - measured, axis=0) < np.linalg.norm(fitted - measured, axis=0) / 3
+    if not (ports := (np.flatnonzero(flat & (measured.min(axis=0) > _DEAD)) + 1).tolist()):
+        return None
+    return Notice(
+        "dead-port",
+        f"at port{'s' * (len(ports) > 1)} {listed(ports)} nearly everything is reflected, with no "
+        "sign of the device, so no correction is proposed; look for an open joint, a short or a "
+        "loose cable, or sweep wider",
+    )
 
 
 def unexplained(misfit: float, learnt: bool) -> Notice:
@@ -114,7 +142,7 @@ def about_board(result: Retune, second: SecondDesign) -> Iterator[Notice]:
             "misfit",
             f"the board explains the measurement only in part (S is off by {result.misfit:.2g} "
             "rms), so its numbers are effective ones and the new design may fall short of its "
-            "prediction; build it, and give both builds",
+            "prediction; check that every part is fitted as designed, build it, and give both builds",
         )
     yield from _loose_numbers(second.fits)
     yield from _flaws(fit)
@@ -191,10 +219,14 @@ def _loose_numbers(fits: Sequence[Fit]) -> Iterator[Notice]:
             f"the data does not fix {listed(loose, 8)}, so the table holds a likely value there; "
             "a wider sweep, or a second build with other parts, tells more",
         )
-    for other in (fit for fit in fits[1:] if apart(model, fit.x, fits[0].x)):
-        delays = [f"{board.device_line.delay_s * 1e12:.0f}" for board in other.built.boards]
+    rivals = [
+        listed([f"{board.device_line.delay_s * 1e12:.0f}" for board in other.built.boards], 8)
+        for other in fits[1:]
+        if apart(model, other.x, fits[0].x)
+    ]
+    if rivals:
         yield Notice(
             "board-ambiguous",
-            f"a board with {listed(delays, 8)} ps of device line fits about as well; what is "
-            "expected holds for both, and a wider sweep or a second build tells them apart",
+            f"a board with {', or with '.join(rivals)} ps of device line fits about as well; what "
+            "is expected holds for each, and a wider sweep or a second build tells them apart",
         )

@@ -58,11 +58,6 @@ class Retune(Result):
         Each port's learnt `Board`, and two standard deviations of its `numbers`; else None.
     detuning_hz
         How far the match has moved, positive upward, if that can be told.
-
-    Examples
-    --------
-    >>> result = retune("design", "bare.s1p", "built.s1p", learn_board=True)  # doctest: +SKIP
-    >>> print(result.board_table, result.corrected.parts())  # doctest: +SKIP
     """
 
     frequency_hz: float

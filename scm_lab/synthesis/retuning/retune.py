@@ -34,6 +34,7 @@ _log = logging.getLogger(__name__)
 _MAX_MISFIT_OF_PARTS, _MAX_MISFIT_OF_BOARD = 0.08, 0.12
 _ODD_ERROR, _MAX_RIVAL_PORTS = 0.12, 4
 """Parts that seem further off than this may be standing in for the board."""
+_CARRIED = ("misfit", "board-ambiguous", "board-not-parts", "connector")
 _SPREAD, _MIN_SPREAD = 0.75, 0.005
 """The standard deviation of a part's error: as a share of its tolerance, and at the least."""
 
@@ -64,8 +65,14 @@ def retune(
 
     Examples
     --------
-    >>> result = retune("design", "bare.s1p", "built.s1p", learn_board=True)  # doctest: +SKIP
-    >>> result.expected_db, result.corrected.parts()  # doctest: +SKIP
+    >>> from scm_lab import builtin_device, predict
+    >>> from scm_lab.synthesis import build
+    >>> antenna = builtin_device("two-band")
+    >>> made = predict(antenna, "series 4.7pF, shunt 12nH", "900 MHz")
+    >>> built = build(made, antenna, board={"device_line": "80 ps"})
+    >>> result = retune(made, antenna, built, learn_board=True)
+    >>> round(result.board[0].device_line.delay_s * 1e12)
+    80
     """
     rounds = read_rounds(design, before, after, select=select)
     for one in rounds:
@@ -74,7 +81,11 @@ def retune(
     simulated = any(one.design.simulated or is_simulated(one.before, one.after) for one in rounds)
     notes = [note for one in rounds for note in (*one.notes, *doubts.other_device(one))]
     notes += [*result.warnings, *(doubts.about_outcome(result) if result.usable else ())]
-    corrected = replace(result.corrected, simulated=simulated)
+    # The design is read without this result too, so it carries the doubts about its prediction.
+    carried = [note for note in result.notices if note.code in _CARRIED and result.usable]
+    corrected = replace(
+        result.corrected, simulated=simulated, warnings=(*result.corrected.warnings, *carried)
+    )
     return replace(
         result, corrected=corrected, simulated=simulated, warnings=tuple(dict.fromkeys(notes))
     )
@@ -94,6 +105,11 @@ def refusal(
 def _check(one: Round, builds: int, learn_board: bool) -> None:
     if builds > 1 and not learn_board:
         raise InputError("several builds share only their board; add --learn-board, or give one")
+    if one.looks_swapped:
+        raise InputError(
+            f"{describe(one.after)} is the bare device that the design was made for, and "
+            f"{describe(one.before)} is not; exchange before and after"
+        )
     if one.looks_unbuilt:
         raise InputError(
             f"{describe(one.after)} looks like the device without its networks; give the "
@@ -116,6 +132,8 @@ def _blame_parts(one: Round) -> Retune:
     if correction.ordered is old:
         futures = [one.bound.response(one.after)]
     elif rival := _rival_board(one, fit):
+        if dead := doubts.dead_ports(rival):
+            return _unusable(one, fit, dead)
         judge = band_judge(one, one.before, correction.ordered)
         now, then = (
             judge.response(rival.model.circuit(rival.x, circuit, 0))
@@ -152,6 +170,8 @@ def _fit_board(rounds: Sequence[Round]) -> list[Fit]:
 def _learn_board(rounds: Sequence[Round]) -> Retune:
     one, fits = rounds[-1], _fit_board(rounds)
     fit, model = fits[0], fits[0].model
+    if dead := doubts.dead_ports(fit):
+        return _unusable(one, fit, dead)
     if fit.misfit >= _MAX_MISFIT_OF_BOARD:
         return _unusable(one, fit, doubts.unexplained(fit.misfit, learnt=True))
     _log.info("designing again on the learnt board")

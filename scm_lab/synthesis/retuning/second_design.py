@@ -12,6 +12,7 @@ from scm_lab.specs.bands import in_bands
 from scm_lab.specs.response import Response
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.designer import redesign
+from scm_lab.synthesis.parts.board import LINES, Board
 from scm_lab.synthesis.parts.tolerances import as_tolerance
 from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.retuning.builds import Round
@@ -27,6 +28,7 @@ from scm_lab.synthesis.retuning.outlook import (
 )
 
 _NOTABLE_LOSS = 0.003
+_DECIMALS = {"pad_f": 17, "via_h": 14, "trace_h": 14}
 _CAUTION = 0.25
 """Circuits are compared by the build that this share of their imagined builds falls short of."""
 _WORTH_DB, _DEEP_ENOUGH, _MAX_OPTIONS = 0.3, 0.03, 16
@@ -52,7 +54,7 @@ class SecondDesign:
         """The first design, on the learnt board and with the Q that was found."""
         old, fit = self.one.design, self.fits[0]
         stock = with_losses(old.stock, fit, self.lossier_kinds)
-        return replace(old, board=fit.built.boards, stock=stock)
+        return replace(old, board=tuple(map(_rounded, fit.built.boards)), stock=stock)
 
     @cached_property
     def ordered(self) -> Circuit:
@@ -150,6 +152,16 @@ class SecondDesign:
         slopes = fit.model.linearised(fit.x, judge.device, circuit, z0=judge.faced)[1]
         moves = slopes @ (rng.normal(size=(count, len(fit.x))) @ fit.scatter).T
         return blurred(judge, response, size, np.moveaxis(moves, -1, 0) + _launches(fit, response))
+
+
+def _rounded(board: Board) -> Board:
+    """Return the board without the digits that no measurement shows, so that a zero is one."""
+    parasitics = {k: round(board.numbers[k], n) for k, n in _DECIMALS.items()}
+    for name in LINES:
+        line = getattr(board, name)
+        ohms, loss_db = round(line.impedance_ohm, 2), round(line.loss_db, 3)
+        board = replace(board, **{name: replace(line, impedance_ohm=ohms, loss_db=loss_db)})
+    return board.with_numbers(**parasitics)
 
 
 def _launches(fit: Fit, response: Response) -> ComplexArray:

@@ -1,0 +1,135 @@
+"""`retune` with `learn_board`: the board that it finds, and what it promises."""
+
+import tomllib
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from designs import balun, given_design
+from known_networks import lopsided
+
+from scm_lab import InputError, builtin_device, predict, read_network, retune
+from scm_lab.core.networks import make_network
+from scm_lab.synthesis import Board, Line, build
+from scm_lab.synthesis.circuit.response import Device, respond
+from scm_lab.synthesis.retuning.builds import Round
+from scm_lab.synthesis.retuning.doubts import dead_ports
+from scm_lab.synthesis.retuning.learning import fit_board, joint_doubt
+
+TRUE = Board(None, Line(140e-12), Line(75e-12), 0.25e-12, 0.3e-9, 0.5e-9)
+PARTS = "shunt 2.2pF, series 8.2nH, shunt 15nH"
+ANTENNA = builtin_device("two-band")[::3]
+
+
+def noisy(network, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(*network.s.shape, 2)) @ [1, 1j]
+    return make_network(network.f, network.s + noise * 1e-3 / np.sqrt(2))
+
+
+@cache
+def first(parts=PARTS):
+    return predict(ANTENNA, parts, "895 MHz", q_inductor=50, q_capacitor=200)
+
+
+def fits_of(device, *builds):
+    rounds = [Round.of(made, noisy(device), noisy(after, 1)) for made, after in builds]
+    spreads = [0.75 * one.tolerances + 1e-3 for one in rounds]
+    return fit_board([one.wide() for one in rounds], spreads, rounds[0].design.frequency_hz)
+
+
+def errors_in_doubts(fits, boards):
+    model = fits[0].model
+    rows = zip(model.unknowns, model.values(fits[0].x), joint_doubt(fits), strict=True)
+    return [abs(v - boards[u.port].numbers[u.name]) / d for u, v, d in rows if u.port is not None]
+
+
+def level_db(network):
+    return network["895mhz"].s_db.max()
+
+
+def codes(result):
+    return {notice.code for notice in result.notices}
+
+
+def test_the_second_build_on_the_true_board_keeps_the_promise():
+    after = build(first(), builtin_device("two-band")[1::4], tolerance=0.02, board=TRUE)
+    result = retune(first(), noisy(ANTENNA), noisy(after, 1), learn_board=True)
+    for name, value in TRUE.numbers.items():
+        doubt = result.board_uncertainty[0][name]
+        assert result.board[0].numbers[name] == pytest.approx(value, abs=2 * doubt)
+    assert result.board_uncertainty[0]["device_line_s"] < 10e-12
+    builds = [
+        build(result.corrected, ANTENNA, tolerance=0.02, seed=k, board=TRUE) for k in range(20)
+    ]
+    assert result.measured_db > -10
+    assert np.quantile(list(map(level_db, builds)), 0.8) < result.expected_db + 1 < -17
+    pasted = build(result.corrected, ANTENNA, board=tomllib.loads(result.board_table)["board"])
+    np.testing.assert_allclose(pasted.s, build(result.corrected, ANTENNA).s, atol=0.01)
+
+
+def test_each_port_of_a_bridged_circuit_gets_its_own_board():
+    device, made = lopsided(3, balun(10).f), given_design("bridge")
+    boards = [TRUE.with_numbers(device_line_s=ps * 1e-12, pad_f=ps * 1e-15) for ps in (20, 130, 75)]
+    fits = fits_of(device, (made, build(made, device, tolerance=0.02, board=boards)))
+    assert fits[0].misfit < 1e-3
+    assert max(errors_in_doubts(fits, boards)) < 2
+
+
+def test_a_second_build_fixes_the_via_that_the_first_did_not_have():
+    builds = [(m, build(m, ANTENNA, board=TRUE)) for m in (first("series 8.2nH"), first())]
+    alone, both = fits_of(ANTENNA, builds[0]), fits_of(ANTENNA, *builds)
+    via = alone[0].model.columns("via_h")[0]
+    assert alone[0].doubt[via] > 0.5e-9 > 3 * both[0].doubt[via]
+    assert max(errors_in_doubts(both, [TRUE])) < 2
+
+
+def test_a_lossy_45_ohm_line_and_a_connector_are_found_and_allowed_for():
+    line = Line(140e-12, impedance_ohm=45, loss_db=0.3, frequency_hz=895e6)
+
+    def built(made):
+        inner = build(made, ANTENNA, board=replace(TRUE, device_line=line))
+        y = inner.y + 2j * np.pi * inner.f[:, None, None] * 0.6e-12
+        return make_network(inner.f, (1 - 50 * y) / (1 + 50 * y))
+
+    result = retune(first(), noisy(ANTENNA), noisy(built(first()), 1), learn_board=True)
+    assert result.board[0].device_line.impedance_ohm == pytest.approx(45, abs=1.5)
+    assert {"line-quality", "connector"} <= codes(result)
+    assert "connector" in codes(result.corrected)
+    assert -25 < level_db(built(result.corrected)) < result.expected_db + 1
+
+
+def test_an_open_joint_is_not_taken_for_a_board():
+    device = ANTENNA["0.7-1.1ghz"]
+    made = predict(device, "series 0.3pF, series 47nH", "895 MHz")
+    dead = make_network(device.f, 0.97 * np.exp(-4j * np.pi * device.f * 50e-12)[:, None, None])
+    assert dead_ports(fits_of(device, (made, dead))[0]).code == "dead-port"
+
+
+def test_slips_are_refused():
+    after = build(first(), ANTENNA, board=TRUE)
+    with pytest.raises(InputError, match="exchange before and after"):
+        retune(first(), after, ANTENNA, learn_board=True)
+    with pytest.raises(InputError, match="without its networks"):
+        retune(first(), ANTENNA, ANTENNA, learn_board=True)
+    with pytest.raises(InputError, match="add --learn-board"):
+        retune(first(), ANTENNA, [after, after])
+    with pytest.raises(InputError, match="do not go with 3"):
+        retune([first()] * 2, ANTENNA, [after] * 3, learn_board=True)
+
+
+def test_a_real_build_is_explained_with_its_nominal_parts(shared_data):
+    bare, built = (
+        read_network(shared_data / f"antennas/cellular_{n}.s1p") for n in ("bare", "built")
+    )
+    made = predict(bare, "series 4.7pF, shunt 1.8pF, series 1.3nH, shunt 4.7nH", "900 MHz")
+    result = retune(made, bare, built, learn_board=True)
+
+    def rms(boards):
+        s = respond(Device.of(bare), replace(made.circuit, boards=boards)).s
+        return np.sqrt(np.mean(np.abs(s - built.s) ** 2))
+
+    assert rms(made.board) == pytest.approx(0.257, abs=0.001)
+    assert rms(result.board) < 0.06
+    assert "misfit" in codes(result)
+    assert result.expected_db > 20 * np.log10(3 * result.misfit)
