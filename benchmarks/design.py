@@ -1,17 +1,33 @@
-"""How long a design takes, at 401 points: `python benchmarks/design.py`."""
+"""How long a design takes, and how that grows: `python benchmarks/design.py`."""
 
 # ruff: noqa: I001  (harness sets the BLAS threads, so it comes before numpy)
-from harness import Scoreboard, best_times
+from harness import Scoreboard
 
 import sys
-from functools import partial
+import time
 
 import numpy as np
+import skrf
 
-from scm_lab.devices import builtin_device
-from scm_lab.synthesis import design
+from scm_lab import Design, Spec, builtin_device, design
+from scm_lab.core.networks import make_network
+from scm_lab.devices.circuits import from_impedance
 
 LOSSY = {"q_inductor": 20, "q_capacitor": 100}
+
+
+def timed(device: skrf.Network, at_hz: float, **options: object) -> tuple[Design, float]:
+    start = time.process_time()
+    return design(device, at_hz, **options), time.process_time() - start
+
+
+def row_of_antennas(ports: int, points: int) -> skrf.Network:
+    """Series resonators near 1 GHz, a third of a wave apart, each a little different."""
+    ratio, own = np.linspace(0.9, 1.1, points)[:, None, None], np.eye(ports)
+    phase = 2 * ratio * np.abs(np.subtract.outer(*[np.arange(ports)] * 2)) + own
+    tuned = ratio * np.linspace(0.95, 1.03, ports)
+    z = np.where(own, 1.1 + 6j * (tuned - 1 / tuned), 1j * np.exp(-1j * phase) / phase)
+    return make_network(1e9 * ratio.ravel(), from_impedance(0.5 * z))
 
 
 def main() -> int:
@@ -29,9 +45,16 @@ def main() -> int:
             "Q, over a band": LOSSY | {"band_hz": (at_hz * (1 - band), at_hz * (1 + band))},
         }
         for label, options in cases.items():
-            repeats = 2 if device.nports == 3 else 1
-            (seconds,) = best_times(partial(design, device, at_hz, **options), repeats=repeats)
-            board.at_most(f"{device.nports}-port design, {label} (s)", seconds, target_s)
+            made, seconds = timed(device, at_hz, **options)
+            note = f"{made.bandwidth_hz / 1e6:.0f} MHz, {made.worst_db:.1f} dB"
+            board.at_most(f"{device.nports}-port design, {label} (s)", seconds, target_s, note)
+    spec = Spec("0.98:1.02 GHz", maximise="efficiency", kind="antenna")
+    usual, longer, larger = (
+        timed(row_of_antennas(*size), 1e9, spec=spec, **LOSSY)[1]
+        for size in ((3, 401), (3, 4001), (30, 401))
+    )
+    board.at_most("Ten times the points (times as long)", longer / usual, 10, f"{longer:.1f} s")
+    board.at_most("Ten times the ports (times as long)", larger / usual, 1000, f"{larger:.1f} s")
     return board.exit_code
 
 

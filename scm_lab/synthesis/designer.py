@@ -17,6 +17,7 @@ from scm_lab.files.selection import Selection
 from scm_lab.matching.algorithms.registry import ALGORITHMS
 from scm_lab.specs.shorthand import Bands, read_band_option, with_shorthand
 from scm_lab.specs.spec import DEFAULT_LIMIT_DB, Spec, as_spec
+from scm_lab.specs.stable import mu
 from scm_lab.storage import PathLike
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.prediction import finish
@@ -24,7 +25,7 @@ from scm_lab.synthesis.optimise.ideal import list_alternatives
 from scm_lab.synthesis.optimise.job import Job
 from scm_lab.synthesis.optimise.options import Options
 from scm_lab.synthesis.parts.board import BoardLike, as_boards
-from scm_lab.synthesis.parts.library import read_library
+from scm_lab.synthesis.parts.library import LibraryPart, read_library
 from scm_lab.synthesis.parts.stock import Range, Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
 from scm_lab.synthesis.result import Design
@@ -164,7 +165,7 @@ def design(
         text = "lines and stubs are taken as lossless; the options for lumped parts are unused"
         stock, notices = Stock(frequency_hz), [Notice("options-unused", text)]
     elif library is not None:
-        parts, notices = read_library(library, np.append(spec.bind(device).all_bands, frequency_hz))
+        parts, notices = _library(library, device, spec, frequency_hz)
         stock = replace(stock, library=parts)
     if stock.discrete and not stock.shelf:
         raise NoMatchError("no part on offer lies within the limits on values; widen them")
@@ -274,6 +275,23 @@ def _completed(device: skrf.Network, spec: Spec, limit_db: float | None, options
     if is_balun and bound.balun and designed & set(bound.balun[1]):
         return spec if named & {"phase_error", "cmrr"} else spec.adding(require=KEPT_PHASE)
     return spec
+
+
+def _library(
+    folder: PathLike, device: skrf.Network, spec: Spec, frequency_hz: float
+) -> tuple[tuple[LibraryPart, ...], tuple[Notice, ...]]:
+    """Return the parts on offer. `stable` needs their data wherever the device can oscillate."""
+    bound = spec.bind(device)
+    parts, notices = read_library(folder, np.append(bound.all_bands, frequency_hz))
+    risky = device.f[mu(device.s) > 1] if "loop_gain" in bound.needs else device.f[:0]
+    known = tuple(part for part in parts if part.covers(risky).all())
+    if len(known) == len(parts) or {p.kind for p in known} != {p.kind for p in parts}:
+        return parts, notices
+    text = (
+        f"{len(parts) - len(known)} of the library's parts are left out, since they have no data "
+        "at some frequencies where the device can oscillate"
+    )
+    return known, (*notices, Notice("parts-left-out", text))
 
 
 def _ticker(progress: Callable[[int, int], None] | None) -> Callable[[], None]:

@@ -3,13 +3,14 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from scm_lab.synthesis.optimise.moves import Moves
 from scm_lab.synthesis.optimise.objective import Objective
-from scm_lab.synthesis.optimise.space import Candidate
+from scm_lab.synthesis.optimise.space import SHUNT_L, Candidate
 from scm_lab.synthesis.optimise.tuning import tune
 
 _log = logging.getLogger(__name__)
@@ -24,11 +25,15 @@ _STEPS, _HALVE_AT = 16, (5, 9)
 
 
 class Effort(NamedTuple):
-    """How many circuits a round tunes, the most rounds, and how many may go by without a gain."""
+    """How many circuits a round tunes, the most rounds, and how many may go by without a gain.
+
+    `restarts` is how often the search may begin afresh.
+    """
 
     circuits: int
     rounds: int
     patience: int
+    restarts: int = 0
 
 
 class _Entry(NamedTuple):
@@ -88,6 +93,32 @@ class Pool:
         self.tune(kept, 5, ())
 
 
+def explore(
+    objective: Objective,
+    moves: Moves,
+    starts: Sequence[Candidate],
+    effort: Effort,
+    tick: Callable[[], None],
+) -> Pool:
+    """Evolve afresh until two runs end alike, and then from the best of all runs together.
+
+    One family of circuits soon takes over a run, and it need not be the best one.
+    """
+    pools = [evolve(objective, moves, starts, effort, tick)]
+    for _ in range(effort.restarts):
+        if pools[0].score <= objective.floors @ objective.weights + objective.tie:
+            break
+        pools.append(evolve(objective, moves, [], effort, tick))
+        pools.sort(key=lambda pool: pool.score)
+        if pools[1].score < pools[0].score + objective.tie / 2:
+            break
+    if len(pools) == 1:
+        return pools[0]
+    merged, most = Pool(objective), effort.circuits // (2 * len(pools))
+    merged.tune([c for pool in pools for c in (*pool.leaders(most), *pool.front())], 10, ())
+    return _bred(merged, moves, effort, tick)
+
+
 def evolve(
     objective: Objective,
     moves: Moves,
@@ -106,6 +137,18 @@ def evolve(
         fresh = [moves.fresh(False) for _ in range(size * (2 - bool(matching)))]
         first += screened(objective, fresh)
     pool.tune(first, 20, (6, 10, 14))
+    return _bred(pool, moves, effort, tick, matching if stretch else None)
+
+
+def _bred(
+    pool: Pool,
+    moves: Moves,
+    effort: Effort,
+    tick: Callable[[], None],
+    stretch: Sequence[Candidate] | None = None,
+) -> Pool:
+    """Improve a pool in rounds. With circuits to `stretch`, much wider bands are tried too."""
+    objective, size = pool.objective, effort.circuits
     tried, reached, idle = Counter[object](), np.inf, 0
     for number in range(effort.rounds):
         tick()
@@ -119,8 +162,8 @@ def evolve(
         if idle >= effort.patience:
             break
         children = _children(pool, moves, size, tried)
-        if stretch and number % 2 == 0:
-            children += _stretched(pool, moves, [*children, *matching], size // 2)
+        if stretch is not None and number % 2 == 0:
+            children += _stretched(pool, moves, [*children, *stretch], size // 2)
         pool.tune(children, _STEPS, _HALVE_AT)
     return pool
 
@@ -137,6 +180,12 @@ def _children(pool: Pool, moves: Moves, size: int, tried: Counter[object]) -> li
         *leaders[:few],
         *(c for own in (front, shorter) for c in rng.sample(own, min(few, len(own)))),
     ]
+    for leader in leaders[: 3 * (moves.space.topologies is None)]:
+        if not tried["lengthened", leader.shape]:
+            tried["lengthened", leader.shape] = 1
+            longer = moves.longer(leader)
+            children += rng.sample(longer, min(len(longer), size // 3))
+            break
     for _ in range(6 * size):
         if len(children) >= size:
             break
@@ -194,8 +243,9 @@ def screened(
 
 
 def _essence(candidate: Candidate) -> object:
+    """Return the shape without idle parts, and without order among neighbours in one place."""
     ladders = []
     for own in (*candidate.ladders, candidate.bridges):
         kinds = [part.kind for part in own if part.size > _IDLE]
-        ladders.append(tuple(k for k, last in zip(kinds, [0, *kinds], strict=False) if k != last))
-    return tuple(ladders)
+        ladders.append(tuple(frozenset(run) for _, run in groupby(kinds, lambda k: k < SHUNT_L)))
+    return (*ladders, candidate.after)

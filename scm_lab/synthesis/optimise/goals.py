@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from scm_lab.specs.bound import BoundSpec
 from scm_lab.specs.noise import device_noise
 from scm_lab.specs.quantities import IMBALANCES
 from scm_lab.specs.requirement import Requirement
+from scm_lab.synthesis.circuit.judging import guards_power
 from scm_lab.synthesis.optimise import terms
 from scm_lab.synthesis.optimise.objective import (
     IN_BAND,
@@ -40,14 +41,16 @@ Aim = Literal["goal", "yield", "widest band", "least reflectance", "widest margi
 
 STABLE, REQUIRED = Group("stable", 100, firm=True), Group("required", 30, firm=True)
 EXACT, FRUGAL = Group("exact", 30), Group("frugal", 30)
-_DEEP, _CENTRED = Group("deep", 8), Group("centred", 0.2)
+_DEEP = Group("deep", 8)
 _DEEPEST_DB = -60.0
 """No goal counts a level below this, which no build and no analyser would show."""
 _STOCK_MARGIN_DB = 15.0
 """Stock values are to get this far under the limit; beyond it, bandwidth counts for more."""
 _TIE_DB, _FINE_TIE_DB = 0.087, 0.005
 """What another part has to gain: 1% of a bandwidth or a reflectance, or this in a gain."""
-_SURE_SIGMAS = 4.0
+_POWER_WORTH = 5
+"""A dB of margin on gain, efficiency or noise counts as this many on a reflection."""
+_SURE_SIGMAS, _TIE_SIGMAS = 4.0, 0.02
 _BAND_POINTS, _STABLE_POINTS, _SWEEP_POINTS = 5, 7, 201
 
 
@@ -130,6 +133,8 @@ class Brief:
         required = self.bound.requirements
         if self.aim == "goal":
             goal, tie = self._own_goal()
+        elif self.aim == "yield":
+            goal, tie = list(self._margin_in_sigmas()), _TIE_SIGMAS
         elif self.aim == "widest band":
             goal, tie = list(self._widest_band()), _TIE_DB
         else:
@@ -138,7 +143,7 @@ class Brief:
                 required = tuple(item for item in required if item not in self.matches)
         found = [*goal, *(term for item in required for term in self._required(item, apart))]
         if self.aim not in ("goal", "yield"):
-            found += self._centred_phase()
+            found += self._room_to_spare()
         if allowed_db is not None:
             rows = terms.limited(self.burnt, 3 * allowed_db[:, None, None], 3)
             found.append(Term(rows, FRUGAL, self.centre))
@@ -182,32 +187,44 @@ class Brief:
         return found, _TIE_DB if nulls else _FINE_TIE_DB
 
     def _margin(self) -> tuple[list[Term], float]:
-        """Stability and balance only have to be met, unless there is nothing else."""
+        """Stability and balance stay out of it, unless there is nothing else."""
         items = [item for item in self.bound.requirements if item.quantity.family != "stable"]
         if not items:
             group, through = Group("goal", 1), np.eye(self.space.ports)
             return [Term(terms.burnt(through, through + 1 > 0), group, self.centre)], _FINE_TIE_DB
-        if self.aim == "yield":
-            group = Group("goal", 1, -_SURE_SIGMAS)
-            rows = [(self._in_sigmas(_rows(i, _DEEPEST_DB)), i) for i in items]
-            return [Term(r, group, self._points(i.bands), True) for r, i in rows], 0.02
         items = [item for item in items if item.quantity.family not in IMBALANCES] or items
         group = Group("goal", 1, _DEEPEST_DB - min(upper_limit(item) or 0 for item in items))
-        found = [Term(_rows(i, group.floor), group, self._points(i.bands)) for i in items]
-        return found, _TIE_DB if all(map(upper_limit, items)) else _FINE_TIE_DB
+        found = []
+        for item in items:
+            scale = _POWER_WORTH if guards_power(item) else 1
+            rows = terms.limited(_rows(item, group.floor), 0, scale)
+            found.append(Term(rows, group, self._points(item.bands)))
+        return found, _TIE_DB
 
-    def _in_sigmas(self, rows: Rows) -> Rows:
+    def _margin_in_sigmas(self) -> Iterator[Term]:
         """Measure each margin in standard deviations of what the parts' errors do to it."""
 
-        def scaled(waves: Waves) -> Sloped:
+        def scaled(rows: Rows, limit: float | None, waves: Waves) -> Sloped:
             values, slopes = rows(waves)
             errors = self.space.errors(waves.batch, self.tolerance)[:, None]
-            sigma = np.sqrt(((slopes * errors) ** 2).sum(axis=1) / 3) + 1e-3
+            sigma = np.sqrt((np.abs(slopes * errors) ** 2).sum(axis=1) / 3)
+            if limit is not None:
+                # A wave's error counts in any direction: sideways it shows only in second order.
+                size, scale = np.abs(values) + 1e-15, terms.DB / 10 ** (limit / 20)
+                slopes = (slopes * (values.conj() * scale / size)[:, None]).real
+                values, sigma = size * scale - terms.DB, sigma * scale
             # Far beyond the limit a large spread would pass for progress.
-            sigma = np.where(values > 0, 1, sigma)
+            sigma = np.where(values > 0, 1, sigma + MARGIN / _SURE_SIGMAS)
             return values / sigma, slopes / sigma[:, None]
 
-        return scaled
+        group = Group("goal", 1, -_SURE_SIGMAS)
+        for item in self.bound.requirements:
+            if (limit := upper_limit(item)) is not None:
+                own = [terms.entries(*item.quantity.selection.weights())]
+            else:
+                own = self._stability() if item.quantity.family == "stable" else [_rows(item)]
+            for rows in own:
+                yield Term(partial(scaled, rows, limit), group, self._points(item.bands), True)
 
     def _widest_band(self) -> Iterator[Term]:
         humps = Points(np.arange(len(self.frequency_hz)), np.arange(0))
@@ -228,28 +245,41 @@ class Brief:
         if not self.space.stock.discrete and len(self.matched_modes):
             yield self._exact()
 
-    def _centred_phase(self) -> Iterator[Term]:
-        """A phase that is left on its limit would fail in every other build."""
+    def _room_to_spare(self) -> Iterator[Term]:
+        """What is left on its limit would fail in every other build, so a margin has a price."""
         for item in self.bound.requirements:
-            if item.quantity.family == "phase_error":
-                rows = _rows(replace(item, limit=item.limit / 10))
-                yield Term(rows, _CENTRED, self._points(item.bands))
+            family, points = item.quantity.family, self._points(item.bands)
+            if family == "phase_error":
+                rows, weight = _rows(replace(item, limit=item.limit / 10)), 0.2
+            elif family == "amplitude_error":
+                rows, weight = _rows(replace(item, limit=max(item.limit - 0.3, item.limit / 2))), 10
+            elif family == "cmrr":
+                rows, weight = _rows(replace(item, limit=item.limit + 3)), 1
+            elif family == "stable" and self.space.ports == 2:
+                rows, weight = terms.limited(terms.rollett, -0.05, 1), 20
+            else:
+                continue
+            yield Term(rows, Group(f"spare {family}", weight), points)
 
     def _exact(self) -> Term:
         modes = self.matched_modes
         return Term(terms.cancelled(terms.entries(modes, modes), 30), EXACT, self.centre)
 
     def _required(self, item: Requirement, apart: bool = False) -> Iterator[Term]:
-        points, ports = self._points(item.bands), self.space.ports
-        if item.quantity.family != "stable":
+        points = self._points(item.bands)
+        if item.quantity.family == "stable":
+            for rows in self._stability():
+                yield Term(terms.limited(rows, -MARGIN, 1), STABLE, points)
+        else:
             group = REQUIRED._replace(name=item.text) if apart else REQUIRED
             yield Term(terms.limited(_rows(item), -MARGIN, 1), group, points)
-            return
-        own = terms.entries(np.eye(ports), np.eye(ports))
-        outside = [terms.limited(terms.rollett, -MARGIN, 1)] * (ports == 2)
-        outside.append(terms.at_most(own, 0) if ports <= 2 else terms.limited(terms.mu, -MARGIN, 1))
-        for rows in (*outside, terms.at_most(terms.loop_gains, -MARGIN)):
-            yield Term(rows, STABLE, points)
+
+    def _stability(self) -> list[Rows]:
+        """A network that reflects everything leaves |Γ| at 1, so that gets no margin."""
+        ports = self.space.ports
+        own = terms.at_most(terms.entries(np.eye(ports), np.eye(ports)), 0)
+        outside = terms.limited(own, MARGIN, 1) if ports <= 2 else terms.mu
+        return [*[terms.rollett] * (ports == 2), outside, terms.at_most(terms.loop_gains, 0)]
 
     def _points(self, bands: tuple[Band, ...]) -> Points:
         if bands not in self._known_points:

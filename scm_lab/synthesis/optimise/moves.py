@@ -1,5 +1,6 @@
 """New circuits to try: random ones, and changes to good ones."""
 
+import itertools
 import math
 import random
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from scm_lab.synthesis.optimise.space import (
 )
 
 _TRIES = 12
+_SMALL = 0.1
 _OPPOSITE = {SERIES_L: SERIES_C, SERIES_C: SERIES_L, SHUNT_L: SHUNT_C, SHUNT_C: SHUNT_L}
 
 
@@ -115,6 +117,25 @@ class Moves:
                     found.append(child)
         for index in (index for index, part in enumerate(parent.bridges) if part.kind):
             found.append(parent._replace(bridges=_put(parent.bridges, index, Part(EMPTY, 0.0))))
+        return list(dict.fromkeys(found))
+
+    def longer(self, parent: Candidate) -> list[Candidate]:
+        """Return every circuit with one small part more. A full ladder loses its least part."""
+        space, found = self.space, []
+        for port in self.ports:
+            parts = [part for part in parent.ladders[port] if part.kind > JUMPER]
+            if len(parts) >= space.most[port]:
+                parts = _without(parts, min(range(len(parts)), key=lambda k: parts[k].size))
+            for index, series in itertools.product(range(len(parts) + 1), (True, False)):
+                # Neighbours in the same place can change places, so one order is enough.
+                if index and space.in_series[parts[index - 1].kind] == series and not space.bridges:
+                    continue
+                for kind in space.kinds(series):
+                    ladder = self._fitted(
+                        port, [*parts[:index], Part(kind, _SMALL), *parts[index:]]
+                    )
+                    if space.allows(port, ladder):
+                        found.append(self._mended(parent.with_ladder(port, ladder), parent))
         return list(dict.fromkeys(found))
 
     def _with(self, parent: Candidate, port: int, changes: Sequence[Callable]) -> Candidate:  # type: ignore[type-arg]

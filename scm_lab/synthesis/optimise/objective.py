@@ -22,7 +22,7 @@ _BLOCK = 400_000
 _MOST_ADDED = 12
 _WORST = 1e3
 """A circuit that cannot be computed gets this in every row."""
-ROUGH, FINE = (0.3, 0.55, 0.77, 0.94, 1.0), tuple(np.linspace(0, 1, 17)[1:])
+ROUGH, FINE = (0.3, 0.55, 0.77, 0.94, 1.0), (0.15, 0.3, 0.45, 0.6, 0.73, 0.85, 0.95, 1.0)
 """Where a band that moves is sampled on each side, as shares of its reach."""
 
 

@@ -11,7 +11,14 @@ import numpy as np
 from scm_lab.core.arrays import FloatArray
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.optimise.discrete import pick_values
-from scm_lab.synthesis.optimise.evolution import Effort, Pool, best_as_they_stand, evolve, screened
+from scm_lab.synthesis.optimise.evolution import (
+    Effort,
+    Pool,
+    best_as_they_stand,
+    evolve,
+    explore,
+    screened,
+)
 from scm_lab.synthesis.optimise.goals import Brief
 from scm_lab.synthesis.optimise.moves import Moves
 from scm_lab.synthesis.optimise.objective import Objective
@@ -28,6 +35,7 @@ _ORDINARY_Q = {"q_inductor": 50.0, "q_capacitor": 200.0}
 _ALIKE = 0.25
 """Ports whose reflections differ by less than this are tried with the same ladder."""
 _QUICK = Effort(32, 4, 2)
+_BUILDS = 400
 
 
 class Ranked(NamedTuple):
@@ -73,8 +81,10 @@ class Search:
         allowed, frugal = self._ration() if self.rationed else (None, [])
         _log.info("searching for the %s, %d circuits a round", brief.aim, effort.circuits)
         objective = brief.objective(allowed)
-        pool = evolve(objective, self.moves, [*starts, *frugal], effort, self.tick)
+        pool = explore(objective, self.moves, [*starts, *frugal], effort, self.tick)
         ranked, conflicts = self._finish(pool, effort.circuits), ()
+        if brief.aim == "yield":
+            ranked = self._by_yield(ranked)
         if explain and ranked[0].missed and len(brief.bound.requirements) > 1:
             _log.info("the spec is missed; searching for the closest design")
             leaders = pool.leaders(effort.circuits // 2)
@@ -141,6 +151,22 @@ class Search:
                 break
         return ranked
 
+    def _by_yield(self, ranked: list[Ranked]) -> list[Ranked]:
+        """Rank by random builds, since margins in sigmas miss that chances to fail add up."""
+        brief, found = self.brief, []
+        objective, space = brief.meeting(brief.bound.requirements), brief.space
+        objective.fine = True
+        batch = space.pack([item.candidate for item in ranked])
+        errors = space.errors(batch, brief.tolerance)
+        draws = np.random.default_rng(self.seed).uniform(-1, 1, (len(errors), _BUILDS))
+        for k, item in enumerate(ranked):
+            builds = batch.take(np.full(_BUILDS, k))
+            builds.sizes += errors[:, [k]] * draws
+            failed = 1.0 if item.missed else objective.misses(objective.judge(builds)).mean()
+            # The objective's tie then stands for 1% of the builds.
+            found.append(item._replace(score=2 * failed + item.score / 1000))
+        return sorted(found)
+
     def _conflicts(self, starts: list[Candidate]) -> tuple[str, ...]:
         """Return requirements that cannot be met together, with none to spare."""
         kept = list(self.brief.bound.requirements)
@@ -180,13 +206,16 @@ def effort_for(brief: Brief) -> Effort:
     if brief.aim in ("widest band", "least reflectance") and space.topologies:
         effort = Effort(40, 6 + parts // 2, 2 + parts // 12)
     else:
-        effort = Effort(128, 8 + 3 * parts, 3 + parts // 2)
+        effort = Effort(
+            min(24 * max(parts, 1), 128), 8 + 3 * parts, 2 + parts // 4, (parts - 1) // 2
+        )
     # A circuit's cost grows as the cube of its parts.
     share = min(1, (24 / max(parts, 1)) ** 1.5)
     return Effort(
         max(4, round(effort.circuits * share)),
         min(effort.rounds, max(2, round(40 * share))),
         effort.patience,
+        max(min(effort.restarts, 3), 0) if parts <= 18 else 0,
     )
 
 

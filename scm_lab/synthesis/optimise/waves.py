@@ -27,6 +27,7 @@ from scm_lab.synthesis.parts.lines import Line
 
 _NEARLY_DC = 1e-7
 _FEW_PORTS = 4
+_TWICE_ROUND = np.array([1, 2, 0, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -315,6 +316,10 @@ def inverse(a: ComplexArray) -> ComplexArray:
     if n == 2:
         adjugate = np.array([[a[1, 1], -a[0, 1]], [-a[1, 0], a[0, 0]]])
         return np.asarray(adjugate * (1 / (a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])))
+    if n == 3:
+        wrapped = a[_TWICE_ROUND].swapaxes(0, 1)[_TWICE_ROUND]
+        adjugate = wrapped[:3, :3] * wrapped[1:, 1:] - wrapped[:3, 1:] * wrapped[1:, :3]
+        return np.asarray(adjugate * (1 / (a[0] * adjugate[:, 0]).sum(axis=0)))
     stack = a.reshape(n, n, -1).transpose(2, 0, 1)
     solved = solve(stack, np.broadcast_to(np.eye(n, dtype=complex), stack.shape))
     return np.ascontiguousarray(solved.transpose(1, 2, 0)).reshape(a.shape)
