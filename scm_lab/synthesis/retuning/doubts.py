@@ -28,7 +28,7 @@ BOARD_NUMBERS = {
     "trace_h": ("trace", 1e-9, "nH"),
 }
 _OTHER_DEVICE, _WRONG_PART, _NOTABLE_LAUNCH = 0.02, 1.5, 0.02
-_DEAD, _DEAD_MISFIT, _DEAD_POINTS = 0.75, 0.015, 9
+_DEAD, _DEAD_MISFIT, _DEAD_POINTS, _HIDDEN = 0.75, 0.015, 9, 0.9
 _LOOSE_DEGREES, _LOOSE_SHARE = 10.0, 0.5
 """A delay is not fixed if its doubt is this phase, another number if this share of its prior."""
 _FAULTS = "look for a missing part, a bad joint, swapped ports or another device"
@@ -76,6 +76,17 @@ def dead_ports(fit: Fit) -> Notice | None:
         "sign of the device, so no correction is proposed; look for an open joint, a short or a "
         "loose cable, or sweep wider",
     )
+
+
+def hidden_device(one: Round) -> Iterator[Notice]:
+    """Warn of ports that never take power in: a board can explain that, and so can a fault."""
+    least = np.abs(diagonal(one.after.s)).min(axis=0)
+    if ports := (np.flatnonzero(least > _HIDDEN) + 1).tolist():
+        yield Notice(
+            "device-hidden",
+            f"at port{'s' * (len(ports) > 1)} {listed(ports)} nearly everything is reflected over "
+            "the whole sweep, as by an open joint or a short; rule those out before ordering parts",
+        )
 
 
 def unexplained(misfit: float, learnt: bool) -> Notice:
@@ -142,7 +153,7 @@ def about_board(result: Retune, second: SecondDesign) -> Iterator[Notice]:
             "misfit",
             f"the board explains the measurement only in part (S is off by {result.misfit:.2g} "
             "rms), so its numbers are effective ones and the new design may fall short of its "
-            "prediction; check that every part is fitted as designed, build it, and give both builds",
+            "prediction; check that the parts are fitted as designed, and give the next build too",
         )
     yield from _loose_numbers(second.fits)
     yield from _flaws(fit)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import skrf
 
+from scm_lab.core.arrays import BoolArray
 from scm_lab.core.networks import describe, is_simulated
 from scm_lab.errors import InputError
 from scm_lab.files.reading import NetworkLike
@@ -80,7 +81,9 @@ def retune(
     result = _learn_board(rounds) if learn_board else _blame_parts(rounds[0])
     simulated = any(one.design.simulated or is_simulated(one.before, one.after) for one in rounds)
     notes = [note for one in rounds for note in (*one.notes, *doubts.other_device(one))]
-    notes += [*result.warnings, *(doubts.about_outcome(result) if result.usable else ())]
+    notes += result.warnings
+    if result.usable:
+        notes += [*doubts.hidden_device(rounds[-1]), *doubts.about_outcome(result)]
     # The design is read without this result too, so it carries the doubts about its prediction.
     carried = [note for note in result.notices if note.code in _CARRIED and result.usable]
     corrected = replace(
@@ -128,7 +131,7 @@ def _blame_parts(one: Round) -> Retune:
         return _unusable(one, fit, doubts.unexplained(fit.misfit, learnt=False))
     _log.info("correcting the values")
     correction, notes = Correction(one, fit), []
-    futures = [correction.future()]
+    futures, disputed = [correction.future()], np.zeros(len(old.elements), bool)
     if correction.ordered is old:
         futures = [one.bound.response(one.after)]
     elif rival := _rival_board(one, fit):
@@ -145,7 +148,9 @@ def _blame_parts(one: Round) -> Retune:
             if not helps:
                 return _unusable(one, fit, notes[0])
         futures.append(blurred(judge, then, rival.misfit))
-    rows = _rows(one, fit, correction.ordered, correction.trimmed)
+        if fit.misfit > NOTABLE_MISFIT:
+            disputed = np.abs(np.log(part_scales(fit) / part_scales(rival))) > doubts.MAX_DOUBT
+    rows = _rows(one, fit, correction.ordered, correction.trimmed, disputed)
     result = _result(one, fit, rows, correction.corrected(), futures)
     return replace(result, warnings=(*notes, *doubts.about_values(result, one, fit)))
 
@@ -193,7 +198,7 @@ def _learn_board(rounds: Sequence[Round]) -> Retune:
 
 def _unusable(one: Round, fit: Fit, reason: str) -> Retune:
     old = one.design.circuit
-    rows = [replace(row, built=math.nan, uncertainty=math.nan) for row in _rows(one, fit, old, old)]
+    rows = _rows(one, fit, old, old, disputed=True)
     return replace(_result(one, fit, rows, one.design, []), warnings=(reason,))
 
 
@@ -221,9 +226,16 @@ def _result(
     )
 
 
-def _rows(one: Round, fit: Fit, ordered: Circuit, trimmed: Circuit | None) -> list[RetunedPart]:
-    """Return a row for each part of the last build."""
+def _rows(
+    one: Round,
+    fit: Fit,
+    ordered: Circuit,
+    trimmed: Circuit | None,
+    disputed: BoolArray | bool = False,
+) -> list[RetunedPart]:
+    """Return a row for each part of the last build. A `disputed` value counts as unknown."""
     scales, last = part_scales(fit), len(fit.model.builds) - 1
+    disputed = np.broadcast_to(disputed, scales.shape)
     doubt = dict(zip((unknown.part for unknown in fit.model.unknowns), fit.doubt, strict=True))
 
     def successor(circuit: Circuit | None, old: Element) -> Element | None:
@@ -234,7 +246,7 @@ def _rows(one: Round, fit: Fit, ordered: Circuit, trimmed: Circuit | None) -> li
     for k, (port, _, old) in enumerate(one.design.positions()):
         if old.fitted:
             new, exact = successor(ordered, old), successor(trimmed, old)
-            known = doubt[last, k] <= doubts.MAX_DOUBT
+            known = doubt[last, k] <= doubts.MAX_DOUBT and not disputed[k]
             rows.append(
                 RetunedPart(
                     port=port,

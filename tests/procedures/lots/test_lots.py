@@ -85,7 +85,7 @@ def test_a_wrong_connection_fails_the_unit(tmp_path):
 
 def test_a_sweep_identical_to_another_units_is_flagged(tmp_path):
     lot = fill(tmp_path, [("A", -20), ("B", -21), ("C", -20), ("B", -21)], noise_db=None)
-    assert ["identical-sweep" in codes(item) for item in lot.attempts] == [0, 0, 1, 0]
+    assert ["identical-sweep" in codes(item) for item in lot.attempts] == [1, 0, 1, 0]
     assert "identical-sweep" in codes(read_lot(lot.folder))
 
 

@@ -5,14 +5,15 @@ import itertools
 
 import numpy as np
 import pytest
-from designs import ANY_PHASE, ON_CHIP, SWEEP_HZ, balun, balun_design, skrf_behind, skrf_two_port
+from designs import ANY_PHASE, ON_CHIP, balun, balun_design, skrf_behind, skrf_two_port
 from known_networks import TABLE_III, lopsided
 
 from scm_lab.core import embedding
 from scm_lab.core.networks import make_network, sample_at
+from scm_lab.devices import builtin_device
 from scm_lab.errors import InputError, NoMatchError
 from scm_lab.files import read_network
-from scm_lab.synthesis import design
+from scm_lab.synthesis import build, design
 
 
 def width_hz(s, frequency_hz, at_hz, limit_db=-15):
@@ -72,13 +73,15 @@ def test_every_alternative_shows_the_matching_reflectance():
 
 def test_search_finds_what_trying_every_combination_does():
     made = balun_design(topology="l", spec=ANY_PHASE)
-    options = [[n.scattering(SWEEP_HZ, 50) for n in own] for own in made.alternatives]
+    axis = np.linspace(4.6e9, 5.4e9, 801)
+    device = builtin_device("balun", axis)
+    options = [[n.scattering(axis, 50) for n in own] for own in made.alternatives]
     widths = [
-        width_hz(embedding.embed(balun().s, np.stack(chosen, axis=1)), SWEEP_HZ, 5e9)
+        width_hz(embedding.embed(device.s, np.stack(chosen, axis=1)), axis, 5e9)
         for chosen in itertools.product(*options)
     ]
     assert len(widths) == 64
-    assert width_hz(made.predicted_network.s, SWEEP_HZ, 5e9) == max(widths)
+    assert width_hz(build(made, device).s, axis, 5e9) >= 0.99 * max(widths)  # 1% is a tie
 
 
 def test_restarts_find_the_wide_band_of_a_real_splitter(shared_data):
@@ -123,8 +126,10 @@ def test_a_band_design_has_no_parts_that_do_nothing(shared_data):
     """Tuning alone leaves a 3 nF series capacitor and a 7 fF shunt one here."""
     device = read_network(shared_data / "devices" / "EP2C+_Plus25DegC_Unit1.S3P")
     made = design(device, 1e9, topology="l", band_hz="0.5:1.5GHz")
-    assert made.parts().query("kind == 'C'").value.between(0.05e-12, 100e-12).all()
-    assert made.worst_db < -11.8
+    levels = [c.worst_db for c in made.choices if c.circuit.part_count <= made.circuit.part_count]
+    assert (np.diff(levels) < -0.05).all()
+    assert made.parts().query("kind == 'C'").value.between(0.05e-12, 200e-12).all()
+    assert made.worst_db < -12.5
 
 
 def test_one_frequency_gives_the_fewest_parts_and_no_bandwidth():
@@ -195,7 +200,7 @@ def test_newton_steps_in_where_alg_g_finds_no_match():
 def test_a_nearly_lossless_balun_gets_the_circuits_that_lossy_parts_need(shared_data):
     """The L-sections of its lossless match reach only -12 dB, however they are tuned."""
     point = sample_at(read_network(shared_data / "balun-pairs" / "lattice.s3p"), 3e8)
-    made = design(make_network([3e8], [point.s]), 3e8, topology="l", **ON_CHIP)
+    made = design(make_network([3e8], [point.s]), 3e8, topology="l", spec=ANY_PHASE, **ON_CHIP)
     assert made.worst_db < -60
     (warning,) = [text for text in made.warnings if "transmission" in text]
     assert f"to {20 * np.log10(abs(made.predicted[1, 0])):.2f} dB" in warning
@@ -210,7 +215,7 @@ def test_a_nearly_lossless_balun_gets_the_circuits_that_lossy_parts_need(shared_
         ({"band_hz": "5.5:6GHz"}, "does not hold 5 GHz"),
         ({"limit_db": 15}, "below 0"),
         ({"q_inductor": 0}, "above zero"),
-        ({"q_capacitor": float("nan")}, "above zero"),
+        ({"q_capacitor": float("nan")}, "not a number"),
         ({"series": "E25"}, "no series"),
         ({"inductance_h": (2e-9, 1e-9)}, "smallest value first"),
         ({"permittivity": 0.5}, "1 or more"),

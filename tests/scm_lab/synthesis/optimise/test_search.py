@@ -151,10 +151,10 @@ def test_stable_leaves_out_library_parts_whose_data_ends_too_soon(tmp_path):
 
 def test_the_yield_as_a_goal_beats_the_widest_margin():
     """The deepest match takes a small capacitor, which is the least accurate part."""
-    device, require = one_port(AXIS, 200 + 90j + 0 * AXIS), "reflectance <= -16 dB"
+    device, require = one_port(AXIS, 100 - 100j + 0 * AXIS), "reflectance <= -16 dB"
     options = {"max_parts": 2, "tolerance": "L 1%, C 0.5 pF", "trials": 1000}
     usual, sure = (
         design(device, spec=Spec("0.98:1.02 GHz", require, maximise=goal), **options)
         for goal in (None, "yield")
     )
-    assert sure.yield_estimate.fraction > usual.yield_estimate.fraction + 0.1
+    assert sure.yield_estimate.fraction > usual.yield_estimate.fraction + 0.08

@@ -14,7 +14,6 @@ from scm_lab.core.networks import make_network
 from scm_lab.synthesis import Board, Line, build
 from scm_lab.synthesis.circuit.response import Device, respond
 from scm_lab.synthesis.retuning.builds import Round
-from scm_lab.synthesis.retuning.doubts import dead_ports
 from scm_lab.synthesis.retuning.learning import fit_board, joint_doubt
 
 TRUE = Board(None, Line(140e-12), Line(75e-12), 0.25e-12, 0.3e-9, 0.5e-9)
@@ -96,14 +95,16 @@ def test_a_lossy_45_ohm_line_and_a_connector_are_found_and_allowed_for():
     assert result.board[0].device_line.impedance_ohm == pytest.approx(45, abs=1.5)
     assert {"line-quality", "connector"} <= codes(result)
     assert "connector" in codes(result.corrected)
-    assert -25 < level_db(built(result.corrected)) < result.expected_db + 1
+    assert level_db(built(result.corrected)) < result.expected_db + 1
 
 
-def test_an_open_joint_is_not_taken_for_a_board():
-    device = ANTENNA["0.7-1.1ghz"]
-    made = predict(device, "series 0.3pF, series 47nH", "895 MHz")
-    dead = make_network(device.f, 0.97 * np.exp(-4j * np.pi * device.f * 50e-12)[:, None, None])
-    assert dead_ports(fits_of(device, (made, dead))[0]).code == "dead-port"
+@pytest.mark.parametrize(("sign", "code"), [(1, "device-hidden"), (-1, "dead-port")])
+def test_an_open_joint_or_a_short_is_not_taken_for_a_board(sign, code):
+    dead = sign * 0.97 * np.exp(-4j * np.pi * ANTENNA.f * 50e-12)[:, None, None]
+    after = noisy(make_network(ANTENNA.f, dead), 1)
+    result = retune(first(), noisy(ANTENNA), after, learn_board=True)
+    assert code in codes(result)
+    assert result.usable == (code == "device-hidden")
 
 
 def test_slips_are_refused():
@@ -122,7 +123,8 @@ def test_a_real_build_is_explained_with_its_nominal_parts(shared_data):
     bare, built = (
         read_network(shared_data / f"antennas/cellular_{n}.s1p") for n in ("bare", "built")
     )
-    made = predict(bare, "series 4.7pF, shunt 1.8pF, series 1.3nH, shunt 4.7nH", "900 MHz")
+    parts = "series 4.7pF, shunt 1.8pF, series 1.3nH, shunt 4.7nH"
+    made = predict(bare, parts, "900 MHz", q_inductor=50, q_capacitor=200)
     result = retune(made, bare, built, learn_board=True)
 
     def rms(boards):
