@@ -4,6 +4,75 @@ site_dir: build/site
 use_directory_urls: false  # so that the site opens from a folder, on a PC without a network
 exclude_docs: "*.py"
 
+nav:
+  - index.md
+  - Start:
+      - tutorial.md
+      - examples.md
+      - recipes/bench-script.md
+      - recipes/automated-verification.md
+      - recipes/replay-in-ci.md
+  - Measure:
+      - instruments.md
+      - families.md
+      - calibrating.md
+      - runs.md
+      - deembedding.md
+      - simulation.md
+  - Design and verify:
+      - spec.md
+      - design.md
+      - board.md
+      - retuning.md
+      - verification.md
+      - report.md
+  - Methods:
+      - calibration.md
+      - assembly.md
+      - matching.md
+      - theory.md
+      - search.md
+      - performance.md
+  - Reference:
+      - commands.md
+      - config.md
+      - files.md
+      - python.md
+  - Commands:
+      - commands/demo.md
+      - commands/init.md
+      - commands/check.md
+      - commands/selftest.md
+      - commands/calibrate.md
+      - commands/sweep.md
+      - commands/live.md
+      - commands/measure.md
+      - commands/run.md
+      - commands/retune.md
+      - commands/report.md
+      - commands/replay.md
+      - commands/test.md
+      - commands/lot.md
+      - commands/assemble.md
+      - commands/deembed.md
+      - commands/convert.md
+      - commands/plot.md
+      - commands/stability.md
+      - commands/match.md
+      - commands/design.md
+      - commands/verify.md
+      - commands/simulate.md
+  - API:
+      - api/networks.md
+      - api/matching.md
+      - api/verification.md
+      - api/instruments.md
+      - api/procedures.md
+      - api/errors.md
+  - Maintain:
+      - drivers.md
+      - architecture.md
+
 theme:
   name: readthedocs
   highlightjs: false  # it would be fetched from a network

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from copy import copy
 from functools import wraps
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -120,8 +119,6 @@ def _options(
 
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
-        if find_spec(f"{__package__}.commands.{_name}") is None:
-            continue
         _module = import_module(f"{__package__}.commands.{_name}")
         app.command(_name, cls=_Command, rich_help_panel=_panel)(
             _with_common_options(_module.command)

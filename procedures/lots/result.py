@@ -106,7 +106,7 @@ class Lot(Result):
     Examples
     --------
     >>> from scm_lab.procedures import measure_lot, write_example
-    >>> lot = measure_lot(write_example("balun", "bench.toml"), "lot", ["A1"])
+    >>> lot = measure_lot(write_example("bench.toml", "balun"), "lot", ["A1"])
     >>> bool(lot), [unit.serial for unit in lot.units], lot.yield_fraction
     (False, ['A1'], 0.0)
     """

@@ -39,7 +39,7 @@ def write_lot_report(path: PathLike, lot: Lot) -> Path:
     Examples
     --------
     >>> from scm_lab.procedures import measure_lot, write_example
-    >>> lot = measure_lot(write_example("balun", "bench.toml"), "lot", ["A1", "A2"])
+    >>> lot = measure_lot(write_example("bench.toml", "balun"), "lot", ["A1", "A2"])
     >>> write_lot_report("lot.html", lot).name
     'lot.html'
     """

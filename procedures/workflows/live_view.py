@@ -57,7 +57,7 @@ def live_sweeps(
     Examples
     --------
     >>> from scm_lab.procedures import live_sweeps, write_example
-    >>> for view in live_sweeps(write_example("balun", "bench.toml")):
+    >>> for view in live_sweeps(write_example("bench.toml", "balun")):
     ...     break
     >>> view.verdict.word, view.ports
     ('FAIL', (1, 2, 3))

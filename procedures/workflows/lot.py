@@ -61,7 +61,7 @@ def measure_lot(
     Examples
     --------
     >>> from scm_lab.procedures import measure_lot, write_example
-    >>> len(measure_lot(write_example("balun", "bench.toml"), "lot", ["A1", "A2"]).units)
+    >>> len(measure_lot(write_example("bench.toml", "balun"), "lot", ["A1", "A2"]).units)
     2
     """
     config, operator = as_config(config), operator or Operator()
@@ -97,7 +97,7 @@ def read_lot(folder: PathLike, *, progress: Progress | None = None) -> Lot:
     Examples
     --------
     >>> from scm_lab.procedures import measure_lot, read_lot, write_example
-    >>> _ = measure_lot(write_example("balun", "bench.toml"), "lot", ["A1", "A2", "A1"])
+    >>> _ = measure_lot(write_example("bench.toml", "balun"), "lot", ["A1", "A2", "A1"])
     >>> lot = read_lot("lot")
     >>> len(lot.attempts), lot.statistics[0].count
     (3, 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from designs import ON_CHIP, SWEEP_HZ, balun, balun_design, given_design, reflectance_db
+from designs import ANY_PHASE, ON_CHIP, SWEEP_HZ, balun, balun_design, given_design, reflectance_db
 from known_networks import lopsided
 
 from scm_lab.core.embedding import embed
@@ -94,7 +94,7 @@ def test_one_frequency_cannot_tell_the_parts_of_a_t_but_still_corrects():
 
 
 def test_a_parasitic_that_no_part_explains_is_named_and_mostly_corrected():
-    made = balun_design(**ON_CHIP)
+    made = balun_design(**ON_CHIP, spec=ANY_PHASE)
     line = Element("line", "series", 5, 5e9, impedance_ohm=50)
 
     def built(design):
