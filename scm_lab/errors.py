@@ -41,7 +41,7 @@ class Notice(str):
 
     The wording may change between releases; the code does not.
 
-    Parameters
+    Attributes
     ----------
     code
         Lower-case words joined by hyphens.

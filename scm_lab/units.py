@@ -160,7 +160,8 @@ def parse_complex(value: str | complex) -> complex:
 
 def _words(value: object) -> list[str]:
     """Return the items of a list, or of a text with commas, each as text."""
-    if isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1):
+    is_scalar = isinstance(value, str) or getattr(value, "ndim", None) == 0
+    if isinstance(value, Iterable) and not is_scalar:
         return [str(item).strip() for item in value]
     return [word.strip() for word in str(value).split(",")]
 

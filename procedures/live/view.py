@@ -134,7 +134,8 @@ def _known_part(
 def _judge_part(bound: BoundSpec, measured: Response) -> tuple[Outcome, ...]:
     """A limit on the worst of several entries can be missed on some, but only met on all."""
     hopeful = bound.judge(replace(measured, s=np.nan_to_num(measured.s)))
-    swept, outcomes = np.isfinite(measured.s).any(axis=0), list(bound.judge(measured))
+    swept = np.asarray(np.isfinite(measured.s).any(axis=0))
+    outcomes = list(bound.judge(measured))
     for k, item in enumerate(bound.requirements):
         some = any(swept[to - 1, source - 1] for to, source in item.quantity.paths)
         if outcomes[k].worst is None and item.caps_level and some:

@@ -47,7 +47,10 @@ def retune_run(
     --------
     >>> retune_run("first", "second", learn_board=True).board_table  # doctest: +SKIP
     """
-    *earlier, last = run if isinstance(run, list | tuple) and run else [run]
+    runs = list(run) if isinstance(run, Sequence) and not isinstance(run, str) else [run]
+    if not runs:
+        raise InputError("give the folder of a run")
+    *earlier, last = runs
     if out is not None:
         check_next_round(out)
     with _opened(last) as folder:

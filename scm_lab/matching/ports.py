@@ -144,7 +144,7 @@ def _references(z0: ArrayLike | None, count: int) -> ComplexArray | None:
     if z0 is None:
         return None
     try:
-        values = np.array(parse_impedances(z0))  # type: ignore[arg-type]
+        values: ComplexArray = np.array(parse_impedances(z0))  # type: ignore[arg-type]
     except InputError:
         raise InputError(f"z0 must be impedances in ohms, such as (50, 100); got {z0!r}") from None
     if values.shape not in ((1,), (count,)):

@@ -319,7 +319,8 @@ def _notices(job: Job, made: Design) -> Iterator[Notice]:
             for o, i in zip(made.requirements, job.bound.requirements, strict=True)
             if i.quantity.is_reflection
         )
-        if made.passed and worst < 0 and worst > max(_EXACT_DB, to_db(1.5 * max(left, default=0))):
+        exact_db = max(_EXACT_DB, float(to_db(1.5 * max(left, default=0))))
+        if made.passed and exact_db < worst < 0:
             yield Notice(
                 "no-exact-match",
                 f"these parts give no exact match, and the worst port stays at {worst:.1f} dB; "

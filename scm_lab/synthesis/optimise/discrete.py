@@ -110,7 +110,7 @@ def _best(batch: Batch, scores: FloatArray, width: int, fixed: BoolArray) -> Int
     """Return the best different circuits, and a few with each number of parts."""
     parts = len(batch.kinds)
     keys = np.vstack([batch.kinds, (batch.sizes[:parts] * fixed[:parts]), *batch.after]).T.copy()
-    counts, seen, kept = (batch.kinds > JUMPER).sum(axis=0).tolist(), set(), []
+    counts, seen, kept = (batch.kinds > JUMPER).sum(axis=0).tolist(), set(), list[int]()
     room = dict.fromkeys(counts, _PER_COUNT)
     for k in np.argsort(scores, kind="stable").tolist():
         key = keys[k].tobytes()

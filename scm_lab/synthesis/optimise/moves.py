@@ -104,13 +104,11 @@ class Moves:
                     parts = [*own[:index], self.space.bare(port)[index], *own[index + 1 :]]
                     child = parent.with_ladder(port, parts)
                 else:
-                    after = [
-                        tuple(n - (k == port and n > index) for k, n in zip(pair, at, strict=True))
-                        for pair, at in zip(self.space.bridges, parent.after, strict=True)
-                    ]
-                    child = parent.with_ladder(port, _without(own, index))._replace(
-                        after=tuple(after)
-                    )  # type: ignore[arg-type]
+                    after = tuple(
+                        (m - (j == port and m > index), n - (k == port and n > index))
+                        for (j, k), (m, n) in zip(self.space.bridges, parent.after, strict=True)
+                    )
+                    child = parent.with_ladder(port, _without(own, index))._replace(after=after)
                 if not self.space.allows(port, child.ladders[port]):
                     child = parent.with_ladder(port, self.space.bare(port))
                 if self.space.allows(port, child.ladders[port]) and self.space.admits(child):

@@ -128,7 +128,7 @@ class Space:
     def footprints(self) -> tuple[tuple[bool, ...] | None, ...]:
         """For each port that has one, which positions are in series, from the device outward."""
         return tuple(
-            board.footprint and tuple(place == "series" for place in board.footprint[::-1])
+            tuple(place == "series" for place in board.footprint[::-1]) if board.footprint else None
             for board in self.boards
         )
 

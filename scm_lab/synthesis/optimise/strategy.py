@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 
 _SPARE_DB, _SPARE_SHARE = 0.1, 0.1
 """A network may burn this much more than in the most frugal match: dB, plus a share."""
-_ORDINARY_Q = {"q_inductor": 50.0, "q_capacitor": 200.0}
+_ORDINARY_Q_L, _ORDINARY_Q_C = 50.0, 200.0
 """Ideal networks that tie are told apart by what they would burn with these parts."""
 _ALIKE = 0.25
 """Ports whose reflections differ by less than this are tried with the same ladder."""
@@ -82,7 +82,8 @@ class Search:
         _log.info("searching for the %s, %d circuits a round", brief.aim, effort.circuits)
         objective = brief.objective(allowed)
         pool = explore(objective, self.moves, [*starts, *frugal], effort, self.tick)
-        ranked, conflicts = self._finish(pool, effort.circuits), ()
+        ranked = self._finish(pool, effort.circuits)
+        conflicts: tuple[str, ...] = ()
         if brief.aim == "yield":
             ranked = self._by_yield(ranked)
         if explain and ranked[0].missed and len(brief.bound.requirements) > 1:
@@ -184,9 +185,8 @@ class Search:
         space, best = brief.space, tied[0]
         if len(tied) > 1 and brief.aim == "widest band" and len(brief.matched_modes):
             if not space.stock.lossy:
-                brief = replace(
-                    brief, space=replace(space, stock=replace(space.stock, **_ORDINARY_Q))
-                )  # type: ignore[arg-type]
+                stock = replace(space.stock, q_inductor=_ORDINARY_Q_L, q_capacitor=_ORDINARY_Q_C)
+                brief = replace(brief, space=replace(space, stock=stock))
             losses = self._burnt(brief, [item.candidate for item in tied]).sum(axis=0).round(6)
             best = tied[np.lexsort((losses, [_lines(item.candidate) for item in tied]))[0]]
         front: list[Ranked] = []

@@ -61,9 +61,9 @@ class Sweep:
             line = product(_chain(board.device_line, frequency_hz), volts_amps)
             into.append([line[0], line[1] + pad * line[0]])
             out.append(product(waves, _chain(board.feed_line, frequency_hz)))
-        tables = [np.moveaxis(table, 0, 2)[..., None] for table in (np.array(into), np.array(out))]
+        first, last = (np.moveaxis(np.array(table), 0, 2)[..., None] for table in (into, out))
         ratio = np.maximum(frequency_hz / space.stock.frequency_hz, _NEARLY_DC)[:, None]
-        return cls(space, ratio, np.moveaxis(s, 0, -1)[..., None], *tables)
+        return cls(space, ratio, np.moveaxis(s, 0, -1)[..., None], first, last)
 
     def _mapped(self, function: Any) -> "Sweep":
         tables = (self.ratio, self.s, self.into, self.out, self.excess_noise)

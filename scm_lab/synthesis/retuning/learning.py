@@ -94,7 +94,7 @@ def _along_valleys(fit: Fit) -> Iterator[Fit]:
 
 def _loosest(fit: Fit) -> list[int]:
     """Return the place in `x` of each port's least known parasitic, the loosest few."""
-    doubts, loosest = fit.doubt / fit.model.spreads, {}
+    doubts, loosest = fit.doubt / fit.model.spreads, dict[int, int]()
     for column in np.argsort(-doubts).tolist():
         if (port := fit.model.unknowns[column].port) is not None:
             loosest.setdefault(port, column)
