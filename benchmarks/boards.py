@@ -32,7 +32,8 @@ JOBS = ("antenna", "balun", "balun-band")
 FLAWS = ("lossy 45 ohm lines", "connector", "drifted device", "bond wire", "stale calibration")
 THRU = 1 - np.eye(2)
 GOOD_DB, SLACK_DB = -20, 3
-WARNINGS = {"misfit", "unexplained", "board-ambiguous"}
+WARNINGS = {"misfit", "unexplained", "board-ambiguous", "line-quality", "lines-assumed"}
+"""The notices which say that the next build may fall short of what is expected."""
 
 
 class Outcome(NamedTuple):

@@ -27,7 +27,7 @@ BOARD_NUMBERS = {
     "via_h": ("via", 1e-9, "nH"),
     "trace_h": ("trace", 1e-9, "nH"),
 }
-_OTHER_DEVICE, _WRONG_PART, _NOTABLE_LAUNCH = 0.02, 1.5, 0.02
+_OTHER_DEVICE, _WRONG_PART, _NOTABLE_LAUNCH, _NOTABLE_DB = 0.02, 1.5, 0.02, 2.0
 _DEAD, _DEAD_MISFIT, _DEAD_POINTS, _HIDDEN = 0.75, 0.015, 9, 0.9
 _LOOSE_DEGREES, _LOOSE_SHARE = 10.0, 0.5
 """A delay is not fixed if its doubt is this phase, another number if this share of its prior."""
@@ -157,6 +157,14 @@ def about_board(result: Retune, second: SecondDesign) -> Iterator[Notice]:
         )
     yield from _loose_numbers(second.fits)
     yield from _flaws(fit)
+    flawed_db = second.level_if_flawed_db()
+    if flawed_db is not None and flawed_db > (result.expected_db or 0) + _NOTABLE_DB:
+        yield Notice(
+            "lines-assumed",
+            "the data cannot rule out a line with some loss or another impedance, or a bond wire; "
+            f"the new design could then be counted on for {flawed_db:.1f} dB only, and a third "
+            "round with both builds would tell",
+        )
     stock = second.brief.stock
     for kind, name, q in (
         ("L", "inductor", stock.q_inductor),
@@ -193,6 +201,17 @@ def about_outcome(result: Retune) -> Iterator[Notice]:
     if missed:
         verb = "may miss" if result.corrected.passed else "misses"
         yield Notice("still-missed", f"the corrected design {verb} {listed(missed, 5)}")
+
+
+def about_prediction(result: Retune) -> Iterator[Notice]:
+    """Warn the reader of the new design alone, if its prediction is better than a build will be."""
+    expected_db = result.expected_db
+    if expected_db is not None and expected_db > result.corrected.worst_db + _NOTABLE_DB:
+        yield Notice(
+            "board-learnt",
+            "the prediction takes the learnt board and the parts as exact; of a build, count on a "
+            f"reflectance of {expected_db:.1f} dB",
+        )
 
 
 def _flaws(fit: Fit) -> Iterator[Notice]:

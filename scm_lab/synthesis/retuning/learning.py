@@ -66,10 +66,15 @@ def fit_board(
     fits = _likely([_extended(fit, model, weights) for fit in found])
     if fits[0].explained:
         return _likely([*fits, *_along_valleys(fits[0])])
-    model = replace(model, unknowns=(*model.unknowns, *flaws(boards)))
-    better = _likely([_extended(fit, model, weights) for fit in fits])
+    better = _likely([with_flaws(fit) for fit in fits])
     # More numbers always help a little; they are believed only if they explain the rest.
     return better if better[0].misfit < fits[0].misfit / 2.5 else fits
+
+
+def with_flaws(fit: Fit) -> Fit:
+    """Return the fit with each line's impedance and loss, and the connectors, as unknowns too."""
+    model = replace(fit.model, unknowns=(*fit.model.unknowns, *flaws(fit.model.boards)))
+    return _extended(fit, model, fit.weights)
 
 
 def joint_doubt(fits: Sequence[Fit]) -> FloatArray:
@@ -131,7 +136,7 @@ def _padded(fit: Fit, model: Model) -> FloatArray:
     return np.pad(fit.x, (0, len(model.unknowns) - len(fit.x)))
 
 
-def _extended(fit: Fit, model: Model, weights: Weights) -> Fit:
+def _extended(fit: Fit, model: Model, weights: Weights | None) -> Fit:
     """Return the fit of a model with more points or more unknowns, starting from `fit`."""
     shapes = _SWEEP_SHAPES * len(model.boards) * len(model.builds)
     start = Fit(model, _padded(fit, model), shapes, weights)

@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 _MAX_MISFIT_OF_PARTS, _MAX_MISFIT_OF_BOARD = 0.08, 0.12
 _ODD_ERROR, _MAX_RIVAL_PORTS = 0.12, 4
 """Parts that seem further off than this may be standing in for the board."""
-_CARRIED = ("misfit", "board-ambiguous", "board-not-parts", "connector")
+_CARRIED = ("misfit", "board-ambiguous", "board-not-parts", "connector", "device-hidden")
 _SPREAD, _MIN_SPREAD = 0.75, 0.005
 """The standard deviation of a part's error: as a share of its tolerance, and at the least."""
 
@@ -84,14 +84,14 @@ def retune(
     notes += result.warnings
     if result.usable:
         notes += [*doubts.hidden_device(rounds[-1]), *doubts.about_outcome(result)]
+    result = replace(result, simulated=simulated, warnings=tuple(dict.fromkeys(notes)))
     # The design is read without this result too, so it carries the doubts about its prediction.
     carried = [note for note in result.notices if note.code in _CARRIED and result.usable]
+    carried += doubts.about_prediction(result) if learn_board else ()
     corrected = replace(
         result.corrected, simulated=simulated, warnings=(*result.corrected.warnings, *carried)
     )
-    return replace(
-        result, corrected=corrected, simulated=simulated, warnings=tuple(dict.fromkeys(notes))
-    )
+    return replace(result, corrected=corrected)
 
 
 def refusal(

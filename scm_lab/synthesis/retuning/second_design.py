@@ -18,11 +18,13 @@ from scm_lab.synthesis.result import Design
 from scm_lab.synthesis.retuning.builds import Round
 from scm_lab.synthesis.retuning.correction import explaining_device, finished, with_losses
 from scm_lab.synthesis.retuning.fitting import Fit
+from scm_lab.synthesis.retuning.learning import with_flaws
 from scm_lab.synthesis.retuning.outlook import (
     allowance,
     band_judge,
     blurred,
     draw_count,
+    expect,
     level_db,
     merit,
 )
@@ -91,6 +93,13 @@ class SecondDesign:
             response = judge.response(self.ordered)
             futures.append(blurred(judge, response, fit.misfit, _launches(fit, response)))
         return futures
+
+    def level_if_flawed_db(self) -> float | None:
+        """Return the level to count on with any lines that the data allows, if none were fitted."""
+        if self.fits[0].model.columns("launch"):
+            return None
+        fit = with_flaws(self.fits[0])
+        return expect(self.one, [self._future(fit, self.ordered, allowance(fit))])[0]
 
     def _on_paper(self, circuit: Circuit) -> Response:
         judge = band_judge(self.one, self.one.before, circuit)

@@ -98,6 +98,16 @@ def test_a_lossy_45_ohm_line_and_a_connector_are_found_and_allowed_for():
     assert level_db(built(result.corrected)) < result.expected_db + 1
 
 
+def test_a_flaw_that_the_first_build_hides_is_warned_of():
+    z = ANTENNA.z + 2j * np.pi * ANTENNA.f[:, None, None] * 0.5e-9
+    bonded = make_network(ANTENNA.f, (z - 50) / (z + 50))["0.85-0.95ghz"]
+    after = noisy(build(first(), bonded, board=TRUE), 1)
+    result = retune(first(), noisy(ANTENNA), after, learn_board=True)
+    assert result.misfit < 1e-3
+    assert "lines-assumed" in codes(result)
+    assert "board-learnt" in codes(result.corrected)
+
+
 @pytest.mark.parametrize(("sign", "code"), [(1, "device-hidden"), (-1, "dead-port")])
 def test_an_open_joint_or_a_short_is_not_taken_for_a_board(sign, code):
     dead = sign * 0.97 * np.exp(-4j * np.pi * ANTENNA.f * 50e-12)[:, None, None]
