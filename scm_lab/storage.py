@@ -19,6 +19,13 @@ _PAUSES_S = (0.05, 0.1, 0.25, 0.6)
 _SHARING_VIOLATIONS = (32, 33)  # Windows' own error numbers
 
 
+def as_path(path: object, what: str = "a file's path") -> Path:
+    """Return an argument as a path, or raise `InputError`, which says `what` was expected."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected {what}, not {type(path).__name__}")
+    return Path(path)
+
+
 def while_held(path: PathLike, action: Callable[[], Any]) -> Any:
     """Do something to a file, trying again for a second if another program holds it.
 
@@ -42,7 +49,7 @@ def while_held(path: PathLike, action: Callable[[], Any]) -> Any:
 
 def write_atomic(path: PathLike, content: str | bytes) -> Path:
     """Write a file whole or not at all (text as UTF-8), making its folder if need be."""
-    target = Path(path)
+    target = as_path(path)
     scratch = target.parent / f".{uuid.uuid4().hex}.part"
     data = content.encode("utf-8", "replace") if isinstance(content, str) else content
     try:

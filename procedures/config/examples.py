@@ -7,7 +7,7 @@ from types import MappingProxyType
 
 from scm_lab.errors import InputError
 from scm_lab.procedures.config.problems import suggestion
-from scm_lab.storage import PathLike, write_atomic
+from scm_lab.storage import PathLike, as_path, write_atomic
 
 EXAMPLES: Mapping[str, str] = MappingProxyType(
     {
@@ -62,7 +62,7 @@ def write_example(path: PathLike, name: str = "balun") -> Path:
     >>> write_example("mine.toml", "nanovna").name
     'mine.toml'
     """
-    text, target = example_text(name), Path(path)
+    text, target = example_text(name), as_path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder; name a file, such as {target / 'bench.toml'}")
     if target.exists() or target.is_symlink():

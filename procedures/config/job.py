@@ -25,7 +25,7 @@ from scm_lab.procedures.config.spec_tables import (
 from scm_lab.procedures.config.syntax import parse_toml
 from scm_lab.procedures.config.table import Table
 from scm_lab.specs import Spec
-from scm_lab.storage import PathLike
+from scm_lab.storage import PathLike, as_path
 
 
 class _JobDut(DutSpecKeys):
@@ -94,7 +94,7 @@ def load_job(path: PathLike) -> Job:
     >>> load_job("job.toml").spec
     <Spec from 4.9 GHz to 5.1 GHz; reflectance <= -15 dB>
     """
-    file, origin = Path(path), read_origin(path)
+    file, origin = as_path(path), read_origin(path)
     tables = _without_bench(parse_toml(origin.text, str(path)), Config, _JobTables)
     if not tables:
         raise InputError(f'{path} states no spec; add [spec] with bands = ["4.9:5.1 GHz"]')

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 import skrf
@@ -24,14 +23,14 @@ from scm_lab.procedures.runs.folder import CONFIG, RECORD, RunFolder
 from scm_lab.procedures.runs.record import Unit
 from scm_lab.procedures.runs.verdict import standing_verdict
 from scm_lab.procedures.stages.setup import CalibrationSetup, DutSetup, MeasurementSetup
-from scm_lab.storage import PathLike
+from scm_lab.storage import PathLike, as_path
 
 
 def as_config(config: Config | PathLike) -> Config:
     """Return a config, loading it if need be. One in a run folder reads that folder's copies."""
     if isinstance(config, Config):
         return config
-    path = Path(config)
+    path = as_path(config, "a Config or its file's path")
     if path.name == CONFIG and (path.parent / RECORD).is_file():
         return run_config(RunFolder(path.parent))
     return load_config(path)

@@ -16,7 +16,7 @@ from scm_lab.files import read_network, read_text, write_network
 from scm_lab.procedures.runs.folder import RECORD, refuse_part_of_a_run, same_data
 from scm_lab.procedures.runs.record import now
 from scm_lab.specs import Spec
-from scm_lab.storage import PathLike, parse_versioned, write_json
+from scm_lab.storage import PathLike, as_path, parse_versioned, write_json
 
 FORMAT_VERSION = 1
 LOT, ATTEMPTS, ATTEMPT = "lot.json", "attempts", "attempt.json"
@@ -63,7 +63,7 @@ class LotFolder:
     """An existing lot."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = as_path(path, "a lot's folder")
         if not (self.path / LOT).is_file():
             raise InputError(
                 f"{path} is not a lot: it has no {LOT}; give the folder that `scm-lab test` wrote. "
@@ -108,7 +108,7 @@ def open_lot(
     path: PathLike, device: str, ports: int, spec: Spec, predicted: skrf.Network | None
 ) -> LotFolder:
     """Return the lot to add to, starting it if it has no unit yet."""
-    folder = Path(path)
+    folder = as_path(path, "a lot's folder")
     if any(folder.glob(f"{ATTEMPTS}/*/{ATTEMPT}")):
         lot = LotFolder(folder)
         _refuse_changes(lot, ports, spec, predicted)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from scm_lab.errors import InputError
 from scm_lab.procedures.lots.result import Attempt, Lot
 from scm_lab.procedures.report.page import (
     Note,
@@ -43,6 +44,8 @@ def write_lot_report(path: PathLike, lot: Lot) -> Path:
     >>> write_lot_report("lot.html", lot).name
     'lot.html'
     """
+    if not isinstance(lot, Lot):
+        raise InputError(f"expected the result of read_lot, not {type(lot).__name__}")
     method = "Each unit counts with its worst value in its last attempt. Cpk is the mean margin "
     method += "over three σ, and presumes a normal distribution"
     method += f"; fewer than {_FEW_UNITS} units give only a rough one" * (

@@ -17,7 +17,7 @@ import skrf
 from scm_lab.errors import InputError, ScmLabWarning
 from scm_lab.files import read_network, read_text, write_network
 from scm_lab.procedures.runs.record import FORMAT_VERSION, Record, SweepRecord, now, read_record
-from scm_lab.storage import PathLike, while_held, write_atomic
+from scm_lab.storage import PathLike, as_path, while_held, write_atomic
 from scm_lab.synthesis.parts.library import PART_SUFFIXES
 
 RECORD = "run.json"
@@ -63,7 +63,7 @@ class RunFolder:
     """An existing run folder. Its files go by names such as `before/dut.s3p`."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = as_path(path, "a run's folder")
         self.record = read_record(self.path / RECORD)
         self._paths: dict[str, Path] = {}
         self._networks: dict[str, skrf.Network] = {}
@@ -219,7 +219,7 @@ def refuse_part_of_a_run(path: PathLike) -> None:
 @contextmanager
 def claim(path: PathLike, *, create: bool = True) -> Iterator[RunFolder]:
     """Open a run folder for writing, and keep other processes out of it meanwhile."""
-    folder = Path(path)
+    folder = as_path(path, "a run's folder")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; a run needs a folder")
     if not create:

@@ -13,7 +13,7 @@ from scm_lab.procedures.bench.operator import Operator
 from scm_lab.procedures.self_test.sequence import CHECKS, Choices, Examination
 from scm_lab.procedures.self_test.simulated import SimulatedHands
 from scm_lab.procedures.self_test.verdict import Check, SelfTest, read_self_test, write_self_test
-from scm_lab.storage import PathLike, write_atomic
+from scm_lab.storage import PathLike, as_path, write_atomic
 from scm_lab.units import parse_frequency, parse_power
 
 # What a check says already, and what is of no account without a calibration.
@@ -67,7 +67,7 @@ def selftest(
     >>> selftest("sim:pna", "pna.zip").passed
     True
     """
-    file = None if out is None else Path(out)
+    file = None if out is None else as_path(out)
     if file and file.suffix.lower() != ".zip":
         raise InputError(f"{file} will be a zip file; end its name in .zip")
     if file and file.exists() and not (overwrite and file.is_file()):

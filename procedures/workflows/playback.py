@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from scm_lab.errors import InputError, Notice
 from scm_lab.procedures.bench.operator import Operator
@@ -38,7 +37,7 @@ from scm_lab.procedures.stages.networks import is_built
 from scm_lab.procedures.stages.nport import measure_stage
 from scm_lab.procedures.workflows.full_run import conclude, design_networks, refuse_changes
 from scm_lab.specs import Spec
-from scm_lab.storage import PathLike
+from scm_lab.storage import PathLike, as_path
 
 log = logging.getLogger(__name__)
 
@@ -94,7 +93,7 @@ def replay(
     """
     source = RunFolder(run)
     record, saved = source.record, source.saved_sweeps()
-    if (Path(out) / RECORD).exists():
+    if (as_path(out, "a new folder") / RECORD).exists():
         raise InputError(f"{out} already holds a run; replay into a new folder")
     if record.command == "calibrate":
         raise InputError(f"{run} holds standards; give them to `scm-lab calibrate --method`")

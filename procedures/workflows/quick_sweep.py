@@ -20,7 +20,7 @@ from scm_lab.procedures.config.resolve import as_config, bench_setup
 from scm_lab.procedures.runs.folder import refuse_part_of_a_run
 from scm_lab.procedures.workflows.configured_bench import ConfiguredBench
 from scm_lab.results import Result
-from scm_lab.storage import PathLike, jsonable
+from scm_lab.storage import PathLike, as_path, jsonable
 from scm_lab.text import listed
 from scm_lab.units import parse_ports
 
@@ -95,7 +95,7 @@ def sweep(
     >>> sweep("sim:pna", "antenna.s1p", start="4 GHz", stop="6 GHz", points=21).network.s.shape
     (21, 1, 1)
     """
-    file = None if out is None else Path(out)
+    file = None if out is None else as_path(out)
     chosen = None if ports is None else parse_ports(ports)
     count = _port_count(file, chosen)
     if file and file.exists() and not overwrite:

@@ -1,7 +1,6 @@
 """Text files in any usual encoding and with any line end."""
 
 import codecs
-import os
 import re
 import stat
 import tomllib
@@ -11,7 +10,7 @@ from typing import Any
 
 from scm_lab.core.limits import MAX_FILE_BYTES
 from scm_lab.errors import InputError
-from scm_lab.storage import PathLike, while_held
+from scm_lab.storage import PathLike, as_path, while_held
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -51,9 +50,7 @@ def read_text(path: PathLike, *, limit_bytes: int = MAX_FILE_BYTES) -> str:
     >>> read_text("note.txt")
     '50 ohm'
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected a file's path, not {type(path).__name__}")
-    data = _read_bytes(Path(path), limit_bytes)
+    data = _read_bytes(as_path(path), limit_bytes)
     for signature, what in _NOT_TEXT:
         if re.match(signature, data):
             raise InputError(f"{path} is {what}")

@@ -1,6 +1,5 @@
 """Writing Touchstone files that read back to the last bit."""
 
-import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +20,7 @@ from scm_lab.files.selection import Selection
 from scm_lab.files.touchstone.noise import noise_rows
 from scm_lab.files.touchstone.parameters import MODE_WEIGHTS
 from scm_lab.files.touchstone.references import lists_references
-from scm_lab.storage import PathLike, write_atomic
+from scm_lab.storage import PathLike, as_path, write_atomic
 from scm_lab.units import format_frequency, parse_ports
 
 _PAIRS_PER_LINE = 4
@@ -58,9 +57,7 @@ def write_network(
     'balun.ts'
     """
     network = as_network(network, select=select)
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file to write, not {type(path).__name__}")
-    target, ports = Path(path), network.nports
+    target, ports = as_path(path, "the path of a file to write"), network.nports
     _check(network, target)
     z0 = network.z0
     s = power_waves(network.s, z0, network.s_def)

@@ -33,6 +33,7 @@ from scm_lab.synthesis.tolerance import check_tolerance
 from scm_lab.text import parameter_name
 from scm_lab.units import (
     format_frequency,
+    parse_count,
     parse_db,
     parse_frequency,
 )
@@ -172,7 +173,7 @@ def design(
 
     boards, stated = as_boards(board, device.nports, frequency_hz), not asked.is_default
     job = Job(device, spec, stated, stock, boards, options, as_tolerance(tolerance), algorithm)
-    found = job.run(seed, _ticker(progress))
+    found = job.run(parse_count(seed, "a seed"), _ticker(progress))
     made = finish(
         device,
         found.circuit,

@@ -99,7 +99,8 @@ def _worthwhile(design: Design, widest: bool) -> list[Choice]:
     def costs(choice: Choice) -> tuple[float, ...]:
         if choice.goal is not None:
             return len(choice.missed), choice.goal * (1 if design.spec.goals[0].at_most else -1), 0
-        return len(choice.missed), choice.worst_db, -(choice.bandwidth_hz or 0) * widest
+        shown_db = max(choice.worst_db, -100)
+        return len(choice.missed), shown_db, -(choice.bandwidth_hz or 0) * widest
 
     return [
         choice

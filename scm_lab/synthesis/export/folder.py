@@ -1,7 +1,6 @@
 """A design on disk."""
 
 import json
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +10,15 @@ from pydantic import ValidationError
 from scm_lab.core.networks import make_network
 from scm_lab.errors import InputError
 from scm_lab.files import read_network, read_text, write_network
-from scm_lab.storage import PathLike, jsonable, parse_versioned, while_held, write_atomic, write_csv
+from scm_lab.storage import (
+    PathLike,
+    as_path,
+    jsonable,
+    parse_versioned,
+    while_held,
+    write_atomic,
+    write_csv,
+)
 from scm_lab.synthesis.circuit.layout import Circuit
 from scm_lab.synthesis.circuit.response import as_multiport
 from scm_lab.synthesis.export.record import FORMAT, FORMAT_VERSION, DesignRecord, record_of
@@ -164,9 +171,7 @@ def as_design(design: Design | PathLike) -> Design:
 
 
 def _folder(folder: PathLike) -> Path:
-    if not isinstance(folder, str | os.PathLike):
-        raise InputError(f"expected a design's folder, not {type(folder).__name__}")
-    return Path(folder)
+    return as_path(folder, "a design's folder")
 
 
 def _cause(error: Exception) -> str:

@@ -43,7 +43,7 @@ def antenna_design(seed=0):
 
 
 def test_the_same_seed_gives_the_same_design_and_progress_only_rises():
-    (first, steps), (second, _) = antenna_design(), antenna_design.__wrapped__()
+    (first, steps), (second, _) = antenna_design(), antenna_design("0")
     assert first.circuit == second.circuit
     assert len(steps) > 3
     assert steps == sorted(steps)
