@@ -83,8 +83,10 @@ class Output:
         )
 
     def warn(self, messages: Iterable[str]) -> None:
-        """Add warnings, each once."""
-        self._warnings = list(dict.fromkeys([*self._warnings, *messages]))
+        """Add warnings, each once: one that also comes with its file's name is left to that."""
+        every = dict.fromkeys([*self._warnings, *messages])
+        named = {message.partition(": ")[2] for message in every}
+        self._warnings = [message for message in every if message not in named]
 
     def line(self, text: str = "") -> None:
         """Print a line for people."""
