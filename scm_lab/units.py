@@ -11,6 +11,7 @@ from scm_lab.errors import InputError
 
 _NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(\S*)")
+_MAX_LENGTH = 200  # The patterns take long to refuse a text of many thousand characters.
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "µ": "u", "μ": "u"})
 
@@ -31,7 +32,7 @@ _PREFIXES = dict(zip(range(-15, 15, 3), [*"fpnµm", "", *"kMGT"], strict=True))
 def parse_quantity(value: str | float, units: dict[str, str], what: str, example: str) -> float:
     """Return a number in SI units. `units` maps each lower-case unit, and "", to its scale."""
     refusal = InputError(f"{str(value)[:60]!r} is not {what}; write it like {example}")
-    if isinstance(value, bool):
+    if isinstance(value, bool) or len(str(value).strip()) > _MAX_LENGTH:
         raise refusal
     found = _QUANTITY.fullmatch(str(value).translate(_TYPOGRAPHY).strip())
     if not found or found[2].lower() not in units:
@@ -70,7 +71,7 @@ def parse_range(
     ends: list[Any] = []
     if isinstance(value, str):
         ends = [end.strip() for end in value.split(":")]
-        unit = re.search(r"[^\W\d]+$", ends[-1])
+        unit = re.search(r"[^\W\d]+$", ends[-1][-_MAX_LENGTH:])
         if unit and re.fullmatch(r"[\d.,]+", ends[0]):
             ends[0] += unit[0]
     elif isinstance(value, Iterable) and not isinstance(value, Mapping):

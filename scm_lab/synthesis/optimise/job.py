@@ -110,7 +110,9 @@ class Job:
         """What may be built. For a plain match, a port that is matched already gets no parts."""
         plain = self.aim in ("widest band", "least reflectance")
         line_ohm = 1 / (1 / self.point.z0[0]).real
-        space = self.options.space(self.stock, self.boards, line_ohm.tolist(), plain)
+        # Over a band, a board's vias and pads make circuits useful that are no T, Π or L.
+        named = self.aim == "widest band" or (plain and all(board.bare for board in self.boards))
+        space = self.options.space(self.stock, self.boards, line_ohm.tolist(), named)
         if not plain or not self.needs:
             return space
         least = min(_MATCHED, 10 ** (min(self._matches) / 20) / 3)

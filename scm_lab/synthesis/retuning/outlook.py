@@ -24,6 +24,8 @@ _DRAWS, _POINTS = 200, 31
 _MISFIT_LEFT, _BEST_CLAIM = 3.0, 1e-3
 """In simulated builds with parasitics, about three times the misfit was left after correction."""
 _MISS_WEIGHT = 3.0
+_WORTH_DB = {"stable": 100, "phase_error": 0.15}
+"""A margin that is not in dB, as dB. A degree moves a wave as far as 0.15 dB does."""
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,7 @@ def level_db(bound: BoundSpec, response: Response) -> FloatArray:
 def merit(bound: BoundSpec, response: Response, floor: float) -> FloatArray:
     """Return a score (...) in about dB. A reflection under `floor` earns nothing more."""
     margins = np.nan_to_num(bound.margins(response), nan=-100)
-    # The margin of `stable` is a ratio, and a small miss of it matters as much as many dB.
-    margins = margins * [100 if _is_stable(item) else 1 for item in bound.requirements]
+    margins = margins * [_WORTH_DB.get(item.quantity.family, 1) for item in bound.requirements]
     if any(not goal.quantity.is_reflection for goal in bound.goals):
         aim = np.min([goal.margin(response) for goal in bound.goals], axis=0)
     elif _matches(bound):
