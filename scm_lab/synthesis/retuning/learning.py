@@ -26,12 +26,14 @@ _ANY_PART, _ANY_LOSS, _SOME_LOSS = 0.2, 0.05, 0.01
 _WINDOW_SHAPES, _SWEEP_SHAPES = 2.0, 8.0
 _WINDOW_ENTRIES, _SWEEP_ENTRIES = 1500, 6000
 """How many entries of S are fitted, of each build."""
-_ROUGH_POINTS, _ROUGH_ERROR = 25, 0.005
+_ROUGH_POINTS, _ROUGH_ERROR, _TRACE_OF_MISFIT = 25, 0.005, 3e-4
 _MAX_STARTS, _RIVALS_OF_ONE_PORT, _FINALISTS = 30, 4, 4
 _SHARES = ((0.4, 0.7, 1), (1,), (0.55, 1))
-_VALLEY_STEP, _SAME_MINIMUM = 5.0, 3.0
-"""In standard deviations: how far to look for another minimum, and how far off it must be."""
-_LOOSE, _MAX_VALLEYS = 0.2, 2
+_VALLEY_STOPS = (0.1, 0.7, 1.4)
+"""Where to look for another minimum, in spreads of the prior above zero."""
+_SAME_MINIMUM = 3.0
+"""How many standard deviations off another minimum must be."""
+_LOOSE, _MAX_VALLEYS = 0.04, 4
 _AS_LIKELY = 6.0
 """Another minimum whose cost is no higher by this much cannot be ruled out."""
 
@@ -64,8 +66,15 @@ def fit_board(
     found = _search(rough)
     weights = Weights.of(model, _padded(found[0], model))
     fits = _likely([_extended(fit, model, weights) for fit in found])
+    if fits[0].misfit > _TRACE_OF_MISFIT:
+        # The rough search is content with a misfit that all the points together rule out.
+        rough_best = Fit(rough, fits[0].x[: len(unknowns)], _SWEEP_SHAPES)
+        rivals = (_descended(rough, x, (1,)) for x in _rivals(rough_best, every=True))
+        near = (fit.refined(_ROUGH_ERROR / 5) for fit in rivals if fit.rms < 3 * rough_best.rms)
+        fits = _likely([*fits, *(_extended(fit, model, weights) for fit in near)])
+    fits = _along_valleys(fits)
     if fits[0].explained:
-        return _likely([*fits, *_along_valleys(fits[0])])
+        return fits
     better = _likely([with_flaws(fit) for fit in fits])
     # More numbers always help a little; they are believed only if they explain the rest.
     return better if better[0].misfit < fits[0].misfit / 2.5 else fits
@@ -84,25 +93,29 @@ def joint_doubt(fits: Sequence[Fit]) -> FloatArray:
     return np.asarray(fits[0].doubt + np.max(gaps, axis=0))
 
 
-def _along_valleys(fit: Fit) -> Iterator[Fit]:
-    """Yield the minima that are reached from further along what the data fixes least.
+def _along_valleys(fits: list[Fit]) -> list[Fit]:
+    """Add the minima that are reached from other values of each port's least known parasitic.
 
-    A pad, a trace and a little more line can stand in for each other, at more than one place.
+    A pad, a trace and a little more line can stand in for each other, at more than one place, and
+    each such minimum looks sure of itself.
     """
-    for column in _loosest(fit):
-        step = fit.scatter.T @ fit.scatter[:, column]
-        step *= _VALLEY_STEP / np.sqrt(step[column])
-        for x in (fit.x + step, fit.x - step):
-            if fit.distance(x := np.clip(x, *fit.model.bounds)) > _SAME_MINIMUM:
-                yield replace(fit, x=x).refined(fit.error)
+    for column in _loosest(fits[0]):
+        best = fits[0]
+        valley = best.scatter.T @ best.scatter[:, column]
+        for place in best.model.bounds[0, column] + np.array(_VALLEY_STOPS):
+            x = best.x + valley * (place - best.x[column]) / valley[column]
+            if best.distance(x := np.clip(x, *best.model.bounds)) > _SAME_MINIMUM:
+                fits = _likely([*fits, replace(best, x=x).refined(best.error)])
+    return fits
 
 
 def _loosest(fit: Fit) -> list[int]:
-    """Return the place in `x` of each port's least known parasitic, the loosest few."""
+    """Return the place in `x` of each port's least known parasitic."""
     doubts, loosest = fit.doubt / fit.model.spreads, dict[int, int]()
     for column in np.argsort(-doubts).tolist():
-        if (port := fit.model.unknowns[column].port) is not None:
-            loosest.setdefault(port, column)
+        unknown = fit.model.unknowns[column]
+        if unknown.port is not None and not unknown.name.endswith("_s"):
+            loosest.setdefault(unknown.port, column)
     return [column for column in loosest.values() if doubts[column] > _LOOSE][:_MAX_VALLEYS]
 
 
@@ -191,7 +204,7 @@ def _starts(model: Model, found: list[Fit]) -> Iterator[FloatArray]:
         x = shaken(0 * x, 0.5)
 
 
-def _rivals(fit: Fit) -> Iterator[FloatArray]:
+def _rivals(fit: Fit, every: bool = False) -> Iterator[FloatArray]:
     """Yield the fit with other lengths of one device line, at the ports that fit worst.
 
     A build that reflects nearly everything hides its device, so a line that is half a period off
@@ -199,7 +212,7 @@ def _rivals(fit: Fit) -> Iterator[FloatArray]:
     """
     model, x = fit.model, fit.x
     wrong = np.abs(model.response(x) - model.measured)
-    most = _RIVALS_OF_ONE_PORT if len(model.boards) == 1 else 1 + (fit.rms >= _ROUGH_ERROR)
+    most = _RIVALS_OF_ONE_PORT if every or len(model.boards) == 1 else 1 + (fit.rms >= _ROUGH_ERROR)
     for port in np.argsort(-wrong.mean(axis=(0, 1)) - wrong.mean(axis=(0, 2)))[:3]:
         yield from islice((new for new in scan(model, x, port) if apart(model, new, x)), most)
 

@@ -31,8 +31,6 @@ from scm_lab.synthesis.retuning.outlook import (
 
 _NOTABLE_LOSS = 0.003
 _DECIMALS = {"pad_f": 17, "via_h": 14, "trace_h": 14}
-_CAUTION = 0.25
-"""Circuits are compared by the build that this share of their imagined builds falls short of."""
 _WORTH_DB, _DEEP_ENOUGH, _MAX_OPTIONS = 0.3, 0.03, 16
 _SPOILT_DB, _GOOD_DB, _SPARE_DB = 2.0, 22.0, 0.5
 
@@ -143,9 +141,9 @@ class SecondDesign:
         return replace(self.brief, spec=spec, yield_estimate=wider)
 
     def _sure_merit(self, circuit: Circuit) -> float:
+        """Return the mean merit of the imagined builds, on the board that is worst for them."""
         futures = (self._future(fit, circuit, 0) for fit in self.fits)
-        scores = (merit(self.one.bound, future, _DEEP_ENOUGH) for future in futures)
-        return min(float(np.quantile(score, _CAUTION)) for score in scores)
+        return min(float(merit(self.one.bound, each, _DEEP_ENOUGH).mean()) for each in futures)
 
     def _future(self, fit: Fit, circuit: Circuit, size: float) -> Response:
         """Imagine builds on the boards that the fit allows, of parts with errors of their own."""
