@@ -24,7 +24,7 @@ from scm_lab.synthesis.circuit.prediction import finish
 from scm_lab.synthesis.optimise.ideal import list_alternatives
 from scm_lab.synthesis.optimise.job import Job
 from scm_lab.synthesis.optimise.options import Options
-from scm_lab.synthesis.parts.board import BoardLike, as_boards
+from scm_lab.synthesis.parts.board import Board, BoardLike, as_boards
 from scm_lab.synthesis.parts.library import LibraryPart, read_library
 from scm_lab.synthesis.parts.stock import Range, Stock
 from scm_lab.synthesis.parts.tolerances import ToleranceLike, as_tolerance
@@ -216,12 +216,14 @@ def redesign(
     boards: BoardLike = None,
     start: Circuit | None = None,
     keep_topology: bool = False,
+    other_boards: tuple[tuple[Board, ...], ...] = (),
     seed: int = 0,
 ) -> list[Circuit]:
     """Search again for a design's spec, parts and options, on another device or board.
 
     The best circuit comes first, and then the runners-up. `start`, by default the design's
-    circuit, is among the starts. With `keep_topology` only its values change.
+    circuit, is among the starts. With `keep_topology` only its values change. If the goal is
+    the yield, the reflections are to hold on the `other_boards` too.
     """
     device, start = in_power_waves(network), start or made.circuit
     spec = with_shorthand(made.spec, device.nports, at=made.frequency_hz)
@@ -230,7 +232,9 @@ def redesign(
     plain = all(item.quantity.family == "reflectance" for item in spec.requirements)
     stated = bool(made.options.get("stated", not plain))
     tolerance = as_tolerance(made.yield_estimate.tolerances)
-    job = Job(device, spec, stated, made.stock, known, options, tolerance)
+    job = Job(
+        device, spec, stated, made.stock, known, options, tolerance, other_boards=other_boards
+    )
     if keep_topology:
         return [job.retuned(start, seed)]
     found = job.run(seed, lambda: None, start)

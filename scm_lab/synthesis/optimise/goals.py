@@ -34,6 +34,7 @@ from scm_lab.synthesis.optimise.objective import (
 from scm_lab.synthesis.optimise.space import Space
 from scm_lab.synthesis.optimise.terms import Rows, Sloped
 from scm_lab.synthesis.optimise.waves import Sweep, Waves
+from scm_lab.synthesis.parts.board import Board
 from scm_lab.synthesis.parts.tolerances import Tolerance
 from scm_lab.units import format_frequency
 
@@ -56,13 +57,17 @@ _BAND_POINTS, _STABLE_POINTS, _SWEEP_POINTS = 5, 7, 201
 
 @dataclass(frozen=True, eq=False)
 class Brief:
-    """A device in power waves, what is wanted of it, and what may be built."""
+    """A device in power waves, what is wanted of it, and what may be built.
+
+    `other_boards` are what the ports' boards may be instead. The yield then holds on each.
+    """
 
     network: skrf.Network
     bound: BoundSpec
     space: Space
     aim: Aim
     tolerance: Tolerance
+    other_boards: tuple[tuple[Board, ...], ...] = ()
 
     @cached_property
     def frequency_hz(self) -> FloatArray:
@@ -83,11 +88,17 @@ class Brief:
 
     @cached_property
     def sweep(self) -> Sweep:
-        """The device on its board."""
+        """The device on its board, and then on each of the other boards."""
+        others = [self._swept(replace(self.space, boards=own)) for own in self.other_boards]
+        return (
+            Sweep.joined([self._swept(self.space), *others]) if others else self._swept(self.space)
+        )
+
+    def _swept(self, space: Space) -> Sweep:
         network, axis, source = self.network, self.frequency_hz, describe(self.network)
         s = interpolate_s(network.f, network.s, axis, source)
         own = interpolate(network.f, network.z0, axis, source)
-        sweep = Sweep.of(self.space, axis, s, own, self.bound.references(network, axis))
+        sweep = Sweep.of(space, axis, s, own, self.bound.references(network, axis))
         if "noise_factor" not in self.bound.needs:
             return sweep
         excess = _excess_noise(self._noise(), s, own)
@@ -223,8 +234,17 @@ class Brief:
                 own = [terms.entries(*item.quantity.selection.weights())]
             else:
                 own = self._stability() if item.quantity.family == "stable" else [_rows(item)]
+            points = self._points(item.bands)
+            if self.other_boards and item.quantity.is_reflection:
+                points = self._on_every_board(points)
             for rows in own:
-                yield Term(partial(scaled, rows, limit), group, self._points(item.bands), True)
+                yield Term(partial(scaled, rows, limit), group, points, True)
+
+    def _on_every_board(self, points: Points) -> Points:
+        """On the other boards the search starts with the ends, and adds the worst points."""
+        offsets = len(self.frequency_hz) * np.arange(len(self.other_boards) + 1)[:, None]
+        first = np.union1d(points.first, points.first[[0, -1]] + offsets)
+        return Points((points.every + offsets).ravel(), first)
 
     def _widest_band(self) -> Iterator[Term]:
         humps = Points(np.arange(len(self.frequency_hz)), np.arange(0))

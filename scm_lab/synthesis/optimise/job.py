@@ -47,6 +47,7 @@ class Job:
     options: Options
     tolerance: Tolerance
     algorithm: str = "g"
+    other_boards: tuple[tuple[Board, ...], ...] = ()
 
     @cached_property
     def bound(self) -> BoundSpec:
@@ -181,7 +182,7 @@ class Job:
         self, aim: Aim, seed: int, tick: Callable[[], None], space: Space | None = None
     ) -> Search:
         space = space or self.space
-        brief = Brief(self.network, self.bound, space, aim, self.tolerance)
+        brief = Brief(self.network, self.bound, space, aim, self.tolerance, self.other_boards)
         ideal = [[tuple(map(space.part, n.elements[::-1])) for n in own] for own in self.ideal]
         rationed = aim not in ("goal", "yield") and (space.stock.lossy or space.resistors)
         if aim == "widest margin":

@@ -5,8 +5,8 @@ by (î i dZ − v̂ v dY)/2, by Tellegen's theorem: v and i are at the part when
 driven, and v̂ and î when the transposed device is driven from where the wave is read.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,8 @@ class Sweep:
     out: ComplexArray
     excess_noise: ComplexArray | None = None
     """The correlation (2, 2, …) of the device's noise waves, less that of a passive one."""
+    parasitics: FloatArray | None = None
+    """Those of `Space.parasitics` (3, P, …), if the points are on different boards."""
     _sold: dict[int, ComplexArray] = field(default_factory=dict)
 
     @classmethod
@@ -65,9 +67,26 @@ class Sweep:
         ratio = np.maximum(frequency_hz / space.stock.frequency_hz, _NEARLY_DC)[:, None]
         return cls(space, ratio, np.moveaxis(s, 0, -1)[..., None], first, last)
 
+    @classmethod
+    def joined(cls, sweeps: Sequence["Sweep"]) -> "Sweep":
+        """Return sweeps on different boards end to end, so that one search serves them all."""
+        each = [
+            replace(one, parasitics=one.space.parasitics[..., None, None] + 0 * one.ratio)._tables
+            for one in sweeps
+        ]
+        tables: list[Any] = [
+            None if own[0] is None else np.concatenate(own, axis=-2)
+            for own in zip(*each, strict=True)
+        ]
+        return cls(sweeps[0].space, *tables)
+
+    @property
+    def _tables(self) -> tuple[Any, ...]:
+        return self.ratio, self.s, self.into, self.out, self.excess_noise, self.parasitics
+
     def _mapped(self, function: Any) -> "Sweep":
-        tables = (self.ratio, self.s, self.into, self.out, self.excess_noise)
-        return Sweep(self.space, *(None if table is None else function(table) for table in tables))  # type: ignore[arg-type]
+        tables: list[Any] = [None if table is None else function(table) for table in self._tables]
+        return Sweep(self.space, *tables)
 
     def take(self, points: Any) -> "Sweep":
         """Return some of the points."""
@@ -94,7 +113,7 @@ class Sweep:
     @cached_property
     def without_device(self) -> "Sweep":
         """The networks alone, each on a matched load."""
-        return Sweep(self.space, self.ratio, 0 * self.s, self.into, self.out, None, self._sold)
+        return replace(self, s=0 * self.s, excess_noise=None)
 
     def sold(self, kind: int, circuits: Any) -> ComplexArray:
         """Return a library part's pad, impedance and pad (3, F, 1 or circuits)."""
@@ -235,8 +254,9 @@ class _Parts:
         if pads is not None:
             self.inner_y = pads[1] * series
             self.y[:end] += pads[0, :end]
-        if space.parasitics.any():
-            trace, pad, via = 1j * ratio * space.parasitics[..., None, None]
+        own = space.parasitics[..., None, None] if sweep.parasitics is None else sweep.parasitics
+        if own.any():
+            trace, pad, via = 1j * ratio * own
             share = 1 / (1 + via * ~series * self.y)
             self.z += trace * series
             self.y = self.y * share + pad * series

@@ -122,10 +122,10 @@ def _is_stable(item: Requirement) -> bool:
     return item.quantity.family == "stable"
 
 
+def asks_for_match(item: Requirement) -> bool:
+    """Tell whether it asks for a low reflection. `S11 >= -1 dB` in a stop band does not."""
+    return item.quantity.is_reflection and item.at_most != (item.quantity.family == "return_loss")
+
+
 def _matches(bound: BoundSpec) -> list[Requirement]:
-    """Return what asks for a low reflection. `S11 >= -1 dB` in a stop band does not."""
-    return [
-        item
-        for item in bound.requirements + bound.goals
-        if item.quantity.is_reflection and (item.at_most or item.quantity.family == "return_loss")
-    ]
+    return list(filter(asks_for_match, bound.requirements + bound.goals))

@@ -1,5 +1,6 @@
 """Designing again on a board that was learnt."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,6 +22,7 @@ from scm_lab.synthesis.retuning.fitting import Fit
 from scm_lab.synthesis.retuning.learning import with_flaws
 from scm_lab.synthesis.retuning.outlook import (
     allowance,
+    asks_for_match,
     band_judge,
     blurred,
     draw_count,
@@ -32,6 +34,7 @@ from scm_lab.synthesis.retuning.outlook import (
 _NOTABLE_LOSS = 0.003
 _DECIMALS = {"pad_f": 17, "via_h": 14, "trace_h": 14}
 _WORTH_DB, _DEEP_ENOUGH, _MAX_OPTIONS = 0.3, 0.03, 16
+_DRAWN_PAIRS = 3
 _SPOILT_DB, _GOOD_DB, _SPARE_DB = 2.0, 22.0, 0.5
 
 
@@ -75,7 +78,8 @@ class SecondDesign:
         others += redesign(before, self.brief, keep_topology=True)
         best = self._best(best, others, nominal)
         if best[0] < min(hoped - _SPOILT_DB, _GOOD_DB) and (brief := self._for_yield(nominal)):
-            best = self._best(best, redesign(before, brief)[:_MAX_OPTIONS], nominal)
+            sure = redesign(before, brief, other_boards=self._other_boards())
+            best = self._best(best, sure[:_MAX_OPTIONS], nominal)
         return best[1]
 
     def corrected(self) -> Design:
@@ -120,25 +124,25 @@ class SecondDesign:
         return float(-10 * np.log10(kept.min(initial=1)))
 
     def _for_yield(self, nominal: Response) -> Design | None:
-        """Return the job of meeting a slightly worse match surely, if the goal is a match.
-
-        To the search, the doubt about the board is a wider tolerance of the parts.
-        """
-        spec, fit, estimate = self.brief.spec, self.fits[0], self.brief.yield_estimate
-        levels = (g.quantity.is_reflection and g.quantity.family != "vswr" for g in spec.goals)
-        if not spec.minimise or not all(levels) or any(goal.bands for goal in spec.goals):
+        """Return the job of meeting a slightly worse match surely, if the aim is a match."""
+        spec = self.brief.spec
+        if spec.wants_yield:
+            return self.brief
+        aims = spec.goals or list(filter(asks_for_match, spec.requirements))
+        if not aims or not all(asks_for_match(item) and not item.bands for item in aims):
             return None
         limit_db = max(float(level_db(self.one.bound, nominal)) + 3, -_GOOD_DB)
-        limits = [f"{text} <= {limit_db:.2f} dB" for text in spec.minimise]
+        names = (re.sub("return_loss|vswr", "reflectance", item.quantity.name) for item in aims)
+        limits = [f"{name} <= {limit_db:.2f} dB" for name in names]
         spec = replace(spec, require=(*spec.require, *limits), minimise=(), maximise=("yield",))
-        own, columns = as_tolerance(estimate.tolerances), fit.model.columns
-        stated = {kind: (fraction, amount) for kind, fraction, amount in own.kinds}
-        kinds = []
-        for kind, places in (("C", columns("pad_f")), ("L", columns("via_h") + columns("trace_h"))):
-            fraction, amount = stated.get(kind, (own.fraction, 0.0))
-            kinds.append((kind, fraction, max(amount, float(fit.doubt[places].max()))))
-        wider = replace(estimate, tolerances=str(replace(own, kinds=tuple(kinds))))
-        return replace(self.brief, spec=spec, yield_estimate=wider)
+        return replace(self.brief, spec=spec)
+
+    def _other_boards(self) -> tuple[tuple[Board, ...], ...]:
+        """Return boards that fit too: the other minima, and draws on both sides of the best."""
+        fit = self.fits[0]
+        steps = np.random.default_rng(0).normal(size=(_DRAWN_PAIRS, len(fit.x))) @ fit.scatter
+        points = [*(other.x for other in self.fits[1:3]), *(fit.x + steps), *(fit.x - steps)]
+        return tuple(fit.model.built(x)[-1].boards for x in points)
 
     def _sure_merit(self, circuit: Circuit) -> float:
         """Return the mean merit of the imagined builds, on the board that is worst for them."""
