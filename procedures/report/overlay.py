@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, product
 from pathlib import Path
 
@@ -169,10 +169,14 @@ def _labels(networks: list[skrf.Network]) -> list[str]:
 def _bind(networks: list[skrf.Network], spec: Spec) -> list[BoundSpec]:
     """Bind the spec to each network that it suits. The others are plotted as they are."""
     judged = bool(spec.bands or spec.require)
+    # A file that has lost its balance is not recognised as a balun, and is the one to look at.
+    found = [bind(Spec(), network, judged=False) for network in networks if not spec.kind]
+    pairs = {one.ports: one.pairs for one in found[::-1] if one.pairs}
     bounds, refusals = [], []
     for network in networks:
+        own = replace(spec, balanced=spec.balanced or pairs.get(network.nports, ()))
         try:
-            bounds.append(bind(spec, network, judged=judged))
+            bounds.append(bind(own, network, judged=judged))
         except InputError as error:
             refusals.append((describe(network), error))
             bounds.append(bind(Spec(), network, judged=False))

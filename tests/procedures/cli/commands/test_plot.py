@@ -43,6 +43,15 @@ def test_files_are_overlaid_with_masks_only_where_they_apply(cli, tmp_path):
     assert limits(page.plots["Transmission", "Sds21"]) == [(5.8, 6, -20)]
 
 
+def test_a_pair_that_one_file_shows_serves_all(cli, tmp_path):
+    turned = np.array([1, 1, 1j])
+    write_network(make_network(SWEEP_HZ, NEW.s * np.outer(turned, turned)), "skewed.s3p")
+    cli("plot", "skewed.s3p", "new/dut.s3p")
+    level = Page(tmp_path / "plot.html").trace("Transmission", "Sds21", "skewed.s3p")["y"][0]
+    wave = (NEW.s[0, 1, 0] - 1j * NEW.s[0, 2, 0]) / np.sqrt(2)
+    assert level == pytest.approx(20 * np.log10(abs(wave)), abs=0.01)
+
+
 def test_the_worst_port_in_its_own_unit(cli, tmp_path):
     cli("plot", "new/dut.s3p", "--band", "4.9:5.1GHz", "--show", "vswr", "--show", "return_loss")
     vswr, loss = Page(tmp_path / "plot.html").plots.values()
