@@ -9,7 +9,8 @@ import time
 import numpy as np
 import skrf
 
-from scm_lab import Design, Spec, builtin_device, design
+from scm_lab import Spec, builtin_device, design
+from scm_lab.synthesis import Design
 from scm_lab.core.networks import make_network
 from scm_lab.devices.circuits import from_impedance
 

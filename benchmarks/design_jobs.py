@@ -17,7 +17,8 @@ import numpy as np
 import skrf
 from scipy.optimize import differential_evolution
 
-from scm_lab import Design, builtin_device, design, read_network
+from scm_lab import builtin_device, design, read_network
+from scm_lab.synthesis import Design
 from scm_lab.procedures.config.job import load_job
 from scm_lab.synthesis.circuit.judging import Judge
 from scm_lab.synthesis.circuit.layout import Circuit
