@@ -3,6 +3,7 @@
 import contextlib
 import selectors
 import socket
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -198,7 +199,7 @@ class Server:
 
     def _exchange(self, line: str) -> tuple[str | None, bytes]:
         """Return the fault that strikes at this line, if any, and the reply."""
-        self._log.append(line)
+        self._log.append(sys.intern(line))  # A live view repeats a few lines without end.
         self._count += 1
         if fault := self._strike("drop", "stall"):
             return fault, b""
