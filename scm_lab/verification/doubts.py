@@ -15,13 +15,12 @@ from scm_lab.specs.bound import UPPER_BOUND
 from scm_lab.stability.verdict import MARGIN
 from scm_lab.text import listed, parameter_name
 from scm_lab.units import format_frequency
-from scm_lab.verification.lost_paths import CARRIES_ABOVE_DB
+from scm_lab.verification.lost_paths import CARRIES_ABOVE_DB, NO_SIGNAL_DB
 from scm_lab.verification.rows import PortResult, highest_levels
 
 _FEWEST_POINTS = 3
 _GAP = 0.55  # of a band; three even points leave a half
 _A_MATCH_DB = -6.0
-_NO_SIGNAL_DB = -40.0
 _NOTABLE_DEG = 10.0
 
 
@@ -139,7 +138,7 @@ def doubts_on_device(
         )
     if bound.kind != "antenna" and bound.ports > 1:
         through = highest_levels(response, bound.bands).db[~np.eye(bound.ports, dtype=bool)]
-        least = _NO_SIGNAL_DB if bound.kind == "other" else CARRIES_ABOVE_DB
+        least = NO_SIGNAL_DB if bound.kind == "other" else CARRIES_ABOVE_DB
         if through.max() < least:
             yield Notice(
                 "no-signal",

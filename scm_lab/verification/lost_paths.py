@@ -15,6 +15,7 @@ from scm_lab.text import parameter_name
 from scm_lab.verification.rows import Levels, highest_levels, worst_levels
 
 CARRIES_ABOVE_DB = -15.0
+NO_SIGNAL_DB = -40.0
 MOST_FALL_DB = 6.0
 _BEYOND_PREDICTION_DB = 1.0  # what parts within their tolerance may add to a predicted fall
 
@@ -74,6 +75,23 @@ class Baseline:
 
     def _note(self, name: str, old: float) -> str:
         return f"it was {old:.2f} dB {self._name}; if that is meant, give {name} a limit"
+
+
+def dead_device(bound: BoundSpec, after: Response) -> list[Outcome]:
+    """Return a failure if a declared balun or amplifier carries nothing, and no limit says so."""
+    on_paths = (item.quantity for item in bound.requirements if not item.quantity.is_reflection)
+    stated = any(quantity.family in ("entry", "coupling") for quantity in on_paths)
+    if bound.spec.kind not in ("balun", "amplifier") or bound.ports == 1 or stated:
+        return []
+    levels = highest_levels(after, bound.bands)
+    through = np.where(np.eye(bound.ports), -np.inf, levels.db)
+    k = np.unravel_index(through.T.argmax(), through.shape, order="F")  # S21 before S12
+    if not (level := float(through[k])) < NO_SIGNAL_DB:
+        return []
+    name, where = parameter_name(int(k[0]) + 1, int(k[1]) + 1), float(levels.frequency_hz[k])
+    text, margin = f"the {bound.kind} carries a signal", level - NO_SIGNAL_DB
+    note = f"this is its strongest path; if that is meant, give {name} a limit"
+    return [Outcome(text, name, "dB", level, where, NO_SIGNAL_DB, margin, False, name, note)]
 
 
 def _mode_limits(

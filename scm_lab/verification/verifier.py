@@ -32,7 +32,7 @@ from scm_lab.specs.spec import as_spec
 from scm_lab.units import format_frequency
 from scm_lab.verification.detuning import detuning_hz
 from scm_lab.verification.doubts import doubts_on_data, doubts_on_device, doubts_on_spec
-from scm_lab.verification.lost_paths import Baseline
+from scm_lab.verification.lost_paths import Baseline, dead_device
 from scm_lab.verification.reach import Reach, figure_within, outcome_within, reach_by_port
 from scm_lab.verification.results import Verification
 from scm_lab.verification.rows import Levels, PortResult, TransmissionResult, worst_levels
@@ -162,7 +162,10 @@ class Verifier:
             spec=bound.spec,
             kind=bound.kind,
             bands_hz=bound.bands,
-            requirements=(*outcomes, *(lost or modes).values()),
+            requirements=(
+                *outcomes,
+                *([*(lost or modes).values()] or dead_device(bound, response)),
+            ),
             figures=figures,
             by_port=self.by_port,
             reference=describe_reference(bound.references(after, np.ravel(bound.bands))),

@@ -126,6 +126,15 @@ def test_a_single_dead_file_is_called_so():
     assert "no-signal" in codes(verify(two_port(0.05), spec=Spec("5 GHz", kind="amplifier")))
 
 
+def test_a_dead_amplifier_fails_alone_unless_it_is_to_be_off():
+    result = verify(two_port(DEAD), spec=Spec("5 GHz", kind="amplifier"))
+    assert [row.text for row in result.requirements if not row] == [
+        "the amplifier carries a signal"
+    ]
+    assert not result and "the worst is S21" in summary(result)
+    assert verify(two_port(DEAD), spec=Spec("5 GHz", "S21 <= -30 dB", kind="amplifier"))
+
+
 def test_dead_units_fail_though_they_are_the_most(tmp_path):
     for k, s21 in enumerate([DEAD, 0.9, 2 * DEAD, 3 * DEAD, 0.3, 0.8]):
         write_network(two_port(s21), tmp_path / "lot" / f"{k}.s2p")
