@@ -23,13 +23,6 @@ NO_FREQUENCY = 'a run needs a [match] table, such as at = "5 GHz", or bands in [
 _IDEAL_BALUN = np.array([[0, 1, -1], [1, 0, 0], [-1, 0, 0]]) / 2**0.5
 
 
-def spec_of(config: Config) -> Spec:
-    """Return all that a config asks of the device: `[dut]`, `[spec]`, `[verify]` and `match.at`."""
-    if (job := job_setup(config)) is None:
-        raise config.error((), NO_FREQUENCY)
-    return job.spec
-
-
 def job_setup(config: Config, other: Spec | None = None) -> JobSetup | None:
     """Return a config's job, or None if it names no frequency. `other` replaces its spec."""
     ports, match = config.dut.ports, config.match

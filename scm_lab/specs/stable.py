@@ -66,40 +66,23 @@ def _two_port_mu(s: ComplexArray) -> Mu:
     return Mu((plus + minus) / 2, np.stack(gradient, axis=-1).reshape(s.shape))
 
 
-def loop_gain(
-    s: ComplexArray, seen: ComplexArray, order: Sequence[int] | None = None, *, matrix: bool = False
-) -> FloatArray:
+def loop_gain(s: ComplexArray, seen: ComplexArray) -> FloatArray:
     """Return |Γk Γin,k| (..., F, N) as the ports are closed on their networks one at a time.
 
     det(1 − S Γ) is the product of the factors 1 − Γk Γin,k, so nothing oscillates if each of
-    these stays below 1 at every frequency, in any one order.
+    these stays below 1 at every frequency, in any one order. The order with the lowest peak counts.
 
     Parameters
     ----------
     s
         (F, N, N) the device.
     seen
-        (..., F, N) the reflection that each port sees looking outward, on the device's reference;
-        with `matrix`, (..., F, N, N), for networks that a bridge joins.
-    order
-        Indices of the ports, from 0. By default the order with the lowest peak.
+        (..., F, N, N) what the ports see looking outward, on the device's reference.
     """
-    loop = _round_trip(s, seen, matrix)
-    if order is not None:
-        return _close_in_turn(loop, order)
+    loop = s @ seen
     gains = np.stack([_close_in_turn(loop, each) for each in _orders(s.shape[-1])])
     best = gains.max(axis=(-2, -1), keepdims=True).argmin(axis=0)
     return np.asarray(np.take_along_axis(gains, best[None], axis=0)[0])
-
-
-def best_order(s: ComplexArray, seen: ComplexArray, *, matrix: bool = False) -> tuple[int, ...]:
-    """Return the order that `loop_gain` takes for one circuit, to hold it while taking slopes."""
-    loop = _round_trip(s, seen, matrix)
-    return min(_orders(s.shape[-1]), key=lambda order: _close_in_turn(loop, order).max())
-
-
-def _round_trip(s: ComplexArray, seen: ComplexArray, matrix: bool) -> ComplexArray:
-    return np.asarray(s @ seen if matrix else s * seen[..., None, :])
 
 
 def _orders(ports: int) -> list[tuple[int, ...]]:

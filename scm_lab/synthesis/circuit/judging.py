@@ -78,7 +78,7 @@ class Judge:
             noise = noise_factor(device.s, device.z0, steps, self.faced, self.noise)
         if "loop_gain" in needs:
             seen = seen_by_device(device.z0, circuit.steps(device.frequency_hz, scales), self.faced)
-            loops = loop_gain(device.s, seen, matrix=True)
+            loops = loop_gain(device.s, seen)
         return Response(device.frequency_hz, waves.s, accepted, noise, loops)
 
     def outcomes(self, response: Response) -> tuple[Outcome, ...]:

@@ -125,15 +125,6 @@ class Stock:
             return None
         return f"needs {worst.label}, outside {self.describe_limits(worst.kind)}"
 
-    def realise(self, network: PortNetwork) -> PortNetwork:
-        """Return an ideal network with this stock's Q, and its values brought within range."""
-        elements = []
-        for element in network.elements:
-            low, high = self.limits(element.kind)
-            value = min(max(element.value, low), high)
-            elements.append(replace(element, value=value, q=self._q.get(element.kind)))
-        return PortNetwork(network.port, network.topology, tuple(elements))
-
     def q(self, kind: str) -> float | None:
         """Return the Q of freely chosen parts of a kind."""
         return self._q.get(kind)
