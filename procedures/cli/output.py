@@ -24,6 +24,9 @@ DebugFlag = Annotated[
 VerboseFlag = Annotated[
     bool, typer.Option("--verbose", help="Show each step and the instrument traffic.")
 ]
+OverwriteFlag = Annotated[
+    bool, typer.Option("--overwrite", "--force", help="Replace the file if it exists.")
+]
 SelectOption = Annotated[
     list[str] | None,
     typer.Option(

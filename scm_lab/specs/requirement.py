@@ -72,6 +72,11 @@ class Requirement:
         """Whether `level_db` is an upper limit, as it is for a least return loss too."""
         return self.at_most or self.quantity.family == "return_loss"
 
+    @property
+    def asks_for_match(self) -> bool:
+        """Whether it asks for a low reflection. `S11 >= -1 dB` in a stop band does not."""
+        return self.quantity.is_reflection and self.caps_level
+
     def rows(self, frequency_hz: FloatArray) -> BoolArray:
         """Mark the frequencies at which it applies."""
         return in_bands(frequency_hz, self.bands) | (not self.bands)

@@ -122,7 +122,7 @@ def _signal_bands(bound: BoundSpec, response: Response) -> Iterator[Band]:
     """Yield the spec's bands, and those in which a single requirement asks for a match."""
     if bound.kind == "antenna":
         return
-    matches = [i for i in bound.requirements if i.quantity.is_reflection and i.caps_level]
+    matches = [item for item in bound.requirements if item.asks_for_match]
     own = [band for item in matches for band in item.bands]
     yield from (band for band in dict.fromkeys([*bound.bands, *own]) if _covers(response, band))
 

@@ -44,7 +44,7 @@ def figure_within(reach: list[float | None], item: Requirement, figure: Figure) 
 
 
 def _floor_db(reach: list[float | None], item: Requirement) -> float | None:
-    if not (item.quantity.is_reflection and item.caps_level) or set(reach) == {None}:
+    if not item.asks_for_match or set(reach) == {None}:
         return None
     involved = np.abs(item.quantity.selection.weights()[0]).sum(axis=0)
     levels = [x for x, used in zip(reach, involved, strict=True) if used and x is not None]

@@ -9,6 +9,7 @@ from scm_lab.errors import InstrumentError
 from scm_lab.procedures.cli.output import (
     DebugFlag,
     JsonFlag,
+    OverwriteFlag,
     command_output,
     option,
     simulated_label,
@@ -35,9 +36,7 @@ def command(
     timeout: Annotated[str, option("TIME", "For each reply; 10 s by default.")] = "10 s",
     visa_library: Annotated[str, option("NAME", "@ivi for a vendor's VISA.")] = "@py",
     yes: Annotated[bool, typer.Option("--yes", help="Wait at no prompt.")] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", "--force", help="Replace the file if it exists.")
-    ] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:

@@ -9,6 +9,7 @@ import typer
 from scm_lab.procedures.cli.output import (
     DebugFlag,
     JsonFlag,
+    OverwriteFlag,
     command_output,
     option,
     simulated_label,
@@ -34,9 +35,7 @@ def command(
     recall: Annotated[str | None, option("NAME", "A calibration stored on the VNA.")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="Leave out all correction.")] = False,
     driver: Annotated[str | None, option("NAME", "If the VNA's identity does not tell.")] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", "--force", help="Replace the file if it exists.")
-    ] = False,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
     debug: DebugFlag = False,
 ) -> None:

@@ -122,10 +122,5 @@ def _is_stable(item: Requirement) -> bool:
     return item.quantity.family == "stable"
 
 
-def asks_for_match(item: Requirement) -> bool:
-    """Tell whether it asks for a low reflection. `S11 >= -1 dB` in a stop band does not."""
-    return item.quantity.is_reflection and item.at_most != (item.quantity.family == "return_loss")
-
-
 def _matches(bound: BoundSpec) -> list[Requirement]:
-    return list(filter(asks_for_match, bound.requirements + bound.goals))
+    return [item for item in bound.requirements + bound.goals if item.asks_for_match]

@@ -22,7 +22,6 @@ from scm_lab.synthesis.retuning.fitting import Fit
 from scm_lab.synthesis.retuning.learning import with_flaws
 from scm_lab.synthesis.retuning.outlook import (
     allowance,
-    asks_for_match,
     band_judge,
     blurred,
     draw_count,
@@ -128,8 +127,8 @@ class SecondDesign:
         spec = self.brief.spec
         if spec.wants_yield:
             return self.brief
-        aims = spec.goals or list(filter(asks_for_match, spec.requirements))
-        if not aims or not all(asks_for_match(item) and not item.bands for item in aims):
+        aims = spec.goals or [item for item in spec.requirements if item.asks_for_match]
+        if not aims or not all(item.asks_for_match and not item.bands for item in aims):
             return None
         limit_db = max(float(level_db(self.one.bound, nominal)) + 3, -_GOOD_DB)
         names = (re.sub("return_loss|vswr", "reflectance", item.quantity.name) for item in aims)
